@@ -1,0 +1,1 @@
+"""The numerics of ROPE: live phase of any repeating signal."""

@@ -1,0 +1,1 @@
+"""The ROPE service: REST, websockets, storage, client, command line and web page."""
