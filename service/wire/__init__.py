@@ -1,0 +1,1 @@
+"""What travels between a client and the service. Light to import: no FastAPI, no numba."""

@@ -1,0 +1,254 @@
+"""Bodies of the REST routes."""
+
+from datetime import datetime
+from typing import Annotated, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict, FailFast, Field
+
+from service.wire.stream import Cycle, Phase, Phases, Status, StatusChange
+
+MAX_MEMBERS = 256
+MAX_TOKEN_SECONDS = 30 * 86_400
+
+Id = Annotated[str, Field(min_length=1, max_length=64)]
+Name = Annotated[str, Field(max_length=200, description="A label for people; any text.")]
+Positive = Annotated[float, Field(gt=0)]
+Vector = Annotated[list[float], FailFast()]
+Matrix = Annotated[list[Vector], FailFast()]
+Members = Annotated[list[Id], Field(max_length=MAX_MEMBERS, description="Session ids.")]
+Mode = Literal["untethered", "tethered"]
+Method = Literal["adaptive", "paper"]
+TimeUnit = Literal["s", "ms", "us", "ns"]
+Clock = Literal["separate", "shared"]
+
+
+class Body(BaseModel):
+    """A request body: a misspelt field or a number in quotes is an error, not a default."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class FrameAxes(Body):
+    axes: Matrix = Field(description="d × d, with orthonormal rows.")
+
+
+class FramePoints(Body):
+    points: Matrix = Field(min_length=3, max_length=3, description="Three body markers in 3-D.")
+
+
+FrameSpec = FrameAxes | FramePoints
+
+
+class SessionCreate(Body):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"tau_max": 2.0}]})
+
+    tau_max: Positive = Field(description="The longest cycle to expect, in seconds.")
+    name: Name | None = None
+    mode: Mode | None = Field(default=None, description="Default: tethered if there is a baseline.")
+    baseline_id: Id | None = None
+    frame: FrameSpec | None = Field(default=None, description="The sender's frame, when tethered.")
+    method: Method = "adaptive"
+    rate: Positive | None = Field(default=None, description="Hz, for packets with one stamp.")
+    stamp: Literal["last", "first"] = Field(
+        default="last", description="The sample that a packet's one stamp belongs to."
+    )
+    time_unit: TimeUnit = "s"
+    channels: int | None = Field(
+        default=None, ge=1, description="Default: as many as the first sample has."
+    )
+    lead: float = Field(default=0.0, ge=0, description="Report the phase this many seconds ahead.")
+    zero: Literal["start", "peak"] = Field(
+        default="start", description="Untethered phase zero: where it locked, or the main peak."
+    )
+    window: Vector | None = Field(
+        default=None,
+        min_length=2,
+        max_length=2,
+        description="Paper method: search only [behind, ahead] of the last match.",
+    )
+    elapsed_time: bool = Field(default=False, description="Paper method: its elapsed-time term.")
+
+
+class SessionPatch(Body):
+    """Fields left out keep their value; `null` puts one back to its default."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"tau_max": 3.0}]})
+
+    tau_max: Positive | None = None
+    name: Name | None = None
+    mode: Mode | None = None
+    baseline_id: Id | None = None
+    frame: FrameSpec | None = None
+    method: Method | None = None
+    rate: Positive | None = None
+    stamp: Literal["last", "first"] | None = None
+    time_unit: TimeUnit | None = None
+    lead: float | None = Field(default=None, ge=0)
+    zero: Literal["start", "peak"] | None = None
+    window: Vector | None = Field(default=None, min_length=2, max_length=2)
+    elapsed_time: bool | None = None
+
+
+class Alignment(BaseModel):
+    fit: float = Field(description="How well the learned loop fits the baseline, in [0, 1].")
+    verdict: Literal["aligned", "ambiguous", "mismatch"]
+
+
+class SessionView(SessionCreate):
+    """A session's settings and where it stands."""
+
+    model_config = ConfigDict(extra="ignore", strict=False, json_schema_extra=None)
+
+    id: str
+    stream_url: str = Field(description="The websocket that feeds the session.")
+    watch_url: str
+    created_at: datetime
+    active_at: datetime
+    connected: bool = Field(description="Whether a sender's socket is open.")
+    status: Status
+    reason: str | None = Field(description="Why there is no phase; `null` while tracking.")
+    detail: str | None = Field(description="The reason in words, with the likely mend.")
+    phase: float | None
+    cycle: int
+    period: float | None
+    confidence: float
+    alignment: Alignment | None = Field(description="Only when tethered and tracking.")
+    sample_rate: float | None = Field(description="Hz, as seen.")
+    samples: int
+    stale: int = Field(description="Samples that were answered but too old to be used.")
+    clock_jumps: int
+    last_seq: int
+    durable_seq: int
+
+
+class PatchedSession(SessionView):
+    listening_again: bool = Field(description="Whether the change cost the session its lock.")
+
+
+class _Announcements(BaseModel):
+    events: list[StatusChange | Cycle] = Field(
+        default=[], description="What a socket would announce after this reply; absent if nothing."
+    )
+
+
+class PhaseOverHttp(Phase, _Announcements):
+    """The reply to one sample."""
+
+
+class PhasesOverHttp(Phases, _Announcements):
+    """The reply to a batch or a packet: one entry a sample."""
+
+
+class BaselineFromPositions(Body):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "positions": [
+                        [2, 0],
+                        [1, 1],
+                        [0, 2],
+                        [-1, 1],
+                        [-2, 0],
+                        [-1, -1],
+                        [0, -2],
+                        [1, -1],
+                    ]
+                }
+            ]
+        }
+    )
+
+    positions: Matrix | Vector = Field(description="One loop; its first row is phase zero.")
+    frame: FrameSpec | None = None
+    name: Name | None = None
+
+
+class BaselineFromSession(Body):
+    session_id: Id = Field(description="A tracking session, whose learned loop is captured.")
+    zero: Literal["current", "peak"] | float = Field(
+        default="current",
+        description="Keep the session's zero, use the main peak, or use this phase, in radians.",
+    )
+    name: Name | None = None
+
+
+class BaselineSummary(BaseModel):
+    id: str
+    name: str | None
+    created_at: datetime
+    points: int
+    channels: int
+
+
+class BaselineView(BaselineSummary):
+    positions: list[list[float]]
+    frame: FrameAxes | None
+
+
+class GroupCreate(Body):
+    members: Members = []
+    name: Name | None = None
+    clock: Clock = Field(
+        default="separate", description="`shared` if all members' stamps come from one clock."
+    )
+
+
+class GroupPatch(Body):
+    """`members` replaces the list; `add` and `remove` change it, safely beside other callers."""
+
+    members: Members | None = None
+    add: Members = []
+    remove: Members = []
+    name: Name | None = None
+    clock: Clock | None = None
+
+
+class GroupView(BaseModel):
+    id: str
+    name: str | None
+    members: list[str]
+    clock: Clock
+    created_at: datetime
+    watch_url: str
+
+
+class TokenCreate(Body):
+    """Give one of `session_id` and `group_id`."""
+
+    session_id: Id | None = None
+    group_id: Id | None = None
+    scope: Literal["watch", "stream"] = Field(
+        default="watch", description="`stream` may also watch; on a group it covers the members."
+    )
+    expires_in: float = Field(default=3600, gt=0, le=MAX_TOKEN_SECONDS, description="Seconds.")
+
+
+class TokenView(BaseModel):
+    token: str = Field(description="Send as `?token=` or as a bearer credential.")
+    scope: Literal["watch", "stream"]
+    expires_at: datetime
+    url: str = Field(description="The socket's address, with the token in it.")
+
+
+Item = TypeVar("Item")
+
+
+class Page(BaseModel, Generic[Item]):
+    items: list[Item] = Field(description="Newest first.")
+    next: str | None = Field(description="Pass as `cursor` for the next page; `null` on the last.")
+
+
+class Probe(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+class Problem(BaseModel):
+    """RFC 9457."""
+
+    type: str
+    title: str
+    status: int
+    code: str = Field(description="The cause, for programs.")
+    detail: str = Field(description="The cause and the mend, for people.")
+    field: str | None = None

@@ -1,0 +1,148 @@
+"""Messages of `/v1/sessions/{id}/stream`."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, FailFast, Field
+
+Status = Literal["listening", "tracking", "lost"]
+
+MAX_SEQ = 2**53 - 1  # JavaScript counts exactly up to here
+
+Stamp = int | float
+Row = Annotated[list[float | None], FailFast()]
+
+
+class Samples(BaseModel):
+    """One sample, a batch, or a packet that carries one stamp. Other fields are ignored."""
+
+    model_config = ConfigDict(
+        strict=True, json_schema_extra={"examples": [{"t": 12.3, "x": [0.1, 9.8, 0.4]}]}
+    )
+
+    t: float | int | Annotated[list[Stamp], FailFast()] = Field(
+        description="The sender's clock, in the session's `time_unit`: one stamp, or one a sample."
+    )
+    x: Row | Annotated[list[Row], FailFast()] | float | None = Field(
+        union_mode="left_to_right",
+        description="One sample's channels, or one row a sample. `null` or NaN is a missing value.",
+    )
+    seq: int | None = Field(
+        default=None, ge=0, le=MAX_SEQ, description="1, 2, 3, ... to be able to resume."
+    )
+    ack: int | None = Field(
+        default=None,
+        ge=0,
+        le=MAX_SEQ,
+        description="Replies up to this `seq` have arrived, so the server need not keep them.",
+    )
+
+
+class Flush(BaseModel):
+    """Ask for a checkpoint now. Answered by `durable`."""
+
+    type: Literal["flush"] = "flush"
+
+
+class Limits(BaseModel):
+    max_message_bytes: int
+    max_batch: int = Field(description="Samples in one message.")
+    max_channels: int
+    max_messages_per_second: int
+    max_replay_bytes: int = Field(description="Of recent replies, kept for a sender that resumes.")
+    heartbeat_seconds: float
+
+
+class Ready(BaseModel):
+    """The first message. Send everything after `last_seq`."""
+
+    type: Literal["ready"] = "ready"
+    session_id: str
+    last_seq: int = Field(description="The last message applied; 0 if none was numbered.")
+    durable_seq: int = Field(description="The last message that would survive a crash.")
+    replay_from: int | None = Field(description="The oldest `seq` whose reply is still kept.")
+    limits: Limits
+
+
+class _Reply(BaseModel):
+    type: Literal["phase"] = "phase"
+    seq: int | None = Field(default=None, description="Present if the message had one.")
+    durable_seq: int | None = Field(
+        default=None, description="With `seq`: messages up to this one may be forgotten."
+    )
+    seq_gap: tuple[int, int] | None = Field(
+        default=None, description="The first and last `seq` skipped just before this message."
+    )
+    duplicate: bool = Field(default=False, description="This is an earlier reply, sent again.")
+    stale: int = Field(default=0, description="Samples here that were too old to be used.")
+
+
+class Phase(_Reply):
+    """The reply to one sample."""
+
+    t: Stamp
+    phase: float | None = Field(description="Radians, in [0, 2π).")
+    cycle: int = Field(description="Completed cycles.")
+    period: float | None = Field(description="Seconds.")
+    confidence: float = Field(description="In [0, 1].")
+    status: Status
+
+
+class Phases(_Reply):
+    """The reply to a batch or a packet: one entry a sample."""
+
+    t: list[Stamp]
+    phase: list[float | None]
+    cycle: list[int]
+    period: list[float | None]
+    confidence: list[float]
+    status: list[Status]
+
+
+class StatusChange(BaseModel):
+    """The status, or the reason for having no phase, changed. Follows its `phase` reply."""
+
+    type: Literal["status"] = "status"
+    t: Stamp
+    status: Status
+    reason: str | None = Field(description="Why there is no phase; `null` while tracking.")
+    detail: str | None = Field(description="The reason in words, with the likely mend.")
+
+
+class Cycle(BaseModel):
+    """A cycle was completed. Follows its `phase` reply."""
+
+    type: Literal["cycle"] = "cycle"
+    t: Stamp
+    cycle: int
+    duration: float | None = Field(description="Seconds.")
+    match: float | None = Field(description="How like the learned loop it was, in [0, 1].")
+
+
+class Durable(BaseModel):
+    """The answer to `flush`."""
+
+    type: Literal["durable"] = "durable"
+    durable_seq: int
+
+
+class Throttled(BaseModel):
+    """Messages come faster than the limit, so they are read more slowly. None is dropped."""
+
+    type: Literal["throttled"] = "throttled"
+    detail: str
+
+
+class Heartbeat(BaseModel):
+    """Sent on a socket that has been quiet for `heartbeat_seconds`."""
+
+    type: Literal["heartbeat"] = "heartbeat"
+
+
+class Error(BaseModel):
+    """A message was refused and changed nothing, or the socket is about to be closed."""
+
+    type: Literal["error"] = "error"
+    seq: int | None = None
+    code: str
+    detail: str
+    field: str | None = None

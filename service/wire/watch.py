@@ -1,0 +1,40 @@
+"""Messages of the read-only `watch` sockets. Both also carry `heartbeat` and `error`."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from service.wire.rest import SessionView
+from service.wire.stream import Status
+
+MAX_RATE = 30.0  # messages a second; screens show no more
+
+
+class WatchReady(BaseModel):
+    """The first message."""
+
+    type: Literal["ready"] = "ready"
+    rate: float = Field(description="The most `signal` or `group` messages a second.")
+
+
+class SessionState(BaseModel):
+    """Sent after `ready`, then about once a second while the session is in use, and on a change."""
+
+    type: Literal["session"] = "session"
+    session: SessionView
+    loop: list[list[float | None]] | None = Field(
+        description="The learned loop (points × channels, thinned like `x`); row 0 is phase zero."
+    )
+
+
+class Signal(BaseModel):
+    """The newest samples, thinned, with the figures at the last of them."""
+
+    type: Literal["signal"] = "signal"
+    t: list[float] = Field(description="Seconds on the sender's clock.")
+    x: list[list[float | None]] = Field(description="One row a sample; the first 16 channels.")
+    phase: list[float | None]
+    cycle: int
+    period: float | None
+    confidence: float
+    status: Status
