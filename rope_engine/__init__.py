@@ -1,1 +1,49 @@
 """The numerics of ROPE: live phase of any repeating signal."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rope_engine.errors import InputError, RopeError, SnapshotError
+    from rope_engine.estimator import PhaseEstimator, warm_up
+    from rope_engine.geometry import Baseline, Frame
+    from rope_engine.results import Alignment, Estimate, Estimates, Event, Reason, Status
+    from rope_engine.settings import Settings
+
+__all__ = [
+    "Alignment",
+    "Baseline",
+    "Estimate",
+    "Estimates",
+    "Event",
+    "Frame",
+    "InputError",
+    "PhaseEstimator",
+    "Reason",
+    "RopeError",
+    "Settings",
+    "SnapshotError",
+    "Status",
+    "warm_up",
+]
+
+# Loaded on first use: numba takes most of a second to import, and a client never needs it.
+_MODULES = {
+    "errors": ("InputError", "RopeError", "SnapshotError"),
+    "estimator": ("PhaseEstimator", "warm_up"),
+    "geometry": ("Baseline", "Frame"),
+    "results": ("Alignment", "Estimate", "Estimates", "Event", "Reason", "Status"),
+    "settings": ("Settings",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

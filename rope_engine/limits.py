@@ -1,0 +1,10 @@
+"""The largest and smallest inputs the engine takes."""
+
+MAX_CHANNELS = 256
+# Far above any sensor's range, and small enough that sums of squares stay finite.
+MAX_MAGNITUDE = 1e30
+MIN_BASELINE_POINTS = 4
+MAX_BASELINE_POINTS = 20_000
+MIN_TAU = 0.01  # seconds
+MAX_TAU = 1e6  # seconds: over eleven days
+MAX_LEAD = 10.0  # seconds

@@ -1,0 +1,78 @@
+"""Closed loops of shape (points, channels): where the main peak is, and turning to it."""
+
+import math
+
+import numpy as np
+
+from rope_engine.jit import Floats, entry, kernel
+
+NEAR_TIE = 0.8  # peaks this close to the tallest are tied, and the earlier channel's top wins
+
+
+def turned(loop: Floats, start: float, points: int | None = None) -> Floats:
+    """Return the loop at `points` even steps from `start`, which is in cycles."""
+    size = len(loop)
+    at = (start + np.arange(points or size) / (points or size)) * size
+    below = np.floor(at).astype(np.int64)
+    part = (at - below)[:, None]
+    result: Floats = (1 - part) * loop[below % size] + part * loop[(below + 1) % size]
+    return result
+
+
+def main_peak(loop: Floats) -> float:
+    """Return where the loop stands out most, in cycles from its first row."""
+    return float(_main_peak(np.array(loop.T, order="C"), np.ones(loop.shape[1])))
+
+
+@entry
+def _main_peak(rows: Floats, trust: Floats) -> float:
+    channel, sign = choose_peak(rows, trust)
+    return locate_peak(rows[channel], sign, 0.0, 0.5)
+
+
+@kernel
+def choose_peak(rows: Floats, trust: Floats) -> tuple[int, float]:
+    """Return the row with the most prominent peak, and 1 for a top or -1 for a trough."""
+    tallest = 0.0
+    for channel in range(len(rows)):
+        top, trough = _prominence(rows[channel])
+        tallest = max(tallest, trust[channel] * max(top, trough))
+    for channel in range(len(rows)):
+        top, trough = _prominence(rows[channel])
+        if trust[channel] * max(top, trough) >= NEAR_TIE * tallest:
+            return channel, 1.0 if top >= NEAR_TIE * trough else -1.0
+    return 0, 1.0
+
+
+@kernel
+def _prominence(row: Floats) -> tuple[float, float]:
+    """Return how far the top and the trough lie from the mean, in standard deviations."""
+    mean, square, top, trough = 0.0, 0.0, 0.0, 0.0
+    for value in row:
+        mean += (value - row[0]) / len(row)
+    for value in row:
+        away = value - row[0] - mean
+        square += away * away / len(row)
+        top, trough = max(top, away), max(trough, -away)
+    scale = 1 / math.sqrt(square) if square > 0 else 0.0
+    return top * scale, trough * scale
+
+
+@kernel
+def locate_peak(row: Floats, sign: float, near: float, reach: float) -> float:
+    """Return the highest point of `sign * row` within `reach` of `near`, all in cycles."""
+    size = len(row)
+    centre, span = int(near * size + 0.5), int(reach * size)
+    best = centre % size
+    for i in range(centre - span, centre + span + 1):
+        if sign * row[i % size] > sign * row[best]:
+            best = i % size
+    between = vertex(sign * row[best - 1], sign * row[best], sign * row[(best + 1) % size])
+    return (best + between) / size % 1.0
+
+
+@kernel
+def vertex(before: float, peak: float, after: float) -> float:
+    """Return where a parabola through three even points peaks, in steps from the middle one."""
+    bend = 2 * peak - before - after
+    return min(0.5, max(-0.5, 0.5 * (after - before) / bend)) if bend > 0 else 0.0

@@ -1,0 +1,104 @@
+"""What an estimator returns."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Status(StrEnum):
+    """Whether there is a phase."""
+
+    LISTENING = "listening"
+    TRACKING = "tracking"
+    LOST = "lost"
+
+
+class Reason(StrEnum):
+    """Why there is no phase."""
+
+    WARMING_UP = "warming_up"
+    NO_DATA = "no_data"
+    FLAT = "flat"
+    NO_RHYTHM = "no_rhythm"
+    STOPPED = "stopped"
+    CHANGED = "changed"
+    TOO_SPARSE = "too_sparse"
+    CLOCK_STOPPED = "clock_stopped"
+
+    @property
+    def explanation(self) -> str:
+        """A sentence for a person, with the likely mend."""
+        return _EXPLANATIONS[self]
+
+
+_EXPLANATIONS = {
+    Reason.WARMING_UP: "Waiting for the movement to repeat; this takes about two cycles.",
+    Reason.NO_DATA: "No values have come in for a while: a gap, or every channel is missing.",
+    Reason.FLAT: "The signal is flat. Is the sensor worn and switched on?",
+    Reason.NO_RHYTHM: (
+        "Nothing repeats within tau_max: the sensor is at rest or sees only noise. If there is a "
+        "rhythm, check that tau_max is longer than its cycle and that t is in seconds."
+    ),
+    Reason.STOPPED: "The movement stopped.",
+    Reason.CHANGED: "The signal no longer matches the learned movement.",
+    Reason.TOO_SPARSE: (
+        "Samples are too far apart to show a cycle of at most tau_max. Is t in milliseconds? "
+        "Send seconds, or set the session's time_unit."
+    ),
+    Reason.CLOCK_STOPPED: "Every sample has the same t. Send each sample's own time.",
+}
+STATUSES = tuple(Status)
+REASONS = tuple(Reason)
+_STATUS_NAMES = np.array([status.value for status in STATUSES])
+
+
+class Event(NamedTuple):
+    """A change of status or a completed cycle."""
+
+    index: int  # type: ignore[assignment]  # of the sample, within the call
+    kind: Literal["listening", "tracking", "lost", "cycle"]
+    cycle: int
+    duration: float = float("nan")  # seconds, for a cycle
+    match: float = float("nan")  # 0 to 1: how closely that cycle followed the learned loop
+    reason: Reason | None = None
+
+
+class Estimate(NamedTuple):
+    """The answer to one sample."""
+
+    phase: float
+    cycle: int
+    period: float
+    confidence: float
+    status: Status
+    events: tuple[Event, ...] = ()
+
+
+@dataclass(slots=True, eq=False)
+class Estimates:
+    """The answers to a block of samples, one element each."""
+
+    phase: NDArray[np.float64]
+    cycle: NDArray[np.int64]
+    period: NDArray[np.float64]
+    confidence: NDArray[np.float64]
+    status_codes: NDArray[np.uint8]  # 0 listening, 1 tracking, 2 lost
+    events: tuple[Event, ...] = ()
+
+    @property
+    def status(self) -> NDArray[np.str_]:
+        """Each sample's status as text."""
+        return _STATUS_NAMES.take(self.status_codes)
+
+    def __len__(self) -> int:
+        return len(self.phase)
+
+
+class Alignment(NamedTuple):
+    """How the learned loop sits on the baseline."""
+
+    fit: float  # 0 to 1
+    verdict: Literal["aligned", "ambiguous", "mismatch"]
