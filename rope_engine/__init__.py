@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from rope_engine.errors import InputError, RopeError, SnapshotError
     from rope_engine.estimator import PhaseEstimator, warm_up
     from rope_engine.geometry import Baseline, Frame
+    from rope_engine.recording import Recording, read_recording
     from rope_engine.results import Alignment, Estimate, Estimates, Event, Reason, Status
     from rope_engine.settings import Settings
 
@@ -20,10 +21,12 @@ __all__ = [
     "InputError",
     "PhaseEstimator",
     "Reason",
+    "Recording",
     "RopeError",
     "Settings",
     "SnapshotError",
     "Status",
+    "read_recording",
     "warm_up",
 ]
 
@@ -32,6 +35,7 @@ _MODULES = {
     "errors": ("InputError", "RopeError", "SnapshotError"),
     "estimator": ("PhaseEstimator", "warm_up"),
     "geometry": ("Baseline", "Frame"),
+    "recording": ("Recording", "read_recording"),
     "results": ("Alignment", "Estimate", "Estimates", "Event", "Reason", "Status"),
     "settings": ("Settings",),
 }

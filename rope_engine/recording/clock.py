@@ -1,0 +1,139 @@
+"""Turn a clock column into seconds: its unit, its direction, and its faults."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rope_engine.recording.roles import SECONDS_IN, time_unit
+from rope_engine.recording.table import Column, Floats, listed, refusal
+
+USUAL_RATES = (2.0, 2000.0)  # Hz; a factor of 1000, so exactly one unit puts a clock inside
+FASTEST_RATE = 5000.0  # Hz; past this, a unit in the name is less likely than Unix time
+UNIX_TIMES = (1e9, 4e9)  # seconds; the years 2001 to 2096
+SHEET_DAYS = (36_000, 73_000)  # the same years, as a spreadsheet counts them
+OWN_ORIGIN = 1e5  # seconds; a clock that starts later than this is counted from the first sample
+REPEATED = 0.2  # share of repeated stamps above which the clock is coarse, not just unlucky
+UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds",
+              60.0: "minutes", 3600.0: "hours", 86400.0: "days"}  # fmt: skip
+
+
+@dataclass
+class Clock:
+    column: Column
+    scale: float | None  # seconds in one of its units; None when nothing tells
+    stated: bool  # the scale is the file's or the caller's word, not an inference
+
+    @property
+    def step(self) -> float:
+        """Seconds between its stamps."""
+        return usual_step(self.column.known) * (self.scale or 1)
+
+    def rank(self) -> tuple[float, ...]:
+        """Lower is better: complete, rising, of known unit, even, and counted from the start."""
+        values = self.column.known
+        steps = np.diff(values) * np.sign(values[-1] - values[0])
+        faults = 1 - np.count_nonzero(steps > 0) / max(1, len(self.column.values) - 1)
+        jitter = float(np.mean(np.abs(steps / usual_step(values) - 1)))
+        start = abs(values[0] + self.column.origin) * (self.scale or 1)
+        dated = self.column.kind == "date"
+        unknown = self.scale is None
+        return unknown, round(faults, 1), not self.stated, round(jitter, 2), dated, faults, start
+
+    def describe(self) -> str:
+        if self.column.kind == "date":
+            return f"column {listed([self.column])}, as time of day"
+        unit = UNIT_NAMES.get(self.scale or 0, f"ticks of {self.scale:.4g} s")
+        doubt = "" if self.stated else " (judged by its values; --time-unit overrides)"
+        return f"column {listed([self.column])}, in {unit}{doubt}"
+
+    def seconds(self) -> Floats:
+        """A time for each row, NaN where it has no stamp."""
+        if self.scale is None:
+            raise refusal(
+                f"column {listed([self.column])} rises by 1 a row, so it could count samples, "
+                "milliseconds or seconds; give --rate HZ or --time-unit",
+                "time_unit",
+            )
+        values = self.column.values
+        if self.column.kind == "number" and self.scale < 1:
+            values = _unwrapped(values)
+        first = float(np.nanmin(values))
+        if self.column.kind == "date" or abs(first + self.column.origin) * self.scale > OWN_ORIGIN:
+            values = values - first
+        return values * self.scale if self.scale >= 1 else values / (1 / self.scale)
+
+
+def make_clock(column: Column, unit: str | None, rate: float | None) -> Clock | None:
+    """`unit` is the caller's and `rate` the file's. None if the column stands still."""
+    values = column.known
+    if len(values) < 2 or not (step := usual_step(values)):
+        return None
+    if unit and column.kind == "number":
+        return Clock(column, SECONDS_IN[unit], True)
+    start = values[0] + column.origin
+    scales = [1.0, 1e-3, 1e-6, 1e-9]
+    unix = [
+        scale
+        for scale in scales
+        if UNIX_TIMES[0] < start * scale < UNIX_TIMES[1] and 1 / FASTEST_RATE < step * scale < 1.5
+    ]
+    if (named := time_unit(column)) and not (unix and step * SECONDS_IN[named] < 1 / FASTEST_RATE):
+        return Clock(column, SECONDS_IN[named], True)
+    if rate:
+        agreeing = [scale for scale in scales if 0.5 < step * scale * rate < 2]
+        if agreeing or step >= 1:
+            return Clock(column, agreeing[0] if agreeing else 1 / (step * rate), True)
+    if unix:
+        return Clock(column, unix[0], True)
+    if SHEET_DAYS[0] < start < SHEET_DAYS[1] and step < 1.5 / 86400:
+        return Clock(column, 86400.0, False)
+    if abs(step - 1) < 1e-9 and np.mean(np.diff(values) == 1) > 1 - REPEATED:
+        return Clock(column, None, False)
+    fitting = [scale for scale in scales if step * scale <= 1 / USUAL_RATES[0]]
+    return Clock(column, fitting[0] if fitting else None, False)
+
+
+def usual_step(values: Floats) -> float:
+    """The mean step, leaving out pauses and jumps. It sees through rounding and packets."""
+    steps = np.diff(values)
+    steps = steps if np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0) else -steps
+    if not (steps > 0).any():
+        return 0.0
+    longest = 3 * np.quantile(steps[steps > 0], 0.99, method="lower")
+    mean = float(steps[np.abs(steps) <= longest].mean())
+    return mean if mean > 0 else float(np.median(steps[steps > 0]))
+
+
+def _unwrapped(ticks: Floats) -> Floats:
+    """Undo the overflow of a clock held in 16, 24 or 32 bits."""
+    stamped = np.flatnonzero(~np.isnan(ticks))
+    steps = np.diff(ticks[stamped])
+    for size in (2.0**16, 2.0**24, 2.0**32):
+        wraps = np.abs(steps + size) < size / 100
+        if wraps.any() and np.nanmax(np.abs(ticks)) < size:
+            ticks = ticks.copy()
+            ticks[stamped[1:]] += size * np.cumsum(wraps)
+            break
+    return ticks
+
+
+def spread(t: Floats, notes: list[str]) -> Floats:
+    """Give their own times to samples that share a stamp, through rounding or in a packet."""
+    starts = np.flatnonzero(np.diff(t, prepend=-np.inf))
+    if len(starts) > (1 - REPEATED) * len(t) or len(starts) < 2:
+        return t
+    notes.append(f"{len(t) - len(starts):,} samples repeat a stamp; spread them out in time.")
+    stamps, counts = t[starts], np.diff(starts, append=len(t))
+    tick = usual_step(stamps)
+    if len(starts) > 3:  # the first run may be a partial one
+        slope, offset = np.polyfit(starts[1:], stamps[1:], 1)
+        line: Floats = offset + slope * np.arange(len(t))
+        if np.abs(line[starts[1:]] - stamps[1:]).max() < tick:
+            return line + float(t[0] - line[0])
+    room = np.diff(stamps, append=np.inf)
+    needed = counts * tick / counts.mean()
+    spans = np.where(
+        (room > 0) & (room < 2 * np.maximum(needed, tick)), room, np.minimum(needed, np.abs(room))
+    )
+    within: Floats = np.arange(len(t), dtype=float) - np.repeat(starts, counts)
+    return t + within * np.repeat(spans / counts, counts)

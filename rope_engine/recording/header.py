@@ -1,0 +1,159 @@
+"""Read the rows above a table: the columns' names and units, and a declared sampling rate."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import pairwise
+
+from rope_engine.recording import cells
+from rope_engine.recording.layout import Row
+
+HEADER_ROWS = 6  # the most rows that names are spread over
+
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[mµμunkc]?(?:s|secs?|seconds?|m|v|volts?|g|t|pa|n|nm|hz|ohms?|w)|(?:milli|micro)\w+"
+    r"|min|deg(?:rees?)?|rad(?:ians?)?|dps|bpm|°.?|%|-+|a\.?u\.?|adc|lsb|counts?|ticks|gauss|mmhg"
+    r"|no_units|units?|[^\s/]{1,4}/\(?\w{1,3}\^?[-\d²]*\)?(?:/s)?",
+    re.IGNORECASE,
+)
+_COMMENT = re.compile(r"^\s*(?:#(?=.*\w)|%|//)+\s*")
+_IDENTIFIER = re.compile(r"[\dA-F:-]{8,}")
+_AMOUNT = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+_BETWEEN = r"[\s\"':=\[(]*(?:(?:in )?hz[\])]?[\s\"':=\[]*)?"
+_RATES = [  # the most specific first
+    re.compile(rf"{key}{_BETWEEN}{_AMOUNT}\s*(khz)?", re.IGNORECASE)
+    for key in (
+        r"(?:sampl\w*?|export|output|data|update)[ _]?(?:frame[ _]?)?(?:rate|freq(?:uency)?)_?",
+        r"(?:^\W*|frame[ _]?|[\"'])(?:rate|freq(?:uency)?|fs|fps|srate|abtastrate)_?",
+        r"(?:^\W*|\bat |@ ?)(?=[\d.,]+\s*(?:k?hz|samples/s))",
+    )
+]
+_INTERVALS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"(?:^\W*|sampl\w*[ _])(?:interval|period)[\s:=]*{_AMOUNT}\s*(ms|s)",
+        rf"{_AMOUNT}\s*(ms|s)(?:ec)?/sample",
+    )
+]
+
+
+def names_and_units(above: list[Row], width: int) -> tuple[list[str], list[str]]:
+    """One name and one unit for each column; empty where the file gives none."""
+    rows = [[" ".join(cell.split()) for cell in row] for row in above if "".join(row).strip()]
+    if listed := _json_names(rows, width):
+        return listed, [""] * width
+    rows = [_fitted(row, width) for row in rows[-HEADER_ROWS:]]
+    rows = [row for row in rows if _names_something(row)]
+    if keyed := [row for row in rows if row[0].endswith(("=", ":")) and width > 1]:
+        titles = [row for row in keyed if re.search("title|name|label", row[0], re.IGNORECASE)]
+        if keyed[-1] is rows[-1]:
+            return ["", *titles[0][1:]] if titles else [""] * width, [""] * width
+    units = [""] * width
+    if len(rows) > 1 and _is_units(rows[-1]) and (_is_full(rows[-2]) or not _is_full(rows[-1])):
+        units = [cell.strip("()[]") for cell in rows.pop()]
+    if len(rows) > 1 and all(rows[-2]) and len(set(rows[-1])) == 1 < width:
+        rows.pop()  # one word under every name
+    names = [""] * width
+    for row in reversed(rows):
+        if any(names) and _distinct(names) and not any(map(_is_bare_axis, names)):
+            break
+        if not any(names):
+            names = row if _is_full(row) else names
+        elif _is_grouping(row) or _is_full(row):
+            names = _qualified(names, row)
+    return names, units
+
+
+def declared_rate(above: list[Row]) -> float | None:
+    """The sampling rate in Hz, if the notes above the table state one."""
+    lines = list(_statements(above))
+    for pattern in _RATES:
+        for match in filter(None, map(pattern.search, lines)):
+            if rate := float(match[1].replace(",", ".")):
+                return rate * 1000 if match[2] else rate
+    for pattern in _INTERVALS:
+        for match in filter(None, map(pattern.search, lines)):
+            if interval := float(match[1].replace(",", ".")):
+                return (1000 if match[2].lower() == "ms" else 1) / interval
+    lone = [line.strip() for line in lines if re.fullmatch(r"\s*\d{1,5}([.,]\d+)?\s*", line)]
+    return (float(lone[0].replace(",", ".")) or None) if lone else None
+
+
+def _statements(rows: list[Row]) -> Iterator[str]:
+    """Each line, and each key that stands above its value."""
+    yield from (re.sub(r"(?<=\D)[,;]", " ", " ".join(row)) for row in rows)
+    for keys, values in pairwise(rows):
+        if values and cells.shape(values[0]) == "number":
+            yield from (f"{key}: {value}" for key, value in zip(keys, values, strict=False))
+
+
+def _json_names(rows: list[Row], width: int) -> list[str] | None:
+    """A list of one name a column, inside a comment written as JSON."""
+    for row in rows:
+        for found in re.findall(r'col\w*"\s*:\s*(\[[^\[\]]*\])', " ".join(row), re.IGNORECASE):
+            with suppress(ValueError):
+                names = [str(name) for name in json.loads(found)]
+                if len(names) in (width, width - 1):  # rows may end in a separator
+                    return [*names, ""][:width]
+    return None
+
+
+def _fitted(row: Row, width: int) -> Row:
+    """The row without its comment mark, cut or padded to the table's width."""
+    row = [_COMMENT.sub("", row[0]), *row[1:]]
+    if len(row) > width and row[0] in ("", "#"):
+        row = row[1:] if row[-1] else row
+    if len(row) > width and row[-1]:  # split at spaces, "Time (s)" became two cells
+        row = re.sub(r"\n(?=[(\[])", " ", "\n".join(row)).split("\n")
+    if any(row[width:]) and len(row) > width + 1 and all(row):
+        return [""] * width  # a sentence
+    return [*row, *[""] * width][:width]
+
+
+def _names_something(row: Row) -> bool:
+    """False for a row of serial numbers, rates or sample counts among the names."""
+    filled = [cell for cell in row[1:] or row if cell]
+    if filled and filled in ([str(i + first) for i in range(len(filled))] for first in (0, 1)):
+        return True
+    if sum(bool(_IDENTIFIER.fullmatch(cell)) for cell in filled) > len(filled) / 2:
+        return False
+    return any(cells.shape(cell) == "word" for cell in filled)
+
+
+def _is_units(row: Row) -> bool:
+    filled = [cell for cell in row if cell]
+    return sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled) / 2
+
+
+def _is_full(row: Row) -> bool:
+    return sum(map(bool, row)) > len(row) / 2
+
+
+def _is_grouping(row: Row) -> bool:
+    """Whether names stand apart, each over a group of columns, unlike a title or `key, value`."""
+    places = [i for i, cell in enumerate(row) if cell]
+    return bool(places) and places != list(range(len(places)))
+
+
+def _distinct(names: list[str]) -> bool:
+    filled = [name for name in names if name]
+    return len(set(filled)) == len(filled)
+
+
+def _is_bare_axis(name: str) -> bool:
+    return bool(re.fullmatch(r"[XYZ]\d+", name))
+
+
+def _qualified(names: list[str], groups: Row) -> list[str]:
+    """Put each group's name before those of its columns, unless it tells none of them apart."""
+    counts = Counter(names)
+    joined, group, reached = [], "", False
+    for name, above in zip(names, groups, strict=True):
+        group = above or group
+        # The frame and time columns on the left stand under the row's own label.
+        reached = reached or counts[name] > 1 or _is_bare_axis(name)
+        joined.append(f"{group} {name}".strip() if reached and name else name or above)
+    filled = [name or above for name, above in zip(names, groups, strict=True)]
+    return joined if len(set(joined)) > len(set(filled)) or _distinct(names) else filled

@@ -1,0 +1,116 @@
+"""Tell clocks, counters and status columns from signals, by their names and their values."""
+
+import re
+from typing import Literal
+
+import numpy as np
+
+from rope_engine.recording.table import Column, Floats, words
+
+Role = Literal["signal", "clock", "counter", "status", "text", "empty"]
+
+SECONDS_IN = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+RISING = 0.9  # share of a clock's steps that go forward or stay; packets may step back a little
+COUNTING = 0.7  # share of a counter's steps that are one; it may wrap as early as 4
+EVEN = 0.8  # share of an unnamed clock's steps that lie near its usual step
+RARE = 0.05  # share of rows on which a status changes, at most
+
+_UNITS = {
+    "s": "s|secs?|seconds?|sek|sekunden|秒|с",  # noqa: RUF001
+    "ms": "ms|msecs?|millis|milli ?sec(ond)?s?|мс",
+    "us": "us|μs|usecs?|micros|micro ?sec(ond)?s?",
+    "ns": "ns|nsecs?|nanos|nano ?sec(ond)?s?",
+    "min": "mins?|minutes?",
+    "h": "hours?",
+}
+_CLOCK = re.compile(
+    r"time|stamp|epoch|elapsed|clock|zeit|время|时间|時間|時刻|시간"
+    r"|\b(date|datum|utc|unix|ticks?|temps|tiempo|tempo|tijd|tid|czas|aika)\b|(^| )ts?$|^t "
+)
+_ONLY_CLOCK = re.compile(r"(date ?)?time( ?stamps?)?|zeit|epoch")
+_COUNTER = re.compile(
+    r"(frames?|index|idx|counter|cnt|seq|sequence|samples?|packet|record|row|scan|number|num"
+    r"|\b(no|nr|n|i|id|unnamed 0))$"
+)
+_STATUS = re.compile(
+    r"\b(status|flags?|batt(ery)?|rssi|quality|accuracy|error|residual|confidence|likelihood"
+    r"|visibility|checksum|crc|sub ?frame|annotations?)\b"
+)
+_STATUS_IF_STEADY = re.compile(
+    r"\b(events?|markers?|labels?|trig(ger)?|sync|mode|state|valid|activity|class|subject|user"
+    r"|trial|id|type|button|lead off|digital|dio|count|steps|rate|version|year|month|day|hour)\b"
+    r"( \d+)?$"
+)
+_DIGITAL_LINE = re.compile(r"d?[io] \d+")
+
+
+def time_unit(column: Column) -> str | None:
+    """The unit of time that the column's name or unit states, as a key of `SECONDS_IN`."""
+    if column.kind == "date":
+        return "s"
+    stated = column.stated_unit.casefold().removeprefix("in ")
+    for text in (stated, *reversed(words(column.bare_name))):
+        for unit, spellings in _UNITS.items():
+            if re.fullmatch(f"((time_?)?(stamp)?|t)({spellings})", text) and text != "ts":
+                return unit
+    return None
+
+
+def named_as_clock(column: Column) -> bool:
+    name = " ".join(words(column.bare_name))
+    return column.kind == "date" or bool(_CLOCK.search(name) or time_unit(column))
+
+
+def role_of(column: Column) -> Role:
+    """A column's role. `clock` is also what an unnamed column gets if it rises like one."""
+    values = column.known
+    if column.kind == "text" or column.unreadable > len(values):
+        return "text"
+    if not len(values):
+        return "empty"
+    name = " ".join(words(column.bare_name)) if column.title else ""
+    if _STATUS.search(name):
+        return "status"
+    if column.t is not None:
+        return "signal"
+    steps = np.diff(values)
+    if column.kind == "date" or _ONLY_CLOCK.fullmatch(name):
+        return "clock"
+    if not len(steps):
+        return "signal"
+    if named_as_clock(column) and (_rises(steps) or _rises(-steps, strictly=True)):
+        return "clock"
+    whole = bool((values == np.rint(values)).all())
+    if whole and (np.mean(steps == 1) > COUNTING or _is_named_counter(name, column, steps)):
+        return "counter"
+    steady = whole and np.mean(steps != 0) < RARE
+    if steady and _STATUS_IF_STEADY.search(name):
+        return "status"
+    if whole and set(np.unique(values[:: max(1, len(values) // 10_000)])) <= {0, 1}:
+        switch = values.min() == 0 and values.max() == 1
+        return "status" if switch or _DIGITAL_LINE.fullmatch(name) else "signal"
+    return "clock" if _ticks(values, steps, named=bool(name)) else "signal"
+
+
+def _rises(steps: Floats, strictly: bool = False) -> bool:
+    forward, back = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return bool(forward > RISING * (len(steps) if strictly else forward + back))
+
+
+def _is_named_counter(name: str, column: Column, steps: Floats) -> bool:
+    named = bool(_COUNTER.search(name)) or column.title == "#"
+    return named and bool(np.mean(steps >= 0) > RISING)
+
+
+def _ticks(values: Floats, steps: Floats, named: bool) -> bool:
+    """Whether a column rises as evenly as a clock. A walker's position rises too, less evenly."""
+    if not _rises(steps) or np.count_nonzero(steps > 0) < 3:
+        return False
+    forward = steps[steps > 0]
+    usual = np.median(forward)
+    if named:
+        even = np.mean(np.abs(forward - usual) < 0.02 * usual) > EVEN
+        return bool(even and np.mean(steps < 0) < 0.001)
+    # Over longer stretches, jitter and packets average out. A sawtooth gets nowhere.
+    strides = np.diff(values[:: max(1, len(values) // 20)])
+    return bool(np.mean(np.abs(strides / max(np.median(strides), 1e-300) - 1) < 0.5) > EVEN)

@@ -1,0 +1,92 @@
+"""What every file format is read into, before any column is given a meaning."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rope_engine.errors import InputError
+
+Floats = NDArray[np.float64]
+Kind = Literal["number", "date", "text"]
+Progress = Callable[[float], None]  # called with the share of the work done, 0 to 1
+
+MAX_COLUMNS = 10_000
+SHOWN_NAMES = 8  # a longer list of columns is cut short in messages
+SHOWN_CHARACTERS = 60  # and so is a longer name or cell
+
+_BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*(?:\([^()]*\))?)[)\]]\s*$")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
+
+
+@dataclass(eq=False)
+class Column:
+    """One column of a file. Dates are held as seconds, and text as indices into `labels`."""
+
+    number: int  # its place in the file, from 1
+    title: str  # empty when the file gives none
+    values: Floats
+    kind: Kind = "number"
+    unit: str = ""
+    origin: int = 0  # taken off the values, so that nanosecond stamps keep every digit
+    labels: tuple[str, ...] = ()
+    t: Floats | None = None  # its own times in seconds, when it doesn't follow the file's clock
+    unreadable: int = 0
+    first_unreadable: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.title or f"column {self.number}"
+
+    @property
+    def bare_name(self) -> str:
+        """The name without a unit in brackets."""
+        return _BRACKETED.sub("", unicodedata.normalize("NFKC", self.name)) or self.name
+
+    @property
+    def stated_unit(self) -> str:
+        bracketed = _BRACKETED.search(unicodedata.normalize("NFKC", self.title))
+        return self.unit or (bracketed[1] if bracketed else "")
+
+    @property
+    def known(self) -> Floats:
+        """The values that are not missing."""
+        missing = np.isnan(self.values)
+        return self.values[~missing] if missing.any() else self.values
+
+
+@dataclass
+class Table:
+    columns: list[Column]
+    rate: float | None = None  # Hz, as the file declares it
+    notes: list[str] = field(default_factory=list)
+
+
+def words(name: str) -> list[str]:
+    """Split a name at punctuation, digits and capitals: `accX_2` gives acc, x, 2."""
+    return [word.casefold() for word in _WORD.findall(unicodedata.normalize("NFKC", name))]
+
+
+def printable(text: str) -> str:
+    """Text from a file, made safe and short enough for a terminal."""
+    text = "".join(letter if letter.isprintable() else "?" for letter in text)
+    return text if len(text) <= SHOWN_CHARACTERS else text[: SHOWN_CHARACTERS - 3] + "..."
+
+
+def listed(columns: list[Column], limit: int = SHOWN_NAMES) -> str:
+    """Name columns for a message, each with the number that selects it."""
+    shown = [
+        f'{column.number} "{printable(column.title)}"' if column.title else str(column.number)
+        for column in columns[:limit]
+    ]
+    more = f" and {len(columns) - limit} more" if len(columns) > limit else ""
+    return ", ".join(shown) + more
+
+
+def refusal(message: str, option: str = "path") -> InputError:
+    """The error for a file that can't be read as asked. `option` is the argument to change."""
+    return InputError(message, field=option, code="unreadable_file")
