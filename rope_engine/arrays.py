@@ -14,8 +14,8 @@ def as_floats(values: ArrayLike, field: str) -> NDArray[np.float64]:
         kind = array.dtype.kind
         if kind in "fiub" or (kind == "O" and not any(isinstance(v, str) for v in array.flat)):
             array = array.astype(np.float64, copy=False)
-            if type(values) is not np.ndarray and np.ma.is_masked(values):
-                return np.where(np.ma.getmaskarray(values), np.nan, array)
+            if isinstance(values, np.ma.MaskedArray):
+                return np.where(values.mask, np.nan, array)
             return array
     except (TypeError, ValueError, OverflowError):
         pass

@@ -37,7 +37,7 @@ def events_in(table: Floats, base: int, cycle: int, status: int) -> Iterator[Eve
         if column[STATUS] != status:
             status = int(column[STATUS])
             reason = None if status == TRACKING else REASONS[int(column[REASON])]
-            yield Event(index, STATUSES[status].value, count, reason=reason)  # type: ignore[arg-type]
+            yield Event(index, STATUSES[status].value, count, reason=reason)
         for number in range(cycle + 1, count + 1):
             yield Event(index, "cycle", number, column[DURATION], column[MATCH])
         cycle = count

@@ -10,7 +10,9 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
+from numba.core import caching, cgutils
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -25,21 +27,40 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     # Without numba's runtime a kernel cannot allocate, and passing an array costs nothing.
     "_nrt": False,
+    "no_cfunc_wrapper": True,
 }
 
 
 def kernel(function: F) -> F:
     """Compile a function that only other kernels call. It cannot allocate arrays."""
-    compiled = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    return cast(F, compiled)
+    return cast(F, numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})(function))
 
 
 def entry(function: F) -> F:
     """Compile a kernel that Python calls: cached on disk, and run without the GIL."""
-    compiled: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        compiled._cache = _Cache(function)  # type: ignore[no-untyped-call]
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled._cache = _Cache(function)  # type: ignore[no-untyped-call]
     return cast(F, compiled)
+
+
+def _on_stack(_: Any, size: Any, dtype: Any) -> Any:
+    kind = numba.types.Array(dtype.dtype, 1, "C")
+
+    def build(context: Any, builder: Any, *_: Any) -> Any:
+        item = context.get_data_type(kind.dtype)
+        count = context.get_constant(numba.intp, size.literal_value)
+        width = context.get_constant(numba.intp, context.get_abi_sizeof(item))
+        array = context.make_array(kind)(context, builder)
+        data = cgutils.alloca_once(builder, item, size=size.literal_value)  # type: ignore[no-untyped-call]
+        populate_array(array, data, [count], [width], width, None)  # type: ignore[no-untyped-call]
+        return array._getvalue()
+
+    return kind(size, dtype), build
+
+
+# scratch(size, dtype) gives a kernel an unset array on its stack; `size` must be a constant.
+# The compiler knows that nothing else points into it, so loops over it vectorise freely.
+scratch: Callable[[int, type], NDArray[Any]] = cast(Any, intrinsic)(prefer_literal=True)(_on_stack)
 
 
 @functools.cache

@@ -35,17 +35,17 @@ def choose_peak(rows: Floats, trust: Floats) -> tuple[int, float]:
     """Return the row with the most prominent peak, and 1 for a top or -1 for a trough."""
     tallest = 0.0
     for channel in range(len(rows)):
-        top, trough = _prominence(rows[channel])
+        top, trough = prominence(rows[channel])
         tallest = max(tallest, trust[channel] * max(top, trough))
     for channel in range(len(rows)):
-        top, trough = _prominence(rows[channel])
+        top, trough = prominence(rows[channel])
         if trust[channel] * max(top, trough) >= NEAR_TIE * tallest:
             return channel, 1.0 if top >= NEAR_TIE * trough else -1.0
     return 0, 1.0
 
 
 @kernel
-def _prominence(row: Floats) -> tuple[float, float]:
+def prominence(row: Floats) -> tuple[float, float]:
     """Return how far the top and the trough lie from the mean, in standard deviations."""
     mean, square, top, trough = 0.0, 0.0, 0.0, 0.0
     for value in row:

@@ -1,0 +1,119 @@
+"""Where phase zero lies on the loop: on a baseline's, on the main peak, or where it was."""
+
+import math
+
+import numpy as np
+
+from rope_engine.adaptive.features import DELAY
+from rope_engine.adaptive.filter import wrap
+from rope_engine.adaptive.state import AT_BASELINE, AT_PEAK, BINS
+from rope_engine.jit import Floats, Record, kernel, scratch
+from rope_engine.loops import NEAR_TIE, locate_peak, prominence, vertex
+
+TIE = 0.1  # of fit: an alignment must beat the current one by this much to replace it
+PEAK_REACH = 0.05  # cycles that the peak is followed from one lesson to the next
+SAME_LOOP = 0.7  # the fit from which a new lock counts as the movement from before
+_TWICE = 2 * BINS
+
+
+@kernel
+def place_zero(s: Record, channels: Record, afresh: bool) -> None:
+    """Put `zero` on the baseline's or on the peak, keeping to the last choice unless `afresh`."""
+    zero = s.zero
+    if s.anchor == AT_BASELINE:
+        zero = _align(s, channels, afresh, False) - DELAY / BINS
+    elif s.anchor == AT_PEAK:
+        zero = _peak(s, channels, afresh) - DELAY / BINS
+    s.zero += wrap(zero - s.zero)
+
+
+@kernel
+def remember_loop(channels: Record) -> None:
+    """Keep the loop that a new lock is about to replace."""
+    for i in range(len(channels)):
+        for b in range(BINS):
+            channels[i].reference[b] = channels[i].loop[0, b]
+
+
+@kernel
+def recall_zero(s: Record, channels: Record, old_zero: float) -> None:
+    """If the new loop is the remembered one, put zero back on the same point of the movement."""
+    start = _align(s, channels, True, True)
+    if s.fit >= SAME_LOOP:
+        s.zero = wrap(start + old_zero)
+
+
+@kernel
+def _align(s: Record, channels: Record, afresh: bool, unitless: bool) -> float:
+    """Slide the reference round the loop. Return where its start fits best, in cycles."""
+    fits = scratch(BINS, np.float64)
+    _fits(s, channels, fits, unitless)
+    best, held = 0, int((s.zero - math.floor(s.zero)) * BINS + DELAY + 0.5) % BINS
+    for b in range(BINS):
+        if fits[b] > fits[best]:
+            best = b
+    while max(fits[held - 1], fits[(held + 1) % BINS]) > fits[held]:
+        held = (held + (1 if fits[(held + 1) % BINS] > fits[held] else -1)) % BINS
+    if not afresh and fits[held] + TIE > fits[best]:
+        best = held
+    s.fit, s.runner_up = min(max(fits[best], 0.0), 1.0), 0.0
+    for b in range(BINS):
+        if b != best and fits[b - 1] < fits[b] >= fits[(b + 1) % BINS]:
+            s.runner_up = max(s.runner_up, fits[b])
+    return (best + vertex(fits[best - 1], fits[best], fits[(best + 1) % BINS])) / BINS
+
+
+@kernel
+def _fits(s: Record, channels: Record, fits: Floats, unitless: bool) -> None:
+    """Write the correlation of loop and reference at each shift.
+
+    All channels share one scale unless `unitless`, so an axis that barely moves has little say.
+    """
+    loop, sums = scratch(_TWICE, np.float64), scratch(BINS, np.float64)
+    sums[:] = 0.0
+    loop_power, reference_power = 0.0, 0.0
+    for i in range(len(channels)):
+        c = channels[i]
+        mean, reference_mean, power = 0.0, 0.0, 0.0
+        for b in range(BINS):
+            mean += c.loop[0, b] / BINS
+            reference_mean += c.reference[b] / BINS
+        for b in range(BINS):
+            loop[b] = loop[b + BINS] = c.loop[0, b] - mean
+            power += (c.reference[b] - reference_mean) ** 2 / BINS
+        # A channel that is only noise says nothing; a still one still counts against the fit.
+        say = c.trust[0] if c.trust[0] > 0 else 1.0 * (not unitless and not c.absent)
+        if unitless and say > 0:
+            say /= max(power, c.power[0])
+        loop_power += say * c.power[0]
+        reference_power += say * power
+        for b in range(BINS):
+            value = say * c.reference[b]
+            for shift in range(BINS):
+                sums[shift] += value * loop[b + shift]
+    size = BINS * math.sqrt(loop_power) * math.sqrt(reference_power)
+    for b in range(BINS):
+        fits[b] = sums[b] / size if size > 0 else 0.0
+
+
+@kernel
+def _peak(s: Record, channels: Record, afresh: bool) -> float:
+    """Return where the main peak is. The chosen one stays until another is clearly taller."""
+    tallest = 0.0
+    for i in range(len(channels)):
+        top, trough = prominence(channels[i].loop[0])
+        tallest = max(tallest, channels[i].trust[0] * max(top, trough))
+    c = channels[s.peak_channel]
+    row = c.loop[0]
+    top, trough = prominence(row)
+    if afresh or c.trust[0] * (top if s.peak_sign > 0 else trough) < NEAR_TIE**2 * tallest:
+        for i in range(len(channels) - 1, -1, -1):
+            top, trough = prominence(channels[i].loop[0])
+            if channels[i].trust[0] * max(top, trough) >= NEAR_TIE * tallest:
+                s.peak_channel, s.peak_sign = i, 1.0 if top >= NEAR_TIE * trough else -1.0
+        return locate_peak(channels[s.peak_channel].loop[0], s.peak_sign, 0.0, 0.5)
+    near = locate_peak(row, s.peak_sign, s.zero - math.floor(s.zero) + DELAY / BINS, PEAK_REACH)
+    height = s.peak_sign * row[int(near * BINS + 0.5) % BINS] / math.sqrt(c.power[0])
+    if height < NEAR_TIE * (top if s.peak_sign > 0 else trough):
+        return locate_peak(row, s.peak_sign, 0.0, 0.5)
+    return near

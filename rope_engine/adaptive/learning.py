@@ -1,0 +1,185 @@
+"""Learning the loop: each cycle is aligned to it in hindsight, then averaged in."""
+
+import math
+
+import numpy as np
+
+from rope_engine.adaptive import tuning
+from rope_engine.adaptive.state import BINS, FEATURES, TRAIL
+from rope_engine.jit import Floats, Record, Singles, kernel, scratch
+
+HINDSIGHT = 0.2  # cycles that pass before a cycle is learned from
+_EDGES = BINS + 1
+_WRAPPED = BINS + 2
+_PADDED = BINS + 3
+
+
+@kernel
+def first_loop(s: Record, channels: Record, agreement: float) -> None:
+    """Take the last BINS steps as the loop."""
+    for i in range(len(channels)):
+        c = channels[i]
+        for f in range(FEATURES):
+            for b in range(BINS):
+                value = c.trail[f, (s.steps - BINS + b) % TRAIL]
+                c.loop[f, b] = 0.0 if math.isnan(value) else value
+            c.noise[f] = _variance(c.loop[f]) * 2 * (1 - agreement * min(1, c.say * len(channels)))
+    s.lessons, s.next_lesson = 1.0, 2 + HINDSIGHT
+    set_weights(s, channels)
+
+
+@kernel
+def set_weights(s: Record, channels: Record) -> None:
+    """Weigh each feature by how exactly it repeats, which makes units and scale irrelevant."""
+    total = 1e-12
+    for i in range(len(channels)):
+        c = channels[i]
+        c.reach = 0.0
+        for b in range(BINS):
+            c.reach = max(c.reach, abs(c.loop[0, b]))
+        for f in range(FEATURES):
+            c.power[f] = _variance(c.loop[f])
+            c.trust[f] = c.weight[f] = 0.0
+            if c.power[f] > max((1e-11 * c.total / BINS) ** 2, 1e-200):
+                c.trust[f] = (c.power[f] / (c.power[f] + c.noise[f])) ** tuning.TRUST_POWER
+                share = c.trust[f] * (tuning.VELOCITY if f else 1.0)
+                c.weight[f] = share / (c.noise[f] + tuning.NOISE_FLOOR * c.power[f])
+                total += share
+    for i in range(len(channels)):
+        for f in range(FEATURES):
+            channels[i].weight[f] /= total
+
+
+@kernel
+def _variance(row: Floats) -> float:
+    total, square = 0.0, 0.0
+    for b in range(BINS):
+        total += row[b]
+        square += row[b] * row[b]
+    return max(square / BINS - (total / BINS) ** 2, 0.0)
+
+
+@kernel
+def extend_paths(s: Record, likelihood: Singles) -> None:
+    """One step of Viterbi's algorithm: a path stays, or moves on by one bin or two."""
+    before = scratch(_WRAPPED, np.float32)
+    best = np.float32(0)
+    for b in range(BINS):
+        before[b + 2] = s.best_path[b]
+        best += s.best_path[b]
+    before[0], before[1] = before[BINS], before[BINS + 1]
+    scale, bend = np.float32(1) / best, np.float32(tuning.PATH_BEND)
+    moves = s.moves[(s.steps - 1) % TRAIL]
+    for b in range(BINS):
+        stay, move, skip = before[b + 2] * bend, before[b + 1], before[b] * bend
+        bent = max(stay, skip)
+        moves[b] = 1 if move >= bent else (0 if stay >= skip else 2)
+        s.best_path[b] = max(max(move, bent) * scale, np.float32(1e-12)) * likelihood[b]
+
+
+@kernel
+def learn(s: Record, channels: Record) -> None:
+    """Average the last whole cycle into the loop, and keep the loop even in time."""
+    when = scratch(_EDGES, np.float64)
+    if not _trace_cycle(s, when):
+        return
+    s.lessons += 1
+    rate = max(1 / s.lessons, tuning.LEARNING_RATE)
+    shift, slope = scratch(BINS, np.float64), scratch(BINS, np.float64)
+    slope[:] = 1e-12
+    slid = 0.0
+    for i in range(len(channels)):
+        c = channels[i]
+        for f in range(FEATURES):
+            slid += _average_in(s, c, f, when, rate, slope)
+    # Bins that the signal reaches late move later. Steep parts hold the loop as a whole in place.
+    retime = max(1 / s.lessons, tuning.RETIME_RATE)
+    moved, steepness = 0.0, 0.0
+    for b in range(BINS):
+        shift[b] = retime * ((when[b] - when[0]) * BINS / (when[BINS] - when[0]) - b)
+        moved += slope[b] * shift[b]
+        steepness += slope[b]
+    for b in range(BINS):
+        shift[b] = min(max(shift[b] + (tuning.HOLD * slid - moved) / steepness, -8), 8)
+    for i in range(len(channels)):
+        for f in range(FEATURES):
+            _move_bins(channels[i].loop[f], shift)
+
+
+@kernel
+def _trace_cycle(s: Record, when: Floats) -> bool:
+    """Write the step at which the likeliest path passed each bin of its last whole cycle."""
+    path, smooth = scratch(TRAIL, np.float64), scratch(TRAIL, np.float64)
+    at = 0
+    for b in range(BINS):
+        if s.best_path[b] > s.best_path[at]:
+            at = b
+    if not 3 <= at < BINS // 2:
+        return False
+    at += BINS
+    count = min(TRAIL, s.steps)
+    for back in range(count):
+        path[count - 1 - back] = at
+        at -= s.moves[(s.steps - 1 - back) % TRAIL, at % BINS]
+    for p in range(count):
+        reach = min(int(tuning.PATH_SMOOTH), p, count - 1 - p)
+        total = 0.0
+        for q in range(p - reach, p + reach + 1):
+            total += path[q]
+        smooth[p] = total / (2 * reach + 1)
+    if smooth[1] > 0 or smooth[count - 3] <= BINS:
+        return False
+    p = 1
+    for b in range(BINS + 1):
+        while smooth[p + 1] <= b:
+            p += 1
+        when[b] = s.steps - count + p + (b - smooth[p]) / (smooth[p + 1] - smooth[p])
+    return True
+
+
+@kernel
+def _average_in(s: Record, c: Record, f: int, when: Floats, rate: float, slope: Floats) -> float:
+    """Update one feature's loop. Add up its steepness, and return how far that slid it back."""
+    change = scratch(BINS, np.float64)
+    trail, loop = c.trail[f], c.loop[f]
+    miss = 0.0
+    for b in range(BINS):
+        p = int(when[b])
+        value = _cubic(
+            trail[(p - 1) % TRAIL], trail[p % TRAIL], trail[(p + 1) % TRAIL],
+            trail[(p + 2) % TRAIL], when[b] - p,
+        )  # fmt: skip
+        change[b] = 0.0 if math.isnan(value) else value - loop[b]
+        miss += change[b] * change[b] / BINS
+    # A cycle far from the loop is more likely a stumble than the new shape.
+    usual = tuning.ODD_CYCLE * (c.noise[f] + tuning.NOISE_FLOOR * c.power[f])
+    if miss > usual > 0:
+        rate *= math.sqrt(usual / miss)
+    slid = 0.0
+    for b in range(BINS):
+        rise = 0.5 * (loop[(b + 1) % BINS] - loop[(b - 1) % BINS])
+        slope[b] += c.weight[f] * rise * rise
+        slid += c.weight[f] * rise * rate * change[b]
+    for b in range(BINS):
+        loop[b] += rate * change[b]
+    return slid
+
+
+@kernel
+def _move_bins(loop: Floats, shift: Floats) -> None:
+    old = scratch(BINS, np.float64)
+    for b in range(BINS):
+        old[b] = loop[b]
+    for b in range(BINS):
+        at = b - shift[b] + BINS
+        p = int(at)
+        loop[b] = _cubic(
+            old[(p - 1) % BINS], old[p % BINS], old[(p + 1) % BINS], old[(p + 2) % BINS], at - p
+        )
+
+
+@kernel
+def _cubic(before: float, start: float, end: float, after: float, part: float) -> float:
+    """Catmull-Rom interpolation. A straight line would blur sharp peaks more with every cycle."""
+    bend = 2 * before - 5 * start + 4 * end - after + part * (3 * (start - end) + after - before)
+    return start + 0.5 * part * (end - before + part * bend)

@@ -1,0 +1,101 @@
+"""How closely the last cycle of signal followed the learned loop."""
+
+import math
+
+from rope_engine.adaptive import tuning
+from rope_engine.adaptive.state import (
+    BINS,
+    BLOCKS,
+    FEATURES,
+    SUM_COUNT,
+    SUM_X,
+    SUM_XX,
+    SUM_XY,
+    SUM_Y,
+    SUM_YY,
+    TRAIL,
+)
+from rope_engine.jit import Record, kernel
+
+BLOCK = BINS // BLOCKS  # steps
+
+
+@kernel
+def add_step(s: Record, channels: Record) -> None:
+    """Add the newest features, and the loop's at the filter's phase, to the current block."""
+    step = s.steps - 1
+    block, row = step // BLOCK % BLOCKS, step % TRAIL
+    at = (s.phase - math.floor(s.phase)) * BINS
+    below = int(at)
+    for i in range(len(channels)):
+        c = channels[i]
+        if step % BLOCK == 0:
+            for f in range(FEATURES):
+                for kind in range(SUM_COUNT + 1):
+                    c.sums[block, f, kind] = 0.0
+        if c.absent:
+            continue
+        for f in range(FEATURES):
+            x, y = c.trail[f, row], c.loop[f, below % BINS]
+            y += (at - below) * (c.loop[f, (below + 1) % BINS] - y)
+            c.sums[block, f, SUM_X] += x
+            c.sums[block, f, SUM_Y] += y
+            c.sums[block, f, SUM_XX] += x * x
+            c.sums[block, f, SUM_YY] += y * y
+            c.sums[block, f, SUM_XY] += x * y
+            c.sums[block, f, SUM_COUNT] += 1.0
+
+
+@kernel
+def _moments(c: Record, f: int) -> tuple[float, float, float, float]:
+    """Return the signal's and the loop's variance, their covariance, and the share present."""
+    x = y = xx = yy = xy = count = 0.0
+    for block in range(BLOCKS):
+        x += c.sums[block, f, SUM_X]
+        y += c.sums[block, f, SUM_Y]
+        xx += c.sums[block, f, SUM_XX]
+        yy += c.sums[block, f, SUM_YY]
+        xy += c.sums[block, f, SUM_XY]
+        count += c.sums[block, f, SUM_COUNT]
+    each = 1 / max(count, 1.0)
+    x, y = x * each, y * each
+    return max(xx * each - x * x, 0), max(yy * each - y * y, 0), xy * each - x * y, count / BINS
+
+
+@kernel
+def measure(s: Record, channels: Record) -> float:
+    """Set `match` and `vigour`. Return the share of the last cycle in which there was signal."""
+    match, vigour, total, covered = 0.0, 0.0, 0.0, 0.0
+    for i in range(len(channels)):
+        c = channels[i]
+        for f in range(FEATURES):
+            signal, loop, shared, present = _moments(c, f)
+            if c.trust[f] == 0 or present == 0:
+                continue
+            # Lingering on a flat part of the loop must not pass for following it.
+            loop = max(loop, tuning.LINGER * c.power[f] * present)
+            size = math.sqrt(signal / loop)
+            say = c.trust[f] ** tuning.MATCH_POWER * present
+            fair = min(max(size, tuning.SIZE_RANGE), 1 / tuning.SIZE_RANGE)
+            match += say * 2 * shared / (signal / fair + loop * fair)
+            vigour += say * min(size, 1.0)
+            total += say
+            covered = max(covered, present)
+    s.match = max(match / total, 0.0) if total > 0 else 0.0
+    s.vigour = vigour / total if total > 0 else 0.0
+    return covered
+
+
+@kernel
+def update_noise(s: Record, channels: Record) -> None:
+    """Move each feature's noise level towards its miss over the last cycle."""
+    rate = max(tuning.FIRST_NOISE / s.lessons, tuning.NOISE_RATE)
+    for i in range(len(channels)):
+        c = channels[i]
+        for f in range(FEATURES):
+            signal, loop, shared, present = _moments(c, f)
+            miss = max(signal + loop - 2 * shared, 0.0)
+            usual = tuning.ODD_NOISE * (c.noise[f] + tuning.NOISE_FLOOR * c.power[f])
+            if s.lessons > 1 and miss > usual > 0:
+                miss = math.sqrt(miss * usual)
+            c.noise[f] += rate * present * (miss - c.noise[f])

@@ -1,0 +1,100 @@
+"""Everything the adaptive method remembers: one STREAM record, and a CHANNEL record for each.
+
+These layouts are the snapshot format. Changing one needs a new snapshot version and a migration.
+"""
+
+import numpy as np
+
+TICKS_PER_TAU = 256  # the history's resolution
+HISTORY = 1024  # ticks, so four times tau_max; a power of two
+BINS = 64  # points on the learned loop, and filter steps in a usual cycle
+TEMPOS = 9  # tempos the filter weighs at once
+TRAIL = 128  # steps kept for learning: a slow cycle and some hindsight; a power of two
+BLOCKS = 8  # the match covers the last cycle, and moves on in this many blocks
+WINDOW = 256  # points in the longest stretch that the period search compares
+FEATURES = 2  # for each channel: its position, then its velocity
+# Sums over a block, for the signal's features (x) and the loop's (y).
+SUM_X, SUM_Y, SUM_XX, SUM_YY, SUM_XY, SUM_COUNT = range(6)
+
+STREAM = np.dtype(
+    [
+        # History. Times are in seconds.
+        ("tau_max", "f8"),
+        ("tick", "f8"),
+        ("origin", "f8"),  # the time at which tick 0 starts
+        ("ticks", "i8"),  # completed so far
+        ("now", "f8"),  # the latest sample with any value
+        ("spacing", "f8"),  # mean time between such samples
+        ("bridge", "f8"),  # the longest gap that is interpolated
+        ("heard", "f8"),  # when the first value came
+        # Period search.
+        ("next_search", "f8"),
+        ("rival", "f8"),  # a period that fits better than the tracked one
+        ("rival_lead", "f8"),  # for how long it has, in its own cycles
+        # Filter. Phases are in cycles and are not wrapped.
+        ("known", "i8"),  # whether there is a learned loop
+        ("period", "f8"),
+        ("stepped", "f8"),  # the time at the end of the latest step
+        ("steps", "i8"),
+        ("phase", "f8"),  # where on the loop the filter puts the signal
+        ("tempo", "f8"),  # the filter's mean tempo; 1 is one loop a period
+        ("focus", "f8"),  # 1 when the filter is sure of the phase, 0 when it has no idea
+        ("steady", "f8"),  # a flywheel that follows `phase`
+        ("strain", "f8"),  # mean square of the pull on that flywheel
+        ("belief", "f4", (TEMPOS, BINS)),
+        # Learning.
+        ("best_path", "f4", BINS),  # odds of the likeliest path that ends in each bin
+        ("moves", "u1", (TRAIL, BINS)),  # bins by which each such path moved at each step
+        ("next_lesson", "f8"),  # the phase at which to learn from the last cycle
+        ("lessons", "f8"),  # cycles in the learned loop
+        # Match.
+        ("match", "f8"),
+        ("vigour", "f8"),  # the signal's size over the loop's
+        ("usual_match", "f8"),
+        ("match_spread", "f8"),
+        ("doubt", "f8"),  # how far and how long the match has been too low
+        ("locked", "f8"),  # when this loop's first cycle began
+        # Phase zero.
+        ("anchor", "i8"),
+        ("zero", "f8"),  # where on the loop it lies
+        ("peak_channel", "i8"),
+        ("peak_sign", "f8"),  # 0 until a peak is chosen
+        ("fit", "f8"),  # of the loop to the baseline
+        ("runner_up", "f8"),  # the fit of the next best alignment
+        # Output.
+        ("lead", "f8"),
+        ("shown", "f8"),  # the phase given out, before `lead`
+        ("wrapped", "f8"),  # when it last passed zero
+        ("count", "f8"),  # completed cycles; after a change of period it can trail the output
+        ("count_at_lock", "f8"),
+        ("counted", "f8"),  # when the latest counted cycle ended
+        ("pending", "f8"),  # cycles that matched too poorly to count yet
+        ("answer", "f8", 8),  # the latest column of the table
+    ],
+    align=True,
+)
+AT_START, AT_PEAK, AT_BASELINE = range(3)  # values of `anchor`
+
+CHANNEL = np.dtype(
+    [
+        ("value", "f8"),  # at `now`; NaN when missing
+        ("seen", "f8"),  # when it was last present
+        ("area", "f8"),  # under the signal since the last tick
+        ("total", "f8"),  # of `levels`
+        ("absent", "i8"),  # steps until the features are free of missing values
+        ("reach", "f8"),  # the loop's farthest position from its mean
+        ("noise", "f8", FEATURES),  # variance of the signal about the loop
+        ("power", "f8", FEATURES),  # variance of the loop
+        ("trust", "f8", FEATURES),  # 1 for a feature that repeats exactly, 0 for noise
+        ("weight", "f8", FEATURES),  # in the filter's distance
+        ("sums", "f8", (BLOCKS, FEATURES, 6)),
+        ("levels", "f8", BINS),  # the signal's mean in each of the last steps
+        ("loop", "f8", (FEATURES, BINS)),
+        ("trail", "f8", (FEATURES, TRAIL)),
+        ("reference", "f8", BINS),  # the baseline, or the loop before a new lock
+        ("history", "f8", HISTORY),
+        ("say", "f8"),  # this channel's weight in the period search
+        ("window", "f4", (FEATURES, WINDOW)),  # the search's features, newest first
+    ],
+    align=True,
+)

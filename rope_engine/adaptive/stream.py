@@ -1,0 +1,92 @@
+"""The per-sample loop: record the sample, step the filter, search when due, and answer."""
+
+import math
+from typing import Any
+
+from numpy.typing import NDArray
+
+from rope_engine.adaptive import tuning
+from rope_engine.adaptive.anchor import place_zero
+from rope_engine.adaptive.filter import wrap
+from rope_engine.adaptive.history import latest, record
+from rope_engine.adaptive.locking import challenge, listen
+from rope_engine.adaptive.state import HISTORY
+from rope_engine.adaptive.tracking import begin_output, catch_up, lose, target
+from rope_engine.jit import Floats, Record, entry, kernel
+from rope_engine.tracker import (
+    CONFIDENCE,
+    CYCLE,
+    DURATION,
+    MATCH,
+    NO_DATA,
+    PERIOD,
+    PHASE,
+    ROWS,
+    STATUS,
+    TRACKING,
+)
+
+LAST_PHASE = math.nextafter(math.tau, 0)
+
+
+@entry
+def run(stream: NDArray[Any], channels: NDArray[Any], t: Floats, x: Floats, table: Floats) -> None:
+    """Fill one column of `table` for each sample."""
+    s = stream[0]
+    for i in range(len(t)):
+        if not math.isnan(t[i]):
+            record(s, channels, t[i], x, i)
+            if s.known:
+                _skip_long_gap(s)
+                catch_up(s, channels, True)
+            if s.now >= s.next_search:
+                if s.answer[STATUS] == TRACKING:
+                    challenge(s, channels)
+                else:
+                    listen(s, channels)
+            _answer(s, t[i])
+        for row in range(ROWS):
+            table[row, i] = s.answer[row]
+
+
+@entry
+def move_zero(stream: NDArray[Any], channels: NDArray[Any]) -> None:
+    """Place phase zero anew, after its anchor has changed."""
+    s = stream[0]
+    if s.lessons > 0:
+        place_zero(s, channels, True)
+    if s.answer[STATUS] == TRACKING:
+        begin_output(s)
+
+
+@kernel
+def _skip_long_gap(s: Record) -> None:
+    """Give up on steps whose history is already overwritten."""
+    if latest(s) - s.stepped > (HISTORY - 2) * s.tick:
+        s.stepped = latest(s) - 1.5 * s.period
+        if s.answer[STATUS] == TRACKING:
+            lose(s, NO_DATA)
+
+
+@kernel
+def _answer(s: Record, t: float) -> None:
+    if s.answer[STATUS] != TRACKING:
+        s.answer[PHASE] = s.answer[PERIOD] = math.nan
+        s.answer[CONFIDENCE] = 0.0
+        return
+    # The phase never runs backwards: when the body is late, it waits.
+    ahead = target(s, t) - s.shown
+    shown = s.shown + max(wrap(ahead - 0.15) + 0.15, -tuning.BACK)
+    if math.floor(shown) > math.floor(s.shown) and t - s.wrapped > 0.2 * s.period:
+        wrapped = max(s.wrapped, t - min((shown - math.floor(shown)) * s.period, s.spacing))
+        s.answer[DURATION], s.answer[MATCH] = wrapped - s.wrapped, s.match
+        s.wrapped = wrapped
+        s.pending += 1
+    s.shown = shown
+    if s.pending and s.doubt == 0:
+        s.count, s.counted, s.pending = s.count + s.pending, s.wrapped, 0.0
+    phase = shown + s.lead / s.period
+    s.answer[PHASE] = min(math.tau * (phase - math.floor(phase)), LAST_PHASE)
+    s.answer[CYCLE] = max(s.answer[CYCLE], s.count)
+    s.answer[PERIOD] = s.period
+    s.answer[CONFIDENCE] = min(s.match, 1.0) * s.focus / (1 + s.strain / tuning.STRAIN**2)

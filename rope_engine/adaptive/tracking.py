@@ -1,0 +1,106 @@
+"""Following a learned loop step by step, and deciding when it is lost or found again."""
+
+import math
+
+import numpy as np
+
+from rope_engine.adaptive import tuning
+from rope_engine.adaptive.anchor import place_zero
+from rope_engine.adaptive.features import next_features
+from rope_engine.adaptive.filter import advance, estimate, turn_flywheel, weigh_bins
+from rope_engine.adaptive.history import latest
+from rope_engine.adaptive.learning import HINDSIGHT, extend_paths, learn, set_weights
+from rope_engine.adaptive.match import BLOCK, add_step, measure, update_noise
+from rope_engine.adaptive.search import OCTAVES, SLACK
+from rope_engine.adaptive.state import BINS
+from rope_engine.jit import Record, kernel, scratch
+from rope_engine.tracker import CHANGED, LOST, NO_DATA, REASON, STATUS, STOPPED, TRACKING
+
+
+@kernel
+def catch_up(s: Record, channels: Record, judging: bool) -> None:
+    """Take every step for which the history is complete."""
+    likelihood = scratch(BINS, np.float32)
+    while s.known and s.stepped + s.period / BINS <= latest(s):
+        tracking = s.answer[STATUS] == TRACKING
+        next_features(s, channels, s.period / BINS, tracking)
+        weigh_bins(s, channels, likelihood)
+        moved = advance(s, likelihood)
+        extend_paths(s, likelihood)
+        turn_flywheel(s)
+        add_step(s, channels)
+        if tracking:
+            _adapt_period(s, moved)
+        if s.steps % BLOCK == 0 and judging:
+            _judge(s, measure(s, channels))
+        if s.phase >= s.next_lesson:
+            s.next_lesson = math.floor(s.phase - HINDSIGHT) + 1 + HINDSIGHT
+            if tracking and s.doubt == 0:
+                update_noise(s, channels)
+                learn(s, channels)
+                set_weights(s, channels)
+                place_zero(s, channels, False)
+
+
+@kernel
+def _adapt_period(s: Record, moved: float) -> None:
+    if s.doubt == 0:
+        gain = max(tuning.PERIOD_RATE, tuning.FIRST_PERIOD / s.lessons)
+        hurry = min(max(moved - 1 / BINS, -tuning.PERIOD_CLIP), tuning.PERIOD_CLIP)
+        period = s.period * (1 - gain * hurry)
+        s.period = min(max(period, s.tau_max / 2**OCTAVES), SLACK * s.tau_max)
+
+
+@kernel
+def _judge(s: Record, covered: float) -> None:
+    """Once a block: weigh the match against what is usual for this movement."""
+    cycles = BLOCK / BINS
+    if s.answer[STATUS] != TRACKING:
+        if (
+            s.match > tuning.FOUND * s.usual_match
+            and covered > 0.7
+            and s.vigour > tuning.FOUND_VIGOUR
+        ):
+            _resume(s)
+        return
+    low = min(tuning.LOW * s.usual_match, s.usual_match - tuning.SPREADS * s.match_spread)
+    low = max(low, tuning.LOWEST)
+    match = s.match if covered > 0.25 else 0.0
+    s.doubt = max(0.0, s.doubt + cycles * min(low - match, tuning.DOUBT_CAP) / tuning.PATIENCE)
+    rate = cycles * max(1 / (s.lessons + 1), tuning.USUAL_RATE)
+    if s.doubt == 0:
+        s.usual_match += rate * (match - s.usual_match)
+    s.match_spread += cycles * tuning.SPREAD_RATE * (abs(match - s.usual_match) - s.match_spread)
+    if s.doubt >= 1:
+        lose(s, NO_DATA if covered < 0.5 else STOPPED if s.vigour < 0.4 else CHANGED)
+
+
+@kernel
+def lose(s: Record, reason: int) -> None:
+    """Stop giving a phase. A loop that never proved itself is forgotten."""
+    s.answer[STATUS], s.answer[REASON] = LOST, reason
+    s.known = s.lessons >= tuning.PROVEN
+    s.pending, s.next_search = 0.0, 0.0
+
+
+@kernel
+def _resume(s: Record) -> None:
+    s.steady = s.phase
+    begin_output(s)
+    # The match took most of a cycle to recover, so a zero just passed ended a repetition.
+    if s.shown - math.floor(s.shown) < 0.4 and s.wrapped - s.counted > 0.5 * s.period:
+        s.pending = 1.0
+
+
+@kernel
+def begin_output(s: Record) -> None:
+    """Start giving out the filter's phase, without counting the jump to it."""
+    s.answer[STATUS], s.doubt = TRACKING, 0.0
+    s.shown = target(s, s.now)
+    s.wrapped = s.now - (s.shown - math.floor(s.shown)) * s.period
+
+
+@kernel
+def target(s: Record, t: float) -> float:
+    """Return the phase at `t`, in cycles from phase zero."""
+    return float(estimate(s) - s.zero + (t - s.stepped) / s.period)
