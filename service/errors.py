@@ -62,3 +62,7 @@ class Unavailable(Refusal):
 class StoreUnavailable(Unavailable):
     def __init__(self) -> None:
         super().__init__("store_unavailable", "The store cannot be reached. Try again shortly.")
+
+
+def deleted(kind: str) -> Refusal:
+    return Refusal("deleted", f"The {kind} was deleted, or has expired.", status=HTTPStatus.GONE)

@@ -3,8 +3,9 @@
 from datetime import datetime
 from typing import Annotated, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, FailFast, Field
+from pydantic import BaseModel, ConfigDict, Field
 
+from service.wire.group import GroupReport
 from service.wire.stream import Cycle, Phase, Phases, Status, StatusChange
 
 MAX_MEMBERS = 256
@@ -13,9 +14,11 @@ MAX_TOKEN_SECONDS = 30 * 86_400
 Id = Annotated[str, Field(min_length=1, max_length=64)]
 Name = Annotated[str, Field(max_length=200, description="A label for people; any text.")]
 Positive = Annotated[float, Field(gt=0)]
-Vector = Annotated[list[float], FailFast()]
-Matrix = Annotated[list[Vector], FailFast()]
+Rate = Annotated[float, Field(ge=0.001, le=1_000_000)]
+Vector = Annotated[list[float], Field(fail_fast=True)]
+Matrix = Annotated[list[Vector], Field(fail_fast=True)]
 Members = Annotated[list[Id], Field(max_length=MAX_MEMBERS, description="Session ids.")]
+Span = Annotated[float, Field(ge=0.1, le=600)]
 Mode = Literal["untethered", "tethered"]
 Method = Literal["adaptive", "paper"]
 TimeUnit = Literal["s", "ms", "us", "ns"]
@@ -48,7 +51,7 @@ class SessionCreate(Body):
     baseline_id: Id | None = None
     frame: FrameSpec | None = Field(default=None, description="The sender's frame, when tethered.")
     method: Method = "adaptive"
-    rate: Positive | None = Field(default=None, description="Hz, for packets with one stamp.")
+    rate: Rate | None = Field(default=None, description="Hz, for packets with one stamp.")
     stamp: Literal["last", "first"] = Field(
         default="last", description="The sample that a packet's one stamp belongs to."
     )
@@ -80,7 +83,7 @@ class SessionPatch(Body):
     baseline_id: Id | None = None
     frame: FrameSpec | None = None
     method: Method | None = None
-    rate: Positive | None = None
+    rate: Rate | None = None
     stamp: Literal["last", "first"] | None = None
     time_unit: TimeUnit | None = None
     lead: float | None = Field(default=None, ge=0)
@@ -192,6 +195,8 @@ class GroupCreate(Body):
     clock: Clock = Field(
         default="separate", description="`shared` if all members' stamps come from one clock."
     )
+    window: Span = Field(default=10.0, description="Seconds over which locking is measured.")
+    silence: Span = Field(default=3.0, description="Seconds without a sample that mean silent.")
 
 
 class GroupPatch(Body):
@@ -202,6 +207,8 @@ class GroupPatch(Body):
     remove: Members = []
     name: Name | None = None
     clock: Clock | None = None
+    window: Span | None = None
+    silence: Span | None = None
 
 
 class GroupView(BaseModel):
@@ -209,8 +216,16 @@ class GroupView(BaseModel):
     name: str | None
     members: list[str]
     clock: Clock
+    window: float
+    silence: float
     created_at: datetime
     watch_url: str
+
+
+class GroupDetail(GroupView):
+    report: GroupReport = Field(
+        description="The figures now. Asking starts the measuring, which goes on for a while."
+    )
 
 
 class TokenCreate(Body):

@@ -2,14 +2,25 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, FailFast, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 Status = Literal["listening", "tracking", "lost"]
 
 MAX_SEQ = 2**53 - 1  # JavaScript counts exactly up to here
 
 Stamp = int | float
-Row = Annotated[list[float | None], FailFast()]
+# A larger whole number is read as a float.
+_Stamp = float | Annotated[int, Field(ge=-(2**63), lt=2**64)]
+Row = Annotated[list[float | None], Field(fail_fast=True)]
+
+
+class StreamOptions(BaseModel):
+    """The socket's query parameters."""
+
+    received: int | None = Field(
+        default=None, ge=0, description="The last `seq` whose reply arrived; later ones are resent."
+    )
+    events: bool = Field(default=True, description="Whether to send `status` and `cycle`.")
 
 
 class Samples(BaseModel):
@@ -19,10 +30,10 @@ class Samples(BaseModel):
         strict=True, json_schema_extra={"examples": [{"t": 12.3, "x": [0.1, 9.8, 0.4]}]}
     )
 
-    t: float | int | Annotated[list[Stamp], FailFast()] = Field(
+    t: _Stamp | Annotated[list[_Stamp], Field(fail_fast=True)] = Field(
         description="The sender's clock, in the session's `time_unit`: one stamp, or one a sample."
     )
-    x: Row | Annotated[list[Row], FailFast()] | float | None = Field(
+    x: Row | Annotated[list[Row], Field(fail_fast=True)] | float | None = Field(
         union_mode="left_to_right",
         description="One sample's channels, or one row a sample. `null` or NaN is a missing value.",
     )

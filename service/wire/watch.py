@@ -1,13 +1,33 @@
 """Messages of the read-only `watch` sockets. Both also carry `heartbeat` and `error`."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
+from service.wire.group import AUTO_PAIRS, MAX_RATIOS
 from service.wire.rest import SessionView
 from service.wire.stream import Status
 
-MAX_RATE = 30.0  # messages a second; screens show no more
+MAX_RATE = 60.0  # messages a second; screens show no more
+
+
+class WatchOptions(BaseModel):
+    """The socket's query parameters."""
+
+    rate: float = Field(default=10.0, ge=0.1, le=MAX_RATE, description="Messages a second.")
+
+
+class GroupWatchOptions(WatchOptions):
+    """The socket's query parameters."""
+
+    pairs: bool | None = Field(
+        default=None, description=f"Whether to send `pairs`. Default: up to {AUTO_PAIRS} members."
+    )
+    ratio: list[Annotated[str, Field(pattern=r"^\w+:\w+(:[0-9]{1,3}:[0-9]{1,3})?$")]] = Field(
+        default=[],
+        max_length=MAX_RATIOS,
+        description="`a:b` to have two members' n:m ratio found, or `a:b:n:m` to give it.",
+    )
 
 
 class WatchReady(BaseModel):

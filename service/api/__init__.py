@@ -1,0 +1,1 @@
+"""The routes and sockets: thin handlers over `service.runtime`."""

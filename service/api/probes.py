@@ -1,0 +1,37 @@
+"""Routes for orchestrators and monitoring. They need no key, and name no session."""
+
+from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from rope_engine import Status
+from service.api.access import Running
+from service.api.problems import documented
+from service.errors import Unavailable
+from service.wire.rest import Probe
+
+router = APIRouter(tags=["probes"], generate_unique_id_function=lambda route: route.name)
+
+
+@router.get("/healthz")
+async def health() -> Probe:
+    """The process is alive. Restart it if this fails."""
+    return Probe()
+
+
+@router.get("/readyz", responses=documented(503))
+async def readiness(runtime: Running) -> Probe:
+    """The kernels are loaded and the store works. Send no new connections while this fails."""
+    await runtime.store.ping()
+    if runtime.saver.failing:
+        raise Unavailable("store_unavailable", "The store is not taking checkpoints.")
+    return Probe()
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def metrics(runtime: Running) -> Response:
+    """This process's figures, for Prometheus."""
+    sessions = {status.value: 0 for status in Status}
+    for live in runtime.holding.live.values():
+        sessions[live.session.estimator.latest.status] += 1
+    return Response(runtime.metrics.render(sessions), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,0 +1,77 @@
+"""REST routes of sessions."""
+
+from typing import Any
+
+from fastapi import Request, Response
+
+from service.api.access import AnyCaller, Owner, Running, permit
+from service.api.routing import Cursor, Limit, api_router, with_session_urls
+from service.errors import Refusal
+from service.runtime.holding import taken_over
+from service.session import encode
+from service.wire import rest
+
+router = api_router("sessions")
+
+_SAMPLES = {"application/json": {"schema": {"$ref": "#/components/schemas/Samples"}}}
+
+
+@router.post("", status_code=201, response_model=rest.SessionView)
+async def create_session(
+    body: rest.SessionCreate, owner: Owner, runtime: Running, request: Request, response: Response
+) -> Any:
+    """Start a session. `tau_max` is enough."""
+    view = await runtime.sessions.create(owner, body)
+    response.headers["Location"] = f"/v1/sessions/{view['id']}"
+    return with_session_urls(request, view)
+
+
+@router.get("", response_model=rest.Page[rest.SessionView])
+async def list_sessions(
+    owner: Owner, runtime: Running, request: Request, limit: Limit = 100, cursor: Cursor = None
+) -> Any:
+    """The figures of a session on another replica are those of its latest checkpoint."""
+    page = await runtime.sessions.page(owner, cursor, limit)
+    return page | {"items": [with_session_urls(request, view) for view in page["items"]]}
+
+
+@router.get("/{id}", response_model=rest.SessionView)
+async def get_session(id: str, caller: AnyCaller, runtime: Running, request: Request) -> Any:
+    """A session's settings and latest figures."""
+    state = await runtime.sessions.inspect(await permit(runtime, caller, id, "watch"), id)
+    return with_session_urls(request, state["session"])
+
+
+@router.patch("/{id}", response_model=rest.PatchedSession)
+async def patch_session(
+    id: str, body: rest.SessionPatch, owner: Owner, runtime: Running, request: Request
+) -> Any:
+    """Change settings, between two messages of a live stream."""
+    view = await runtime.sessions.patch(owner, id, body.model_dump(exclude_unset=True))
+    return with_session_urls(request, view)
+
+
+@router.delete("/{id}", status_code=204)
+async def delete_session(id: str, owner: Owner, runtime: Running) -> None:
+    """End a session and close its sockets."""
+    await runtime.sessions.delete(owner, id)
+
+
+@router.post(
+    "/{id}/samples",
+    response_model=rest.PhaseOverHttp | rest.PhasesOverHttp,
+    openapi_extra={"requestBody": {"required": True, "content": _SAMPLES}},
+)
+async def post_samples(id: str, caller: AnyCaller, runtime: Running, request: Request) -> Response:
+    """The stream socket's message and reply. It takes over from an open socket, and is durable."""
+    live = await runtime.holding.take(await permit(runtime, caller, id, "stream"), id)
+    texts = await runtime.intake.in_turn(live, await request.body(), packed=False)
+    if texts is None:
+        raise Refusal("invalid_message", "Over HTTP there is nothing to flush.", field="type")
+    live.dismiss_writer(taken_over())
+    seq = live.session.last_seq
+    await runtime.holding.commit(live)
+    reply = encode.with_durable_seq(texts[0], seq)
+    if texts[1:]:
+        reply = encode.with_field(reply, "events", f"[{','.join(texts[1:])}]")
+    return Response(reply, media_type="application/json")

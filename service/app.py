@@ -1,0 +1,61 @@
+"""The ASGI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
+
+from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
+
+from rope_engine import warm_up
+from service import logs
+from service.api import baselines, groups, probes, problems, sessions, specs, stream, tokens, watch
+from service.api.keys import Keyring
+from service.api.peers import Peers
+from service.api.requestlog import RequestLog
+from service.metrics import Metrics
+from service.runtime import Runtime
+from service.settings import Settings
+
+ROUTERS = [
+    sessions.router,
+    baselines.router,
+    groups.router,
+    tokens.router,
+    probes.router,
+    specs.router,
+    stream.router,
+    watch.router,
+]
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    """Nothing is opened until the lifespan starts. `settings` default to the environment's."""
+    settings = settings or Settings.load()
+    app = FastAPI(title="ROPE", lifespan=_lifespan, docs_url=None, redoc_url=None)
+    app.state.settings, app.state.metrics = settings, Metrics()
+    app.openapi = partial(specs.openapi, app)  # type: ignore[method-assign]
+    for router in ROUTERS:
+        app.include_router(router)
+    problems.install(app)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["Authorization"],
+        )
+    app.add_middleware(RequestLog, metrics=app.state.metrics)
+    logs.hide_queries()
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    state = app.state
+    state.runtime = runtime = Runtime(state.settings, state.metrics)
+    warm_up()
+    async with runtime.running():
+        state.keyring = await Keyring.load(state.settings, runtime.store)
+        state.peers = Peers(runtime)
+        yield

@@ -1,0 +1,63 @@
+"""Stored baselines. They never change, and a tethered session has its own copy."""
+
+from typing import Any
+
+import orjson
+
+from rope_engine import Baseline, Frame, InputError
+from service.errors import NotFound
+from service.runtime import records
+from service.session.spec import refusal_for, to_frame
+from service.settings import Settings
+from service.store.base import Store
+from service.wire.rest import BaselineFromPositions
+
+Doc = dict[str, Any]
+
+
+def geometry_of(baseline: Baseline) -> Doc:
+    frame = {"axes": baseline.frame.axes.tolist()} if baseline.frame else None
+    return {"positions": baseline.positions.tolist(), "frame": frame}
+
+
+class Baselines:
+    def __init__(self, store: Store, settings: Settings) -> None:
+        self._store, self._limit = store, settings.max_baselines
+
+    async def create(self, owner: str, body: BaselineFromPositions) -> Doc:
+        try:
+            baseline = Baseline(body.positions, to_frame(body.frame))
+        except InputError as error:
+            raise refusal_for(error) from None
+        return await self.keep(owner, body.name, geometry_of(baseline))
+
+    async def keep(self, owner: str, name: str | None, geometry: Doc) -> Doc:
+        rows = geometry["positions"]
+        size = {"points": len(rows), "channels": len(rows[0])}
+        doc = records.identity("baseline") | {"name": name} | size
+        await records.create(
+            self._store, "baseline", owner, doc, orjson.dumps(geometry), self._limit
+        )
+        return doc | geometry
+
+    async def view(self, owner: str, id: str) -> Doc:
+        record = await records.find(self._store, "baseline", owner, id)
+        if (state := await self._store.state("baseline", id)) is None:
+            raise NotFound("baseline")
+        return {**orjson.loads(record.doc), **orjson.loads(state)}
+
+    async def load(self, owner: str, id: str | None) -> Baseline | None:
+        if id is None:
+            return None
+        try:
+            view = await self.view(owner, id)
+        except NotFound:
+            return None
+        return Baseline(view["positions"], Frame(**view["frame"]) if view["frame"] else None)
+
+    async def page(self, owner: str, cursor: str | None, limit: int) -> Doc:
+        found, following = await records.page(self._store, "baseline", owner, cursor, limit)
+        return {"items": [orjson.loads(record.doc) for record in found], "next": following}
+
+    async def delete(self, owner: str, id: str) -> None:
+        await self._store.delete("baseline", await records.find(self._store, "baseline", owner, id))

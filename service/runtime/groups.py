@@ -1,0 +1,68 @@
+"""Stored groups. A deleted session drops out of its groups when they are next read."""
+
+import orjson
+
+from service.errors import Refusal, Unavailable
+from service.runtime import records
+from service.runtime.bus import Body, Bus
+from service.settings import Settings
+from service.store.base import Record, Store
+from service.wire.rest import MAX_MEMBERS, GroupCreate, GroupPatch
+
+ATTEMPTS = 50  # at changing a group that others are changing too; one of them wins each time
+
+
+class Groups:
+    def __init__(self, store: Store, bus: Bus, settings: Settings) -> None:
+        self._store, self._bus, self._limit = store, bus, settings.max_groups
+
+    async def create(self, owner: str, body: GroupCreate) -> Body:
+        members = await self._checked(owner, body.members, "members")
+        doc = body.model_dump() | records.identity("group") | {"members": members}
+        await records.create(self._store, "group", owner, doc, b"", self._limit)
+        return doc
+
+    async def view(self, owner: str, id: str) -> tuple[Body, dict[str, str | None]]:
+        """The group, and its members' names."""
+        return await self._read(await records.find(self._store, "group", owner, id))
+
+    async def page(self, owner: str, cursor: str | None, limit: int) -> Body:
+        found, following = await records.page(self._store, "group", owner, cursor, limit)
+        return {"items": [(await self._read(record))[0] for record in found], "next": following}
+
+    async def patch(self, owner: str, id: str, body: GroupPatch) -> Body:
+        changes = body.model_dump(exclude_unset=True, exclude={"add", "remove"})
+        for _ in range(ATTEMPTS):
+            record = await records.find(self._store, "group", owner, id)
+            doc, _names = await self._read(record)
+            doc |= GroupCreate().model_dump(include=set(changes))
+            doc |= {name: value for name, value in changes.items() if value is not None}
+            joining = await self._checked(owner, body.add, "add")
+            if body.members:
+                await self._checked(owner, body.members, "members")
+            everyone = dict.fromkeys(doc["members"] + joining)
+            doc["members"] = [member for member in everyone if member not in body.remove]
+            if len(doc["members"]) > MAX_MEMBERS:
+                detail = f"A group has {MAX_MEMBERS} members at most."
+                raise Refusal("too_many_members", detail, field="add")
+            if await self._store.replace("group", record, orjson.dumps(doc)):
+                self._bus.tell(None, "regrouped", {"id": id})
+                return doc
+        raise Unavailable("busy", "The group is being changed by many at once. Try again.")
+
+    async def delete(self, owner: str, id: str) -> None:
+        await self._store.delete("group", await records.find(self._store, "group", owner, id))
+        self._bus.tell(None, "deleted", {"kind": "group", "ids": [id]})
+
+    async def _read(self, record: Record) -> tuple[Body, dict[str, str | None]]:
+        doc = orjson.loads(record.doc)
+        found = await records.find_all(self._store, "session", record.owner, doc["members"])
+        names = {id: orjson.loads(member.doc)["name"] for id, member in found.items()}
+        return doc | {"members": list(names)}, names
+
+    async def _checked(self, owner: str, members: list[str], field: str) -> list[str]:
+        found = await records.find_all(self._store, "session", owner, members)
+        for index, member in enumerate(members):
+            if member not in found:
+                raise records.unknown("session", f"{field}.{index}")
+        return list(found)

@@ -1,0 +1,178 @@
+"""Groups being measured. Each replica measures those that its own callers are looking at."""
+
+import asyncio
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from rope_engine.groups import Group, GroupReport
+from service.errors import NotFound
+from service.runtime.bus import Body, Bus
+from service.runtime.feeds import Feeds
+from service.runtime.groups import Groups
+from service.runtime.tasks import Tasks
+from service.session import encode
+from service.wire.group import AUTO_PAIRS
+
+REFRESH_SECONDS = 5.0  # catches renamed members, and notices that were lost
+REPORT_SHARE = 0.1  # of the event loop's time, at most, for one group's reports
+PAIR_DECIMALS = 3  # keeps the report of 256 members under a megabyte
+
+
+class Question(NamedTuple):
+    """What a watcher wants in its reports."""
+
+    pairs: bool | None = None
+    ratios: tuple[tuple[str, str, tuple[int, int] | None], ...] = ()
+
+
+class Room:
+    def __init__(self, owner: str, feeds: Feeds) -> None:
+        self.owner = owner
+        self.doc: Body = {}
+        self.watchers = 0
+        self.used_at = time.monotonic()
+        self.refreshing = asyncio.Lock()
+        self.deleted = False
+        self._feeds = feeds
+        self._group = Group()
+        self._names: dict[str, str | None] = {}
+        self._reports: dict[Question, tuple[float, str]] = {}
+        self._free_at = 0.0
+
+    def update(self, doc: Body, names: dict[str, str | None]) -> None:
+        options = {name: doc[name] for name in ("clock", "window", "silence")}
+        if options.items() - self.doc.items():
+            self._group = Group(**options)
+        self.doc = doc
+        self.seat(names)
+
+    def seat(self, names: dict[str, str | None]) -> None:
+        self._feeds.unsubscribe(
+            [(id, "phase") for id in self._names if id not in names], self._feed
+        )
+        self._feeds.subscribe([(id, "phase") for id in names if id not in self._names], self._feed)
+        self._group.set_members(names)
+        self._names = names
+        self._reports.clear()
+
+    async def report(self, question: Question, max_age: float) -> str:
+        """A `GroupReport`. Watchers who ask the same share one; a costly one comes less often."""
+        oldest = time.monotonic() - max_age
+        while (kept := self._reports.get(question)) is None or kept[0] < oldest:
+            start = time.monotonic()
+            if start < self._free_at:
+                await asyncio.sleep(self._free_at - start)
+                continue
+            self._reports = {q: kept for q, kept in self._reports.items() if kept[0] >= oldest}
+            self._reports[question] = start, self._measure(question)
+            self._free_at = start + (time.monotonic() - start) / REPORT_SHARE
+        return kept[1]
+
+    def _feed(self, member: str, update: Body) -> None:
+        # NaN has become null if it crossed replicas.
+        fields: Body = {**update, "period": update["period"] or math.nan}
+        self._group.feed(member, **fields)
+
+    def _measure(self, question: Question) -> str:
+        pairs = len(self._names) <= AUTO_PAIRS if question.pairs is None else question.pairs
+        ratios = [r for r in question.ratios if r[0] in self._names and r[1] in self._names]
+        report = self._group.report(time.time(), pairs=pairs, ratios=ratios)
+        return encode.text(
+            {
+                "type": "group",
+                "t": report.t,
+                "members": self._members(report),
+                "order": report.order,
+                "mean_phase": report.mean_phase,
+                "lags_meaningful": report.lags_meaningful,
+                "pairs": report.pairs
+                and {"plv": _rounded(report.pairs.value), "lag": _rounded(report.pairs.lag)},
+                "ratios": [
+                    {
+                        "a": a,
+                        "b": b,
+                        "n": found.n,
+                        "m": found.m,
+                        "plv": found.value,
+                        "lag": found.lag,
+                    }
+                    for (a, b, _), found in zip(ratios, report.ratios, strict=True)
+                ],
+            }
+        )
+
+    def _members(self, report: GroupReport) -> list[Body]:
+        figures = np.column_stack((report.phase, report.frequency, report.lag)).tolist()
+        return [
+            {"id": id, "name": self._names[id], "status": status}
+            | dict(zip(("phase", "frequency", "lag"), row, strict=True))
+            | {"clock": {"offset": c.offset, "drift": c.drift, "uncertainty": c.uncertainty}}
+            for id, status, row, c in zip(
+                report.members, report.status, figures, report.clocks, strict=True
+            )
+        ]
+
+
+def _rounded(matrix: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(matrix.round(PAIR_DECIMALS))
+
+
+class Rooms:
+    """A room outlasts its last visitor by `linger` seconds, so the next finds a full window."""
+
+    def __init__(self, groups: Groups, feeds: Feeds, bus: Bus, tasks: Tasks, linger: float) -> None:
+        self._groups, self._feeds, self._tasks, self._linger = groups, feeds, tasks, linger
+        self._open: dict[str, Room] = {}
+        bus.on("regrouped", lambda notice: self._refresh_soon([notice["id"]]))
+        bus.on("deleted", self._deleted)
+
+    async def enter(self, owner: str, id: str) -> Room:
+        if id not in self._open:
+            view = await self._groups.view(owner, id)
+            self._open.setdefault(id, Room(owner, self._feeds)).update(*view)
+        elif self._open[id].owner == owner:
+            await self._refresh(id)
+        if (room := self._open.get(id)) is None or room.owner != owner:
+            raise NotFound("group")
+        room.used_at = time.monotonic()
+        return room
+
+    async def sweep(self) -> None:
+        for id, room in list(self._open.items()):
+            if room.watchers:
+                room.used_at = time.monotonic()
+                await self._refresh(id)
+            elif time.monotonic() - room.used_at > self._linger:
+                self._close(id)
+
+    def _deleted(self, notice: Body) -> None:
+        ids = set(notice["ids"])
+        self._refresh_soon(
+            [
+                id
+                for id, room in self._open.items()
+                if not ids.isdisjoint([id, *room.doc["members"]])
+            ]
+        )
+
+    def _refresh_soon(self, ids: list[str]) -> None:
+        for id in ids:
+            self._tasks.spawn(self._refresh(id))
+
+    async def _refresh(self, id: str) -> None:
+        if room := self._open.get(id):
+            async with room.refreshing:
+                try:
+                    view = await self._groups.view(room.owner, id)
+                except NotFound:
+                    room.deleted = True
+                    return self._close(id)
+                if self._open.get(id) is room:
+                    room.update(*view)
+
+    def _close(self, id: str) -> None:
+        if room := self._open.pop(id, None):
+            room.seat({})

@@ -1,0 +1,109 @@
+"""Writing checkpoints: steadily behind the streams, and at once for whoever is waiting."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import islice
+
+from service.errors import StoreUnavailable
+from service.metrics import Metrics
+from service.runtime.live import Live
+from service.settings import Settings
+from service.store.base import Outcome, Store
+
+logger = logging.getLogger(__name__)
+
+TICK_SECONDS = 0.05
+MAX_BATCH = 32  # checkpoints in one write; taking them holds the event loop for a few ms
+RETRY_SECONDS = 0.5
+
+
+class Saver:
+    """One write at a time, so checkpoints reach the store in order and share its flushes.
+
+    A changed session is saved after `checkpoint_seconds`. When that would be more than
+    `checkpoints_per_second`, sessions take turns, so the cost stays flat as the load grows.
+    """
+
+    def __init__(self, store: Store, settings: Settings, metrics: Metrics) -> None:
+        self.on_lost: Callable[[Live, Outcome], None] = lambda live, outcome: None
+        self.failing = False
+        self._store, self._settings, self._metrics = store, settings, metrics
+        self._changed: dict[Live, float] = {}  # since when; oldest first
+        self._urgent: dict[Live, list[asyncio.Future[Outcome | None]]] = {}
+        self._wake = asyncio.Event()
+
+    def touch(self, live: Live) -> None:
+        """Note that the session has changed."""
+        live.dirty = True
+        self._changed.setdefault(live, time.monotonic())
+
+    async def save(self, live: Live) -> Outcome:
+        """Save now. A session that is no longer `held` is also given up."""
+        done: asyncio.Future[Outcome | None] = asyncio.get_running_loop().create_future()
+        self._urgent.setdefault(live, []).append(done)
+        self._wake.set()
+        if (outcome := await done) is None:
+            raise StoreUnavailable
+        return outcome
+
+    def forget(self, live: Live) -> None:
+        self._changed.pop(live, None)
+
+    async def run(self) -> None:
+        allowance, before = 0.0, time.monotonic()
+        while True:
+            if not self._urgent:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(RETRY_SECONDS if self.failing else TICK_SECONDS):
+                        await self._wake.wait()
+            self._wake.clear()
+            now = time.monotonic()
+            earned = (now - before) * self._settings.checkpoints_per_second
+            allowance, before = min(allowance + earned, MAX_BATCH), now
+            ripe = now - self._settings.checkpoint_seconds
+            due = [live for live, at in islice(self._changed.items(), int(allowance)) if at <= ripe]
+            allowance -= len(due)
+            if batch := list(dict.fromkeys([*islice(self._urgent, MAX_BATCH), *due])):
+                await self._write_for_waiters(batch)
+
+    async def _write_for_waiters(self, batch: list[Live]) -> None:
+        waiters = [self._urgent.pop(live, []) for live in batch]
+        outcomes: list[Outcome | None] = [None] * len(batch)
+        try:
+            outcomes = [*await self._write(batch)]
+        except Exception as error:
+            self._metrics.checkpoints["failed"] += len(batch)
+            if not self.failing:
+                unexpected = None if isinstance(error, StoreUnavailable) else error
+                logger.error("checkpoints are failing; streams carry on", exc_info=unexpected)
+            self.failing = True
+            for live in batch:
+                self.touch(live)
+        for outcome, futures in zip(outcomes, waiters, strict=True):
+            for future in futures:
+                if not future.done():
+                    future.set_result(outcome)
+
+    async def _write(self, batch: list[Live]) -> list[Outcome]:
+        checkpoints, seqs = [], []
+        for live in batch:
+            async with live.lock:
+                live.dirty = False
+                self.forget(live)
+                checkpoints.append(live.checkpoint(release=not live.held))
+                seqs.append(live.session.last_seq)
+        outcomes = await self._store.save(checkpoints)
+        if self.failing:
+            self.failing = False
+            logger.info("checkpoints are being saved again")
+        for live, checkpoint, seq, outcome in zip(batch, checkpoints, seqs, outcomes, strict=True):
+            self._metrics.checkpoints[outcome.name.lower()] += 1
+            self._metrics.checkpoint_bytes += len(checkpoint.state) + len(checkpoint.record.doc)
+            if outcome is Outcome.SAVED:
+                live.session.durable_seq = seq
+            else:
+                self.on_lost(live, outcome)
+        return outcomes

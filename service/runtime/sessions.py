@@ -1,0 +1,146 @@
+"""What REST does to sessions. Any replica takes the call; the session's holder carries it out."""
+
+import time
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from functools import partial
+from http import HTTPStatus
+
+import orjson
+
+from rope_engine import Baseline, InputError
+from service.errors import Refusal
+from service.runtime import records
+from service.runtime.baselines import Baselines, geometry_of
+from service.runtime.bus import Body, Bus, NoAnswer
+from service.runtime.holding import Holding, moved
+from service.runtime.live import Live
+from service.runtime.taps import Taps, state_of
+from service.session import checkpoint
+from service.session.session import Session
+from service.session.spec import patched, settled
+from service.settings import Settings
+from service.store.base import Record, Store
+from service.wire.rest import BaselineFromSession, SessionCreate
+
+Operation = Callable[[Live, Body], Awaitable[Body]]
+
+
+class Sessions:
+    def __init__(
+        self,
+        store: Store,
+        bus: Bus,
+        holding: Holding,
+        baselines: Baselines,
+        taps: Taps,
+        settings: Settings,
+    ) -> None:
+        self._store, self._bus, self._holding = store, bus, holding
+        self._baselines, self._taps, self._settings = baselines, taps, settings
+        self._operations: dict[str, Operation] = {
+            "inspect": self._inspect,
+            "patch": self._patch,
+            "capture": self._capture,
+        }
+        for name, operation in self._operations.items():
+            bus.answer(name, partial(self._on_request, operation))
+
+    async def create(self, owner: str, spec: SessionCreate) -> Body:
+        spec = settled(spec)
+        session = Session.start(spec, await self._baseline(owner, spec), self._settings)
+        identity = records.identity("session")
+        view = session.view() | identity | {"active_at": identity["created_at"], "connected": False}
+        state, limit = checkpoint.dump(session), self._settings.max_sessions
+        await records.create(self._store, "session", owner, view, state, limit)
+        return view
+
+    async def inspect(self, owner: str, id: str) -> Body:
+        """The session's view and learned loop. It stays where it is, in memory or not."""
+        record = await records.find(self._store, "session", owner, id)
+        stored = {"session": orjson.loads(record.doc) | {"connected": False}, "loop": None}
+        return await self._at_holder(record, "inspect", {}) or stored
+
+    async def page(self, owner: str, cursor: str | None, limit: int) -> Body:
+        found, following = await records.page(self._store, "session", owner, cursor, limit)
+        others = {record.holder for record in found} - {"", self._bus.replica}
+        running = await self._store.listening(others) if others else set()
+        items = []
+        for record in found:
+            live = self._holding.held(record.id, record.fence)
+            if live and not live.lock.locked():
+                items.append(live.view())
+            else:
+                view = orjson.loads(record.doc)
+                view["connected"] &= live is not None or record.holder in running
+                items.append(view)
+        return {"items": items, "next": following}
+
+    async def patch(self, owner: str, id: str, changes: Body) -> Body:
+        return await self._run(
+            await records.find(self._store, "session", owner, id), "patch", changes
+        )
+
+    async def capture(self, owner: str, body: BaselineFromSession) -> Body:
+        record = await records.find(self._store, "session", owner, body.session_id, "session_id")
+        geometry = await self._run(record, "capture", {"zero": body.zero})
+        return await self._baselines.keep(owner, body.name, geometry)
+
+    async def delete(self, owner: str, id: str) -> None:
+        await self._store.delete("session", await records.find(self._store, "session", owner, id))
+        self._bus.tell(None, "deleted", {"kind": "session", "ids": [id]})
+
+    async def _run(self, record: Record, name: str, arguments: Body) -> Body:
+        if answer := await self._at_holder(record, name, arguments):
+            return answer
+        live = await self._holding.take(record.owner, record.id)
+        return await self._operations[name](live, arguments)
+
+    async def _at_holder(self, record: Record, name: str, arguments: Body) -> Body:
+        """Run an operation where the session is. Return nothing if it is nowhere."""
+        if live := self._holding.held(record.id, record.fence):
+            return await self._operations[name](live, arguments)
+        if record.holder not in ("", self._bus.replica):
+            request = {"id": record.id, "fence": record.fence, "arguments": arguments}
+            with suppress(NoAnswer):
+                return await self._bus.ask(record.holder, name, request)
+        return {}
+
+    async def _on_request(self, operation: Operation, request: Body) -> Body:
+        live = self._holding.held(request["id"], request["fence"])
+        return await operation(live, request["arguments"]) if live else {}
+
+    async def _inspect(self, live: Live, _: Body) -> Body:
+        async with live.lock:
+            return state_of(live)
+
+    async def _patch(self, live: Live, changes: Body) -> Body:
+        async with live.lock:
+            before, baseline = live.session.spec, live.session.estimator.settings.baseline
+            spec = patched(before, changes)
+            if spec.baseline_id != before.baseline_id or (spec.mode == "tethered" and not baseline):
+                baseline = await self._baseline(live.record.owner, spec)
+            if not live.held:
+                raise moved()
+            again = live.session.reconfigure(spec, baseline)
+            live.active_at, live.used_at = time.time(), time.monotonic()
+            view = live.view()
+        self._taps.changed(live)
+        await self._holding.commit(live)
+        return view | {"listening_again": again, "durable_seq": view["last_seq"]}
+
+    async def _capture(self, live: Live, arguments: Body) -> Body:
+        async with live.lock:
+            try:
+                return geometry_of(live.session.estimator.capture_baseline(arguments["zero"]))
+            except InputError as error:
+                field = error.field or "session_id"
+                raise Refusal(
+                    error.code, str(error), field=field, status=HTTPStatus.CONFLICT
+                ) from None
+
+    async def _baseline(self, owner: str, spec: SessionCreate) -> Baseline | None:
+        baseline = await self._baselines.load(owner, spec.baseline_id)
+        if spec.baseline_id and baseline is None:
+            raise records.unknown("baseline", "baseline_id")
+        return baseline

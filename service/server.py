@@ -1,0 +1,165 @@
+"""Running the application under uvicorn."""
+
+import asyncio
+import gc
+import logging
+import os
+import socket
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+import uvicorn
+from uvicorn.supervisors import Multiprocess
+
+from service import logs
+from service.errors import StartupError
+from service.settings import Settings
+from service.store import store_for
+from service.transport import ImpatientProtocol
+
+logger = logging.getLogger(__name__)
+
+# A message over the limit gets an error that says so. One over this many limits is not even read.
+OVERSIZE = 2
+KEEP_ALIVE_SECONDS = 75  # longer than a proxy's 60, so the proxy is the one to hang up
+
+
+def serve(settings: Settings) -> int:
+    """Serve until a signal says stop. Return the exit status."""
+    if settings.workers > 1 and settings.redis_url is None:
+        raise StartupError("Several workers need a store to share. Set ROPE_REDIS_URL, or use one.")
+    # Idle BLAS threads spin, and a group's matrices are too small to gain from them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logs.configure(settings)
+    _allow_more_files()
+    with _bound(settings) as listener:
+        asyncio.run(_try_store(settings))
+        config = _config(settings, partial(_worker_app, settings))
+        about = {"url": _url(listener), "workers": settings.workers}
+        logger.info("loading the kernels; the first start also compiles them", extra=about)
+        if settings.workers > 1:
+            Multiprocess(config, [listener]).run()
+            return 0
+        server = _Server(config, lambda: logger.info("ready", extra=about))
+        server.run([listener])
+        return 0 if server.started else 1
+
+
+@contextmanager
+def running(settings: Settings) -> Iterator[str]:
+    """Serve from a thread of this process. Yields the base URL once it is ready."""
+    from service.app import create_app
+
+    with _bound(settings) as listener:
+        settled = threading.Event()
+        server = _Server(_config(settings, partial(create_app, settings)), settled.set)
+
+        def run() -> None:
+            try:
+                with suppress(SystemExit):
+                    server.run([listener])
+            finally:
+                settled.set()
+
+        thread = threading.Thread(target=run, name="rope", daemon=True)
+        thread.start()
+        try:
+            settled.wait()
+            if not server.started:
+                raise StartupError("The service did not start; the log says why.")
+            yield _url(listener)
+        finally:
+            server.should_exit = True
+            thread.join(settings.shutdown_seconds)
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, on_ready: Callable[[], None]) -> None:
+        super().__init__(config)
+        self._on_ready = on_ready
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        self._on_ready()
+
+
+def _config(settings: Settings, factory: Callable[[], Any]) -> uvicorn.Config:
+    protocol: Any = partial(ImpatientProtocol, settings)
+    return uvicorn.Config(
+        factory,
+        factory=True,
+        workers=settings.workers,
+        lifespan="on",
+        ws=protocol,
+        ws_max_size=OVERSIZE * settings.max_message_bytes,
+        ws_per_message_deflate=False,  # costs more memory than a session does
+        ws_ping_interval=settings.heartbeat_seconds,
+        # A blocking client answers pings only when it reads, so silence alone proves nothing.
+        # A dead one stops taking them, and TCP reports that.
+        ws_ping_timeout=None,
+        timeout_keep_alive=KEEP_ALIVE_SECONDS,
+        timeout_graceful_shutdown=max(1, int(settings.shutdown_seconds / 2)),
+        timeout_worker_healthcheck=60,  # a first start compiles the kernels
+        log_config=None,
+        access_log=False,
+        server_header=False,
+    )
+
+
+def _worker_app(settings: Settings) -> Any:
+    from rope_engine import warm_up
+    from service.app import create_app
+
+    logs.configure(settings)
+    # Loading makes a great many objects that live for ever. The collector would walk them all,
+    # now and in every later pause.
+    gc.disable()
+    app = create_app(settings)
+    warm_up()
+    gc.freeze()
+    gc.enable()
+    return app
+
+
+async def _try_store(settings: Settings) -> None:
+    """Fail now, in one line, not after the kernels have loaded."""
+    store = store_for(settings)
+    await store.open()
+    await store.close()
+
+
+@contextmanager
+def _bound(settings: Settings) -> Iterator[socket.socket]:
+    """Bound, but not listening: connections are refused until the service is ready."""
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    with socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP) as listener:
+        if os.name == "posix":
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if option := getattr(socket, "TCP_USER_TIMEOUT", None):  # Linux; connections inherit it
+            patience = settings.send_timeout_seconds + settings.heartbeat_seconds
+            listener.setsockopt(socket.IPPROTO_TCP, option, int(1000 * min(patience, 86_400)))
+        try:
+            listener.bind((settings.host, settings.port))
+        except OSError as error:
+            place = f"{settings.host}:{settings.port}"
+            mend = "Choose another with --host or --port."
+            raise StartupError(f"Cannot listen on {place}: {error.strerror}. {mend}") from None
+        listener.set_inheritable(True)
+        yield listener
+
+
+def _url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _allow_more_files() -> None:
+    """The usual soft limit of 1024 open files is far below the limit on sockets."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 2**20) if hard > 0 else 10_240, hard))

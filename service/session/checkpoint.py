@@ -1,0 +1,78 @@
+"""A session as bytes, and back.
+
+    "RSES" | version | CRC-32 | two lengths | JSON header | replies | the engine's snapshot
+
+The checksum covers the header and the replies; the snapshot has its own, and its own version.
+"""
+
+import struct
+import zlib
+from dataclasses import astuple
+from typing import Any
+
+import orjson
+
+from rope_engine import Baseline, PhaseEstimator, SnapshotError, Status
+from service.session.session import Session
+from service.session.timebase import Timebase
+from service.settings import Settings
+from service.wire.rest import SessionCreate
+
+VERSION = 1
+_MAGIC = b"RSES"
+_PREFIX = struct.Struct("<4sHIII")
+
+
+def dump(session: Session) -> bytes:
+    header = orjson.dumps(
+        {
+            "channels": session.spec.channels,
+            "timebase": astuple(session.timebase),
+            "announced": session.announced,
+            "cycle_base": session.cycle_base,
+        }
+    )
+    replies = session.replies.dump()
+    checksum = zlib.crc32(replies, zlib.crc32(header))
+    prefix = _PREFIX.pack(_MAGIC, VERSION, checksum, len(header), len(replies))
+    return b"".join((prefix, header, replies, session.estimator.snapshot()))
+
+
+def load(view: dict[str, Any], data: bytes, settings: Settings, now: float) -> Session:
+    """Undo `dump`, given the view that was stored beside it. Raises SnapshotError."""
+    if len(data) < _PREFIX.size or data[:4] != _MAGIC:
+        raise SnapshotError("This is not a session's checkpoint.")
+    _, version, checksum, header_size, replies_size = _PREFIX.unpack_from(data)
+    if version > VERSION:
+        raise SnapshotError(f"The checkpoint has version {version}; this release reads {VERSION}.")
+    replies_at = _PREFIX.size + header_size
+    snapshot_at = replies_at + replies_size
+    if zlib.crc32(data[_PREFIX.size : snapshot_at]) != checksum:
+        raise SnapshotError("The checkpoint is damaged: its checksum does not match.")
+    header = orjson.loads(data[_PREFIX.size : replies_at])
+    spec = spec_in(view | {"channels": header["channels"]})
+    session = Session(spec, PhaseEstimator.restore(data[snapshot_at:]), settings)
+    session.timebase = Timebase(*header["timebase"])
+    session.announced = tuple(header["announced"])
+    session.cycle_base = header["cycle_base"]
+    session.replies.load(data[replies_at:snapshot_at], now)
+    return _counted(session, view)
+
+
+def salvage(view: dict[str, Any], baseline: Baseline | None, settings: Settings) -> Session:
+    """Rebuild a session whose checkpoint cannot be read: everything but its lock."""
+    spec = spec_in(view if baseline else view | {"mode": "untethered"})
+    session = Session.start(spec, baseline, settings)
+    session.cycle_base = view["cycle"]
+    session.announced = (Status(view["status"]), view["reason"])
+    return _counted(session, view)
+
+
+def spec_in(view: dict[str, Any]) -> SessionCreate:
+    return SessionCreate.model_validate(view, extra="ignore")
+
+
+def _counted(session: Session, view: dict[str, Any]) -> Session:
+    session.samples = view["samples"]
+    session.last_seq = session.durable_seq = view["last_seq"]
+    return session

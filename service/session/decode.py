@@ -1,0 +1,92 @@
+"""Turning what a sender sent into samples, or into a refusal that says what is wrong."""
+
+from dataclasses import dataclass
+from http import HTTPStatus
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import ValidationError
+from pydantic_core import from_json
+
+from service.errors import Refusal
+from service.wire import binary
+from service.wire.stream import MAX_SEQ, Flush, Samples, Stamp
+
+MAX_JSON_DEPTH = 200  # the parser's own limit; real messages are three deep
+
+_validate = Samples.__pydantic_validator__.validate_json
+_EXAMPLE = 'such as {"t": 12.3, "x": [0.1, 9.8]} or {"t": [12.3, 12.4], "x": [[0.1], [0.2]]}'
+_MENDS = {
+    "t": "t must be a number, or a list of numbers with one for each sample.",
+    "x": "x must be a number, a list of numbers, or a list of such lists; null is a missing value.",
+    "seq": f"seq must be a whole number from 1 to {MAX_SEQ}.",
+    "ack": f"ack must be a whole number from 0 to {MAX_SEQ}.",
+}
+
+
+@dataclass(slots=True)
+class Message:
+    """With one stamp, `x` is one sample, or a packet if it has two dimensions."""
+
+    t: Stamp | list[Stamp]
+    x: NDArray[np.float64]
+    seq: int | None = None
+    ack: int | None = None
+
+
+def decode_json(data: str | bytes) -> Message | Flush:
+    try:
+        samples: Samples = _validate(data)
+    except ValidationError as error:
+        return _not_samples(data, error)
+    try:
+        x = np.array(samples.x, np.float64)
+    except ValueError:
+        detail = "Every row of x must have the same number of channels."
+        raise Refusal("wrong_channels", detail, field="x", seq=samples.seq) from None
+    return Message(samples.t, x, samples.seq, samples.ack)
+
+
+def decode_binary(data: bytes) -> Message:
+    try:
+        t, x, seq, ack = binary.unpack(data)
+    except ValueError as error:
+        raise Refusal("invalid_frame", f"The binary frame is malformed: {error}.") from None
+    if (seq or 0) > MAX_SEQ:
+        raise Refusal("invalid_message", _MENDS["seq"], field="seq")
+    with np.errstate(invalid="ignore"):  # a signalling NaN is a missing value like any other
+        values = x.astype(np.float64)
+    return Message(t.tolist() if len(t) == len(x) else t.item(), values, seq, ack)
+
+
+def parse_json(data: str | bytes) -> Any:
+    """Parse JSON with NaN allowed, as Python and many devices write it."""
+    try:
+        return from_json(data)
+    except ValueError as error:
+        deep = "recursion limit" in str(error)
+        cause = f"it nests deeper than {MAX_JSON_DEPTH} levels" if deep else error
+        detail = f"This is not JSON that can be read: {cause}."
+        raise Refusal("invalid_json", detail, status=HTTPStatus.BAD_REQUEST) from None
+
+
+def too_large(limit: int) -> Refusal:
+    detail = f"The limit is {limit} bytes. Send less at a time."
+    return Refusal("too_large", detail, status=HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
+
+
+def _not_samples(data: str | bytes, error: ValidationError) -> Flush:
+    document = parse_json(data)
+    if not isinstance(document, dict):
+        raise Refusal("invalid_message", f"A message is a JSON object, {_EXAMPLE}.")
+    if document.get("type") == "flush":
+        return Flush()
+    seq = document.get("seq")
+    first = error.errors(include_input=False)[0]
+    field = str(first["loc"][0])
+    detail = _MENDS[field]
+    if first["type"] == "missing":
+        detail = f"{field} is missing. A message has t and x, {_EXAMPLE}."
+    known = type(seq) is int and 0 <= seq <= MAX_SEQ
+    raise Refusal("invalid_message", detail, field=field, seq=seq if known else None)
