@@ -1,0 +1,68 @@
+"""Both clients ride out one `kill -9` of a real server that has saved almost nothing."""
+
+import json
+import subprocess
+import threading
+
+import numpy as np
+
+from rope_engine import PhaseEstimator
+from service.client import Client
+from tests.client.test_examples import node
+from tests.client.test_stream import BLOCKS, T, X, assert_same, phases
+from tests.service.harness import PATIENCE, Process
+
+SENDER = """
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { Stream } from "./examples/rope.mjs";
+const blocks = JSON.parse(readFileSync(process.argv[2])), cycles = [];
+const onEvent = (event) => event.type === "cycle" && cycles.push(event.cycle);
+const stream = await Stream.open(process.argv[1], { onEvent, retryFor: 300 });
+const send = ([t, x]) => stream.send(t, x);
+const replies = await Promise.all(blocks.slice(0, 30).map(send));
+const refusal = await stream.send(0, [1]).catch((error) => error.code);
+console.log("halfway");
+await once(process.stdin, "data");
+replies.push(...(await Promise.all(blocks.slice(30).map(send))));
+await stream.close();
+console.log(JSON.stringify({ phase: replies.flatMap((reply) => reply.phase), cycles, refusal }));
+"""
+
+
+def test_python_and_javascript_resume_after_a_kill(tmp_path):
+    expected, blocks = PhaseEstimator(2.0).process(T, X), tmp_path / "blocks.json"
+    blocks.write_text(json.dumps([[T[block].tolist(), X[block].tolist()] for block in BLOCKS]))
+    with (
+        Process(tmp_path, checkpoint_seconds=3600) as server,
+        Client(server.url, retry_for=300) as client,
+    ):
+        ours, theirs, events = client.create_session(2.0), client.create_session(2.0), []
+        command = node("--input-type=module", "-e", SENDER, theirs.stream_url, blocks)
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        with (
+            subprocess.Popen(**command, **pipes) as sender,
+            client.stream(ours.id, on_event=events.append) as stream,
+        ):
+            try:
+                saved = phases(stream, BLOCKS[:10])
+                stream.flush()
+                unsaved = phases(stream, BLOCKS[10:30])
+                assert sender.stdout.readline() == "halfway\n"
+                assert client.session(ours.id).durable_seq == 10
+                server.kill()
+                print("go", file=sender.stdin, flush=True)
+                restart = threading.Thread(target=server.start)
+                restart.start()
+                rest = phases(stream, BLOCKS[30:])
+                restart.join()
+                javascript = json.loads(sender.communicate(timeout=PATIENCE)[0])
+            finally:
+                sender.kill()
+        assert [client.session(each.id).samples for each in (ours, theirs)] == [len(T)] * 2
+
+    assert_same(np.r_[saved, unsaved, rest], expected.phase)
+    assert_same(np.array(javascript["phase"], float), expected.phase)
+    cycles = list(range(1, expected.cycle[-1] + 1))
+    assert [event.cycle for event in events if event.type == "cycle"] == cycles
+    assert (javascript["cycles"], javascript["refusal"]) == (cycles, "wrong_channels")
