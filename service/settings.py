@@ -76,6 +76,15 @@ class Settings(BaseModel):
             return json.loads(value)
         return [item.strip() for item in value.split(",") if item.strip()]
 
+    @field_validator("api_keys")
+    @classmethod
+    def _not_empty(cls, keys: Any) -> Any:
+        """A list that lost its keys to a missing variable must not open the service."""
+        flat = [key for group in keys.values() for key in group] if isinstance(keys, dict) else keys
+        if not flat or not all(flat):
+            raise ValueError("it holds no key, or an empty one")
+        return keys
+
     @field_validator("log_level", "log_format", mode="before")
     @classmethod
     def _lower(cls, value: Any) -> Any:

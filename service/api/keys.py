@@ -54,7 +54,7 @@ class Keyring:
 
     def __init__(self, keys: dict[str, list[str]] | list[str]) -> None:
         if isinstance(keys, dict):
-            owners = {key: f"tenant-{_digest(name)}" for name in keys for key in keys[name] if key}
+            owners = {key: f"tenant-{_digest(name)}" for name in keys for key in keys[name]}
         else:
             owners = {key: f"key-{_digest(key)}" for key in keys}
         if any(len(key) < MIN_KEY_LENGTH for key in owners):

@@ -44,7 +44,7 @@ class Room:
 
     def update(self, doc: Body, names: dict[str, str | None]) -> None:
         options = {name: doc[name] for name in ("clock", "window", "silence")}
-        if options.items() - self.doc.items():
+        if any(value != self.doc.get(name) for name, value in options.items()):
             self._group = Group(**options)
         self.doc = doc
         self.seat(names)
