@@ -1,6 +1,7 @@
 """Read a table written as text: CSV, TSV, TRC and the like."""
 
 import csv
+import re
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import TextIO
@@ -9,7 +10,8 @@ import numpy as np
 
 from rope_engine.recording import cells
 from rope_engine.recording.builder import ColumnBuilder
-from rope_engine.recording.header import declared_rate, names_and_units
+from rope_engine.recording.clock import UNIX_TIMES
+from rope_engine.recording.header import declared_rate, json_names, names_and_units
 from rope_engine.recording.layout import SEPARATORS, Layout, Row, find_layout, split
 from rope_engine.recording.table import Table, printable, refusal
 
@@ -17,11 +19,13 @@ MAX_LINE = 1 << 20  # characters
 HEAD_LINES = 3000  # the table has to begin within these
 HEAD_CHARACTERS = 1 << 21
 BLOCK_CELLS = 8192  # converted at a time: quick, and small beside the values themselves
-UNIX_TIMES = (1e9, 4e9)  # seconds; the years 2001 to 2096
+CELL_LINES = 4  # the most line breaks in one quoted cell
+
+_OPENS_QUOTE = re.compile(r'(^|[,;\t|]) *"[^",;\t|\n][^"]*$')
 
 
 def read_delimited(text: TextIO) -> Table:
-    lines = bounded_lines(text)
+    lines = _joined(_lines(text))
     head: list[str] = []
     size = 0
     for line in lines:
@@ -32,6 +36,7 @@ def read_delimited(text: TextIO) -> Table:
     try:
         layout = find_layout(head)
         names, units = names_and_units(layout.above, layout.width)
+        names = json_names(head[: layout.start], layout.width) or names
         body = _Body(layout)
         body.read(chain(head[layout.start :], lines))
     except csv.Error as error:
@@ -44,11 +49,30 @@ def read_delimited(text: TextIO) -> Table:
     return table
 
 
-def bounded_lines(text: TextIO) -> Iterator[str]:
+def _lines(text: TextIO) -> Iterator[str]:
     while line := text.readline(MAX_LINE):
         if len(line) == MAX_LINE:
             raise refusal(f"a line is over {MAX_LINE:,} characters long; write one sample a row")
         yield line
+
+
+def _joined(lines: Iterator[str]) -> Iterator[str]:
+    """Join the lines of a quoted cell that holds a line break. An unclosed quote joins nothing."""
+    held: list[str] = []
+    for line in lines:
+        odd = line.count('"') % 2
+        if held and odd and not _OPENS_QUOTE.search(line):
+            yield " ".join([*map(str.rstrip, held), line])
+            held = []
+        elif (held and not odd and len(held) < CELL_LINES) or (odd and not held):
+            held.append(line)
+            if not _OPENS_QUOTE.search(held[0]):
+                yield held.pop()
+        else:
+            yield from held
+            held = []
+            yield line
+    yield from held
 
 
 class _Body:

@@ -20,6 +20,7 @@ _UNIT = re.compile(
 )
 _COMMENT = re.compile(r"^\s*(?:#(?=.*\w)|%|//)+\s*")
 _IDENTIFIER = re.compile(r"[\dA-F:-]{8,}")
+_JSON_NAMES = re.compile(r'"col\w*"\s*:\s*(\[[^\[\]]*\])', re.IGNORECASE)
 _AMOUNT = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _BETWEEN = r"[\s\"':=\[(]*(?:(?:in )?hz[\])]?[\s\"':=\[]*)?"
 _RATES = [  # the most specific first
@@ -42,8 +43,6 @@ _INTERVALS = [
 def names_and_units(above: list[Row], width: int) -> tuple[list[str], list[str]]:
     """One name and one unit for each column; empty where the file gives none."""
     rows = [[" ".join(cell.split()) for cell in row] for row in above if "".join(row).strip()]
-    if listed := _json_names(rows, width):
-        return listed, [""] * width
     rows = [_fitted(row, width) for row in rows[-HEADER_ROWS:]]
     rows = [row for row in rows if _names_something(row)]
     if keyed := [row for row in rows if row[0].endswith(("=", ":")) and width > 1]:
@@ -89,14 +88,14 @@ def _statements(rows: list[Row]) -> Iterator[str]:
             yield from (f"{key}: {value}" for key, value in zip(keys, values, strict=False))
 
 
-def _json_names(rows: list[Row], width: int) -> list[str] | None:
+def json_names(lines: list[str], width: int) -> list[str] | None:
     """A list of one name a column, inside a comment written as JSON."""
-    for row in rows:
-        for found in re.findall(r'col\w*"\s*:\s*(\[[^\[\]]*\])', " ".join(row), re.IGNORECASE):
+    for line in lines:
+        for found in _JSON_NAMES.findall(line.replace('""', '"')):
             with suppress(ValueError):
                 names = [str(name) for name in json.loads(found)]
-                if len(names) in (width, width - 1):  # rows may end in a separator
-                    return [*names, ""][:width]
+                if width - 2 <= len(names) <= width:  # rows may end in separators
+                    return [*names, "", ""][:width]
     return None
 
 

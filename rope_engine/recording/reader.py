@@ -96,7 +96,7 @@ def _interpret(
         t = np.arange(max(len(column.values) for column in chosen)) / rate if not len(t) else t
         for column in chosen:
             column.t = None if len(column.values) == len(t) else column.t
-    t, rows = timing.mend(timing.resample(chosen, t, table.notes), table.notes)
+    t, rows = timing.mend(timing.resample(chosen, t, table.notes), chosen, table.notes)
     if len(t) < 2 or not 0 < usual_step(t) < math.inf:
         raise refusal("its times don't advance; give the sampling rate with --rate HZ", "rate")
     x = np.empty((len(t), len(chosen)))

@@ -66,7 +66,7 @@ def role_of(column: Column) -> Role:
     values = column.known
     if column.kind == "text" or column.unreadable > len(values):
         return "text"
-    if not len(values):
+    if len(values) < 2:
         return "empty"
     name = " ".join(words(column.bare_name)) if column.title else ""
     if _STATUS.search(name):
@@ -76,8 +76,6 @@ def role_of(column: Column) -> Role:
     steps = np.diff(values)
     if column.kind == "date" or _ONLY_CLOCK.fullmatch(name):
         return "clock"
-    if not len(steps):
-        return "signal"
     if named_as_clock(column) and (_rises(steps) or _rises(-steps, strictly=True)):
         return "clock"
     whole = bool((values == np.rint(values)).all())
@@ -112,5 +110,6 @@ def _ticks(values: Floats, steps: Floats, named: bool) -> bool:
         even = np.mean(np.abs(forward - usual) < 0.02 * usual) > EVEN
         return bool(even and np.mean(steps < 0) < 0.001)
     # Over longer stretches, jitter and packets average out. A sawtooth gets nowhere.
-    strides = np.diff(values[:: max(1, len(values) // 20)])
+    stride = max(len(values) // 20, min(3 * len(values) // len(forward), len(values) // 3))
+    strides = np.diff(values[::stride])
     return bool(np.mean(np.abs(strides / max(np.median(strides), 1e-300) - 1) < 0.5) > EVEN)

@@ -46,15 +46,23 @@ def times_from_rate(table: Table, roles: dict[Column, Role], rate: float) -> Flo
     return np.arange(len(table.columns[0].values)) / rate
 
 
-def mend(t: Floats, notes: list[str]) -> tuple[Floats, slice]:
+def mend(t: Floats, signals: list[Column], notes: list[str]) -> tuple[Floats, slice]:
     """A time for every row worth keeping, and those rows, oldest first."""
     stamped = np.flatnonzero(~np.isnan(t))
-    rows = slice(int(stamped[0]), int(stamped[-1]) + 1)
+    first = int(stamped[0])
+    if (
+        first == 1
+        and len(stamped) > 1
+        and _is_sample([signal.values[0] for signal in signals], len(t))
+    ):
+        first = 0
+        t = np.append(t[1] - (t[stamped[1]] - t[1]) / (stamped[1] - 1), t[1:])
+    rows = slice(first, int(stamped[-1]) + 1)
     if outside := len(t) - (rows.stop - rows.start):
         notes.append(f"Rows with no time at the start or end, left out: {outside:,}.")
     if inside := rows.stop - rows.start - len(stamped):
-        notes.append(f"Rows with no time, placed between their neighbours: {inside:,}.")
-        t = np.interp(np.arange(len(t)), stamped, t[stamped])
+        notes.append(f"Rows with no time, placed by their neighbours: {inside:,}.")
+        t = np.where(np.isnan(t), np.interp(np.arange(len(t)), stamped, t[stamped]), t)
     steps = np.diff(t[rows])
     if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
         notes.append("The newest row comes first; reversed the order.")
@@ -99,6 +107,11 @@ def resample(columns: list[Column], t: Floats, notes: list[str]) -> Floats:
     if moved:
         notes.append(f"Resampled to the fastest signal's times: {listed(moved)}.")
     return fastest
+
+
+def _is_sample(row: list[float], count: int) -> bool:
+    """Whether a first row with no time holds values, and not each channel's length."""
+    return not all(np.isnan(value) or value == count - 1 for value in row)
 
 
 def _times(column: Column, t: Floats) -> Floats:

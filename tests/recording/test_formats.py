@@ -47,8 +47,8 @@ def test_json(read, form):
 
 
 def test_json_null_and_absent_fields_are_missing(read):
-    recording = read('{"t":0,"a":null}\n{"t":0.1,"a":2.5}\n{"t":0.2,"a":1.5,"b":3.5}\n')
-    np.testing.assert_array_equal(recording.x, [[np.nan, np.nan], [2.5, np.nan], [1.5, 3.5]])
+    recording = read('{"t":0,"a":null}\n{"t":0.1,"a":2.5,"b":0.5}\n{"t":0.2,"a":1.5,"b":3.5}\n')
+    np.testing.assert_array_equal(recording.x, [[np.nan, np.nan], [2.5, 0.5], [1.5, 3.5]])
 
 
 @pytest.mark.parametrize(

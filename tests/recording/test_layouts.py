@@ -159,6 +159,8 @@ RESAVED = {
     "newest first": "time,x,y,z\n" + "".join(reversed(BODY.splitlines(keepends=True))),
     "spreadsheet days": "time,x,y,z\n" + rows("{day:.12f},{x},{y},{z}"),
     "remarks": "time,x,y,z,Remarks\n" + rows('{t},{x},{y},{z},"fine, really"'),
+    "line breaks in cells": 'time,x,"y\n",z,note\n' + rows('{t},{x},{y},{z},"one\ntwo"'),
+    "stray quotes": "time,x,y,z,note\n" + rows('{t},{x},{y},{z},"tall'),
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16 with no mark": CLEAN.encode("utf-16-be"),
     "utf-32": CLEAN.encode("utf-32"),

@@ -109,6 +109,7 @@ def test_a_cell_with_no_number_is_a_missing_value(read, cell, row):
 
 def test_a_row_with_no_time_keeps_its_place(read):
     assert_same(read(CLEAN.replace("\n1.0,", "\n,")))
+    assert_same(read(CLEAN.replace("\n0.0,", "\n#REF!,")))
 
 
 def test_a_frame_counter_shows_dropped_rows(read):
