@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from rope_engine.analysis import Analysis, analyze
     from rope_engine.errors import InputError, RopeError, SnapshotError
     from rope_engine.estimator import PhaseEstimator, warm_up
     from rope_engine.geometry import Baseline, Frame
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Alignment",
+    "Analysis",
     "Baseline",
     "Estimate",
     "Estimates",
@@ -26,12 +28,14 @@ __all__ = [
     "Settings",
     "SnapshotError",
     "Status",
+    "analyze",
     "read_recording",
     "warm_up",
 ]
 
 # Loaded on first use: numba takes most of a second to import, and a client never needs it.
 _MODULES = {
+    "analysis": ("Analysis", "analyze"),
     "errors": ("InputError", "RopeError", "SnapshotError"),
     "estimator": ("PhaseEstimator", "warm_up"),
     "geometry": ("Baseline", "Frame"),

@@ -11,6 +11,7 @@ from importlib import import_module
 
 COMMANDS = {
     "serve": "run the service",
+    "analyze": "find the rhythm in a recording",
 }
 
 INTERRUPTED = 130  # the shell's code for Ctrl-C

@@ -1,0 +1,124 @@
+"""Turn an estimator's output into a table of cycles, stretches of tracking and a summary."""
+
+import math
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rope_engine.recording.table import Floats
+from rope_engine.results import Alignment, Estimates, Reason
+
+Columns = dict[str, NDArray[Any]]
+
+MISCOUNTED = 1.6  # a cycle this many times longer or shorter than usual is two, or half of one
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A time of unbroken tracking. `ended` is None when the recording ends first."""
+
+    start: float
+    end: float
+    cycles: int
+    period: float
+    ended: Reason | None
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Times are in seconds. A figure that needs more cycles than were seen is NaN."""
+
+    samples: int
+    channels: int
+    duration: float
+    sample_rate: float
+    tau_max: float
+    tau_max_proposed: bool
+    cycles: int
+    period: float  # the median cycle
+    rate_per_minute: float
+    variability: float  # standard deviation of a cycle's length within its stretch, over the mean
+    tracked: float  # share of the time that has a phase
+    confidence: float  # mean, while tracking
+    changes: int  # times that the movement became another
+    stops: int  # times that it stopped, or the signal did
+    stale: int  # samples kept out for a stamp that ran backwards
+    stretches: tuple[Stretch, ...]
+    reason: Reason | None  # why the last sample has no phase
+    alignment: Alignment | None
+
+
+def tracked_spans(out: Estimates) -> NDArray[np.intp]:
+    """The first and one past the last sample of each stretch, one stretch to a row."""
+    return np.flatnonzero(np.diff(~np.isnan(out.phase), prepend=False, append=False)).reshape(-1, 2)
+
+
+def cycle_table(t: Floats, out: Estimates) -> Columns:
+    """One row a cycle. One that went by before tracking began is counted, but has no times."""
+    wraps = np.flatnonzero(np.diff(out.phase) < -math.pi) + 1
+    starts = tracked_spans(out)[:, 0]
+    rows = []
+    used = 0
+    cycles = (event for event in out.events if event.kind == "cycle")
+    for index, group in groupby(cycles, key=lambda event: event.index):
+        # A doubtful cycle is counted only once the next confirms it, so several may come at once.
+        events = list(group)
+        stretch = int(np.searchsorted(starts, index, side="right"))
+        reached = int(np.searchsorted(wraps, index, side="right"))
+        first = int(np.searchsorted(wraps, starts[stretch - 1])) if stretch else reached
+        for event, wrap in zip(events, range(reached - len(events), reached), strict=True):
+            end = duration = match = math.nan
+            if wrap >= max(used, first):
+                end, duration, match = t[wraps[wrap]], event.duration, event.match
+                if event is not events[-1] and wrap > first:
+                    duration = end - t[wraps[wrap - 1]]
+            rows.append((event.cycle, stretch, end - duration, end, duration, match))
+        used = reached
+    number, stretches, start, ends, durations, matches = np.array(rows).reshape(-1, 6).T
+    return {
+        "cycle": number.astype(np.int64),
+        "stretch": stretches.astype(np.int64),
+        "start": start,
+        "end": ends,
+        "duration": durations,
+        "rate_per_minute": 60 / np.where(durations > 0, durations, np.nan),
+        "match": matches,
+    }
+
+
+def stretches(t: Floats, out: Estimates, cycles: Columns) -> tuple[Stretch, ...]:
+    reasons = {event.index: event.reason for event in out.events if event.reason}
+    durations = _by_stretch(cycles)
+    found = []
+    for number, (first, stop) in enumerate(tracked_spans(out).tolist(), 1):
+        own = durations.get(number, np.empty(0))
+        period = median(own) if np.isfinite(own).any() else median(out.period[first:stop])
+        found.append(
+            Stretch(float(t[first]), float(t[stop - 1]), len(own), period, reasons.get(stop))
+        )
+    return tuple(found)
+
+
+def variability(cycles: Columns) -> float:
+    """The cycle length's coefficient of variation, pooled so that a new movement adds nothing."""
+    squares, freedom = 0.0, 0
+    for own in _by_stretch(cycles).values():
+        usual = median(own)
+        own = own[(own > usual / MISCOUNTED) & (own < usual * MISCOUNTED)]
+        if len(own) > 1:
+            squares += float(np.sum((own / own.mean() - 1) ** 2))
+            freedom += len(own) - 1
+    return math.sqrt(squares / freedom) if freedom else math.nan
+
+
+def _by_stretch(cycles: Columns) -> dict[int, Floats]:
+    numbers, starts = np.unique(cycles["stretch"], return_index=True)
+    return dict(zip(numbers.tolist(), np.split(cycles["duration"], starts)[1:], strict=True))
+
+
+def median(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else math.nan

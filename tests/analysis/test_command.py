@@ -1,0 +1,96 @@
+"""`rope analyze`."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+
+import rope_engine.analysis
+from rope_engine import simulate
+from service.cli import main, progress
+
+
+@pytest.fixture
+def hand(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    signal = simulate.movement(30, 50, period=1.5)
+    table = np.column_stack([signal.t, signal.x])
+    np.savetxt("hand.csv", table, "%.5f", ",", header=r"time,x,$\frac{y$,高さ", comments="",
+               encoding="utf-8")  # fmt: skip
+    return signal
+
+
+def test_summary_and_every_output(hand, tmp_path, capsys):
+    assert main(["analyze", "hand.csv", "--samples", "s.csv", "--cycles", "c.json", "--plot"]) == 0
+    out, err = capsys.readouterr()
+    for words in ("1,500 samples at 50 Hz", "proposed from", "Cycles", "Variability", "0 of move"):
+        assert words in out
+    assert 'Time: column 1 "time"' in err
+    assert len((tmp_path / "s.csv").read_text("utf-8").splitlines()) == 1501
+    durations = json.loads((tmp_path / "c.json").read_text())["columns"]["duration"]
+    assert np.median(durations[3:]) == pytest.approx(1.5, rel=0.05)
+    assert (tmp_path / "hand.phase.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("form", ["saved.json", "loop.npy"])
+def test_a_baseline_sets_phase_zero(hand, tmp_path, capsys, form):
+    main(["analyze", "hand.csv", "--tau-max", "2.5", "--save-baseline", "saved.json",
+          "--samples", "free.json"])  # fmt: skip
+    saved = json.loads((tmp_path / "saved.json").read_text())
+    turned = np.roll(saved["positions"], len(saved["positions"]) // 2, axis=0)
+    (tmp_path / "saved.json").write_text(json.dumps({**saved, "positions": turned.tolist()}))
+    np.save("loop.npy", turned)
+    capsys.readouterr()
+    main(["analyze", "hand.csv", "--baseline", form, "--samples", "tied.json", "--json"])
+    assert json.loads(capsys.readouterr().out)["alignment"]["verdict"] == "aligned"
+    free, tied = (
+        np.array(json.loads((tmp_path / name).read_text())["columns"]["phase"][-500:])
+        for name in ("free.json", "tied.json")
+    )
+    assert abs(np.angle(-np.exp(1j * (tied - free)).mean())) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("gone.csv", "no such file"),
+        ("hand.csv --samples ./hand.csv", "already an input"),
+        ("hand.csv --samples a.csv --cycles a.csv", "already an input or an output"),
+        ("hand.csv --samples out.xlsx", "must end in .csv or .json"),
+        ("hand.csv --plot nowhere/a.png", "no folder"),
+        ("hand.csv --tau-max -1", "tau_max"),
+        ("hand.csv --columns elbow", "matches no column"),
+        ("hand.csv --columns x --baseline hand.csv", "has 3 channels and the recording 1"),
+        ("hand.csv --baseline gone.json", "can't be read"),
+        ("hand.csv --frame hand.csv", "not JSON"),
+    ],
+)
+def test_refusals_write_nothing(hand, tmp_path, capsys, arguments, message):
+    before = (tmp_path / "hand.csv").read_bytes()
+    assert main(["analyze", *arguments.split()]) == 2
+    assert message in capsys.readouterr().err
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+def test_a_file_with_no_rhythm_says_why(tmp_path, capsys):
+    np.save(tmp_path / "flat.npy", np.full(500, 9.8))
+    plot = tmp_path / "flat.svg"
+    assert main(["analyze", str(tmp_path / "flat.npy"), "--rate", "50", "--plot", str(plot)]) == 0
+    assert "The signal is flat" in capsys.readouterr().out
+    assert "no rhythm found" in plot.read_text("utf-8")
+
+
+def test_missing_extra_says_how_to_get_it(hand, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.delitem(sys.modules, "rope_engine.analysis.figure", raising=False)
+    monkeypatch.delattr(rope_engine.analysis, "figure", raising=False)
+    assert main(["analyze", "hand.csv", "--plot"]) == 2
+    assert 'pip install ".[plot]"' in capsys.readouterr().err
+
+
+def test_slow_work_shows_progress(hand, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "PATIENCE", 0)
+    main(["analyze", "hand.csv", "--tau-max", "2.5", "--samples", "s.csv"])
+    err = capsys.readouterr().err
+    assert all(f"{stage} 0%" in err for stage in ("Reading", "Tracking", "Writing"))
