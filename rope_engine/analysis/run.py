@@ -104,9 +104,7 @@ def analyze(
     cycles = tables.cycle_table(t, out)
     stretches = tables.stretches(t, out, cycles)
     tracked = ~np.isnan(out.phase)
-    period = tables.median(cycles["duration"])
-    if np.isnan(period):
-        period = tables.median(out.period[tracked])
+    period = tables.median(out.period[tracked])
     # A pause in the file is time with no phase, however the sample before it ended.
     steps = np.diff(t).clip(min=0)
     held = steps[tracked[1:] & tracked[:-1] & (steps < estimator.settings.tau_max)]

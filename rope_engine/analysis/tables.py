@@ -38,7 +38,7 @@ class Summary:
     tau_max: float
     tau_max_proposed: bool
     cycles: int
-    period: float  # the median cycle
+    period: float  # the median, over the time tracked
     rate_per_minute: float
     variability: float  # standard deviation of a cycle's length within its stretch, over the mean
     tracked: float  # share of the time that has a phase
@@ -95,7 +95,7 @@ def stretches(t: Floats, out: Estimates, cycles: Columns) -> tuple[Stretch, ...]
     found = []
     for number, (first, stop) in enumerate(tracked_spans(out).tolist(), 1):
         own = durations.get(number, np.empty(0))
-        period = median(own) if np.isfinite(own).any() else median(out.period[first:stop])
+        period = median(out.period[first:stop])
         found.append(
             Stretch(float(t[first]), float(t[stop - 1]), len(own), period, reasons.get(stop))
         )

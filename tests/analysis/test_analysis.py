@@ -54,10 +54,10 @@ def test_a_pause_ends_a_stretch_and_is_not_tracked_time():
 
 
 def test_a_change_of_movement_is_counted():
-    first = simulate.movement(25, period=1.2)
-    second = simulate.movement(25, period=1.9, shape="infinity")
-    t, x = np.append(first.t, second.t + 25), np.vstack([first.x, second.x[:, ::-1]])
-    summary = analyze(recorded(t, x), 3).summary
+    t = np.arange(5000) / 100
+    beat = np.where(t < 25, t / 1.2, t / 0.45) * 2 * np.pi
+    x = np.column_stack([np.sin(beat), np.cos(beat) * np.where(t < 25, 1, -1)])
+    summary = analyze(recorded(t, x), 2).summary
     assert (summary.changes, summary.stops) == (1, 0)
     assert 25 < summary.stretches[0].end < 29
 
