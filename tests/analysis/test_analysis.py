@@ -57,9 +57,12 @@ def test_a_change_of_movement_is_counted():
     t = np.arange(5000) / 100
     beat = np.where(t < 25, t / 1.2, t / 0.45) * 2 * np.pi
     x = np.column_stack([np.sin(beat), np.cos(beat) * np.where(t < 25, 1, -1)])
+    x[2000:2800] = np.random.default_rng(0).normal(size=(800, 2)).cumsum(axis=0) / 5  # fidgeting
     summary = analyze(recorded(t, x), 2).summary
-    assert (summary.changes, summary.stops) == (1, 0)
-    assert 25 < summary.stretches[0].end < 29
+    assert summary.changes >= 1
+    assert summary.stretches[0].ended == "changed"
+    assert 20 < summary.stretches[0].end < 25
+    assert summary.stretches[-1].period == pytest.approx(0.45, rel=0.02)
 
 
 @pytest.mark.parametrize(
