@@ -12,6 +12,7 @@ from importlib import import_module
 COMMANDS = {
     "serve": "run the service",
     "analyze": "find the rhythm in a recording",
+    "stream": "replay a recording into a running service",
 }
 
 INTERRUPTED = 130  # the shell's code for Ctrl-C

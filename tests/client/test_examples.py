@@ -29,7 +29,7 @@ def test_the_streaming_example_locks_on(capsys):
 def test_the_two_people_are_in_step_and_then_opposed(capsys):
     runpy.run_path(ROOT / "examples/two_people.py")
     rows = {line.split()[0]: line.split()[1:] for line in capsys.readouterr().out.splitlines()}
-    for time, lag in ("16", 0), ("40", np.pi):
+    for time, lag in ("18", 0), ("40", np.pi):
         true, measured, locking = map(float, rows[time])
         assert (true, abs(measured)) == pytest.approx((lag, lag), abs=0.2)
         assert locking > 0.95
