@@ -31,7 +31,7 @@ with Client() as client:
     second = client.create_session(2.0, name="follower", baseline_id=baseline, frame=FACING).id
     group = client.create_group([first, second], clock="shared", window=6, silence=30).id
 
-    print("time  true lag  measured  locking")
+    print("time  true lag  mean lag  locking  (the last two over 6 s)")
     with (
         client.stream(first) as one,
         client.stream(second) as other,
