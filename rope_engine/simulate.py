@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.integrate import odeint
 
+from rope_engine.errors import InputError
+
 Floats = NDArray[np.float64]
 Shape = Literal["ellipse", "infinity", "spiral", "backforth"]
 
@@ -75,7 +77,7 @@ def movement(
     `period` and `variability`.
     """
     if shape not in SHAPES:
-        raise ValueError(f"shape must be one of {', '.join(SHAPES)}, not {shape!r}")
+        raise InputError(f"shape must be one of {', '.join(SHAPES)}, not {shape!r}")
     rng = np.random.default_rng(seed)
     if phase is None:
         t = _times(duration, rate)
@@ -83,7 +85,7 @@ def movement(
     else:
         cycles = np.asarray(phase, dtype=np.float64) / TURN
         if cycles.ndim != 1 or not np.isfinite(cycles).all():
-            raise ValueError("phase must hold one finite value a sample")
+            raise InputError("phase must hold one finite value a sample")
         t = _times(len(cycles) / _positive("rate", rate), rate)
     x = np.zeros((len(t), 3))
     for harmonic, axis, size, shift in SHAPES[shape]:
@@ -145,7 +147,7 @@ def rossler(
     cycle's start, where y rises through zero, to the next.
     """
     if system not in range(1, len(ROSSLER_PARAMETERS) + 1):
-        raise ValueError(f"system must be 1 to {len(ROSSLER_PARAMETERS)}, not {system!r}")
+        raise InputError(f"system must be 1 to {len(ROSSLER_PARAMETERS)}, not {system!r}")
     a, b, c = ROSSLER_PARAMETERS[system - 1]
 
     def flow(state: Floats, _: float) -> list[float]:
@@ -166,23 +168,23 @@ def rossler(
 
 def _positive(name: str, value: float) -> float:
     if not 0 < value < math.inf:
-        raise ValueError(f"{name} must be a positive number, not {value!r}")
+        raise InputError(f"{name} must be a positive number, not {value!r}")
     return value
 
 
 def _times(duration: float, rate: float) -> Floats:
     count = round(_positive("duration", duration) * _positive("rate", rate))
     if not 1 <= count <= MAX_SAMPLES:
-        raise ValueError(f"duration × rate must give 1 to {MAX_SAMPLES:,} samples, not {count:,}")
+        raise InputError(f"duration × rate must give 1 to {MAX_SAMPLES:,} samples, not {count:,}")
     return np.arange(count) / rate
 
 
 def _cycles(t: Floats, period: float, variability: float, rng: np.random.Generator) -> Floats:
     """Return the cycles done by each time, rising linearly within each cycle."""
     if not 0 <= variability <= MAX_VARIABILITY:
-        raise ValueError(f"variability must be 0 to {MAX_VARIABILITY}, not {variability!r}")
+        raise InputError(f"variability must be 0 to {MAX_VARIABILITY}, not {variability!r}")
     if t[-1] / _positive("period", period) > len(t):
-        raise ValueError(f"period ({period} s) is shorter than the time between samples")
+        raise InputError(f"period ({period} s) is shorter than the time between samples")
     starts = [0.0]
     wander = rng.standard_normal()
     while starts[-1] <= t[-1]:
@@ -195,6 +197,6 @@ def _finish(
     t: Floats, x: Floats, cycles: Floats, noise: float, rng: np.random.Generator
 ) -> Simulation:
     if not 0 <= noise < math.inf:
-        raise ValueError(f"noise must be zero or more, not {noise!r}")
+        raise InputError(f"noise must be zero or more, not {noise!r}")
     x = x + noise * x.std(axis=0) * rng.standard_normal(x.shape)
     return Simulation(t, x, TURN * (cycles % 1) % TURN)

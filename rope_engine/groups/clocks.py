@@ -14,6 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rope_engine.errors import InputError
+
 SLOT = 1.0  # seconds of arrivals of which only the quickest is kept
 SLOTS = 60  # slots remembered: enough to see drift, and few enough to forget a changed route
 MIN_SLOTS = 4  # a line rests on two points, so fewer say nothing of the scatter
@@ -47,7 +49,7 @@ class DeviceClock:
     def add(self, stamp: float, arrival: float) -> None:
         """Note a packet: the stamp of its newest sample, and the receiver's time when it came."""
         if not math.isfinite(stamp + arrival):
-            raise ValueError(f"stamp and arrival must be finite, not {stamp!r} and {arrival!r}")
+            raise InputError(f"stamp and arrival must be finite, not {stamp!r} and {arrival!r}")
         quickest, transit = self._quickest, arrival - stamp
         late = arrival - self.fit.receiver_time(stamp) if quickest else 0.0
         if quickest and self._was_set(stamp, arrival, late):
@@ -85,7 +87,7 @@ def fit_clock(stamps: ArrayLike, arrivals: ArrayLike) -> ClockFit:
     """Return the estimate that a `DeviceClock` holds after these packets, in order of arrival."""
     stamps, arrivals = np.asarray(stamps, np.float64), np.asarray(arrivals, np.float64)
     if stamps.ndim != 1 or stamps.shape != arrivals.shape:
-        raise ValueError("stamps and arrivals must both have shape (packets,)")
+        raise InputError("stamps and arrivals must both have shape (packets,)")
     clock = DeviceClock()
     for stamp, arrival in zip(stamps.tolist(), arrivals.tolist(), strict=True):
         clock.add(stamp, arrival)

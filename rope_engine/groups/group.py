@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rope_engine.errors import InputError
 from rope_engine.groups import synchrony
 from rope_engine.groups.clocks import ClockFit, DeviceClock
 from rope_engine.groups.synchrony import Floats, Locking, RatioLocking
@@ -81,10 +82,10 @@ class Group:
         silence: float = 3.0,
     ) -> None:
         if clock not in ("shared", "separate"):
-            raise ValueError(f"clock must be 'shared' or 'separate', not {clock!r}")
+            raise InputError(f"clock must be 'shared' or 'separate', not {clock!r}")
         for name, seconds in ("window", window), ("silence", silence):
             if not 0 < seconds <= MAX_WINDOW:
-                raise ValueError(f"{name} must be above 0 and at most {MAX_WINDOW:g} s")
+                raise InputError(f"{name} must be above 0 and at most {MAX_WINDOW:g} s")
         self._shared, self._window, self._silence = clock == "shared", window, silence
         self._members: dict[str, _Member] = {}
         self.set_members(members)
@@ -97,7 +98,7 @@ class Group:
         """Let members join and leave. Those who stay keep their history."""
         names = dict.fromkeys(members)
         if len(names) > MAX_MEMBERS:
-            raise ValueError(f"a group has at most {MAX_MEMBERS} members, not {len(names)}")
+            raise InputError(f"a group has at most {MAX_MEMBERS} members, not {len(names)}")
         self._members = {
             name: self._members.get(name) or _Member(Trace(self._window, self._silence))
             for name in names
@@ -124,7 +125,7 @@ class Group:
         stamps = np.asarray(t, dtype=np.float64).ravel().tolist()
         phases = np.asarray(phase, dtype=np.float64).ravel().tolist()
         if not stamps or len(stamps) != len(phases) or not math.isfinite(sum(stamps) + arrival):
-            raise ValueError("t and arrival must be finite, and phase must have a value for each t")
+            raise InputError("t and arrival must be finite, and phase must have a value for each t")
         if reference != state.reference:
             state.trace.clear()
         state.status, state.arrival, state.reference = new_status, arrival, reference
@@ -190,7 +191,7 @@ class Group:
 
     def _member(self, name: str) -> _Member:
         if name not in self._members:
-            raise ValueError(f"{name!r} is not a member of the group")
+            raise InputError(f"{name!r} is not a member of the group")
         return self._members[name]
 
     def _newest_stamp(self, now: float) -> float:

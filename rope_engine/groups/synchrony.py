@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rope_engine.errors import InputError
+
 Floats = NDArray[np.float64]
 
 TURN = 2 * np.pi
@@ -54,7 +56,7 @@ def phase_locking(phases: ArrayLike, *, min_samples: int = 1) -> Locking:
 def windowed_locking(t: ArrayLike, a: ArrayLike, b: ArrayLike, window: float) -> Locking:
     """Return, at each time, the locking of a to b over the `window` seconds that end there."""
     if not window > 0:
-        raise ValueError(f"window must be a positive number of seconds, not {window!r}")
+        raise InputError(f"window must be a positive number of seconds, not {window!r}")
     a, b = _pair(a, b)
     times = _times(t, len(a))
     vectors, known = _unit_vectors(a - b)
@@ -95,7 +97,7 @@ def best_locking(a: Floats, b: Floats, ratios: list[tuple[int, int]]) -> RatioLo
     lockings = []
     for n, m in ratios:
         if not all(term in range(1, MAX_RATIO_TERM + 1) for term in (n, m)):
-            raise ValueError(f"ratio must be two whole numbers, 1 to {MAX_RATIO_TERM}, not {n}:{m}")
+            raise InputError(f"ratio must be two whole numbers, 1 to {MAX_RATIO_TERM}, not {n}:{m}")
         vectors, known = _unit_vectors(m * a - n * b)
         value, lag = _mean_vector(vectors.sum(), known.sum())
         lockings.append(RatioLocking(n, m, float(value), float(lag)))
@@ -124,19 +126,19 @@ def _mean_vector(total: ArrayLike, count: ArrayLike) -> Locking:
 def _table(phases: ArrayLike) -> Floats:
     table = np.asarray(phases, dtype=np.float64)
     if table.ndim != 2:
-        raise ValueError(f"phases must have shape (samples, members), not {table.shape}")
+        raise InputError(f"phases must have shape (samples, members), not {table.shape}")
     return table
 
 
 def _pair(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
     a, b = np.asarray(a, dtype=np.float64), np.asarray(b, dtype=np.float64)
     if a.ndim != 1 or a.shape != b.shape:
-        raise ValueError(f"a and b must both have shape (samples,), not {a.shape} and {b.shape}")
+        raise InputError(f"a and b must both have shape (samples,), not {a.shape} and {b.shape}")
     return a, b
 
 
 def _times(t: ArrayLike, samples: int) -> Floats:
     times = np.asarray(t, dtype=np.float64)
     if times.shape != (samples,) or not (np.diff(times) >= 0).all():
-        raise ValueError(f"t must hold {samples} times in order, one for each sample")
+        raise InputError(f"t must hold {samples} times in order, one for each sample")
     return times

@@ -3,6 +3,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from playwright.sync_api import sync_playwright
 
 from tests.client.conftest import KEY
 from tests.service.harness import PATIENCE, ROOT, program
@@ -66,3 +67,24 @@ def test_javascript_gives_up_when_refused_and_bounds_its_buffer(client):
     url = client.create_session(2.0).stream_url
     lines = run_node("--input-type=module", "-e", script, url, KEY)
     assert lines == ["unauthorized", "phase phase buffer_full"]
+
+
+def test_the_javascript_client_runs_in_a_browser_on_a_token(client):
+    token = client.create_token(session_id=client.create_session(2.0).id, scope="stream")
+    script = """async ([source, url]) => {
+        const module = URL.createObjectURL(new Blob([source], { type: "text/javascript" }));
+        const stream = await (await import(module)).Stream.open(url);
+        const t = Float64Array.from({ length: 1000 }, (_, i) => i / 100);
+        const reply = await stream.send(t, t.map((s) => Math.sin(2 * Math.PI * s)));
+        await stream.close();
+        return reply.period.at(-1);
+    }"""
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with (
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=program("chromium"), args=quiet) as browser,
+    ):
+        page = browser.new_page()
+        page.goto(f"{client.url}/healthz")
+        period = page.evaluate(script, [(ROOT / "examples/rope.mjs").read_text(), token.url])
+    assert period == pytest.approx(1, abs=0.02)

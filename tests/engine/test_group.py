@@ -3,23 +3,10 @@ import pickle
 import numpy as np
 import pytest
 
+from benchmarks.groups import SENT, lag_errors, network
 from rope_engine.groups import Group, fit_clock
 
 TURN = 2 * np.pi
-SENT = np.arange(1, 601) / 10  # a packet every 100 ms for a minute
-
-
-def apart(a, b):
-    return np.abs(np.angle(np.exp(1j * (np.asarray(a) - b))))
-
-
-def network(sent, rng, bursts=True):
-    """Arrival times with 50 ms of jitter and, every few seconds, a stall of up to 1.5 s."""
-    arrival = sent + 0.02 + rng.gamma(2, 0.05 / np.sqrt(2), len(sent))
-    for start in rng.uniform(0, sent[-1], int(sent[-1] / 3) * bursts):
-        end = start + rng.uniform(0.2, 1.5)
-        arrival[(arrival > start) & (arrival < end)] = end
-    return np.maximum.accumulate(arrival)
 
 
 def feed_steady(group, name, hertz=1.0, start=0.0, t=SENT, **more):
@@ -60,21 +47,16 @@ def test_a_backlog_after_an_outage_does_not_move_the_clock():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_lags_hold_across_separate_clocks_and_late_bursty_packets(seed):
-    rng = np.random.default_rng(seed)
-    lags, offsets, drifts = np.array([0, np.pi, 1.0]), [0, 421.37, -180.5], [0, 1e-4, -2e-4]
-    arrivals = [(at, k, i) for k in range(3) for i, at in enumerate(network(SENT, rng))]
-    group, live, windowed = Group("abc"), [], []
-    for count, (arrival, k, i) in enumerate(sorted(arrivals)):
-        t = SENT[i] - np.arange(10)[::-1] / 100
-        phase = (TURN * t - lags[k]) % TURN
-        group.feed("abc"[k], t * (1 + drifts[k]) + offsets[k], phase, period=1, arrival=arrival)
-        if arrival > 10 and count % 10 == 0:
-            report = group.report(arrival, pairs=True)
-            live.append(apart(report.phase[0] - report.phase, lags))
-            windowed.append(apart(report.pairs.lag[0], lags))
+    live, windowed = lag_errors(seed, variability=0)
     assert np.nanmax(live) < 0.15
     assert np.nanmax(windowed) < 0.15
     assert np.isnan(windowed).mean() < 0.05
+
+
+def test_a_wandering_tempo_leaves_the_windowed_lag_alone():
+    live, windowed = lag_errors(0, variability=0.05)
+    assert np.nanmean(live) < 0.15
+    assert np.nanmax(windowed) < 0.15
 
 
 def test_a_constant_delay_looks_like_lag_unless_the_clock_is_shared():

@@ -1,5 +1,7 @@
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from scipy.stats import special_ortho_group
 from rope_engine import Baseline, Frame, PhaseEstimator, simulate
 from tests.engine import paper_oracle as oracle
 
+ROOT = Path(__file__).parents[2]
 TURN = 2 * np.pi
 EVEN = np.arange(200) * TURN / 200
 
@@ -158,3 +161,33 @@ def test_it_beats_the_papers_table_on_its_own_recordings(shared):
     assert float(means["circles"]) <= 0.150
     assert float(means["infinity"]) <= 0.111
     assert float(means["rossler"]) < 0.05
+
+
+def test_unruly_streams_stay_inside_the_buffers(tmp_path):
+    """Kernels check no index, so this compiles a copy that does."""
+    script = "from tests.engine.test_paper import unruly_streams; unruly_streams(150)"
+    checked = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", script], env=checked, cwd=ROOT, check=True)
+
+
+def unruly_streams(count):
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        estimator, now, cycle = paper(1.0, window=tuple(rng.random(2) ** 4)), 0.0, 0
+        for _ in range(6):
+            step = rng.choice([0.002, 0.03, 0.03, 0.2, 0.45])
+            t = now + np.cumsum(step * rng.choice([0, 1, 1, 2], min(int(3 / step), 700)))
+            x = waves(t * rng.choice([0, 5, 9, 60]), 2) * 10.0 ** rng.choice([-200, 0, 0, 25])
+            x += rng.choice([0, 0, 1]) * rng.standard_normal(x.shape)
+            x[rng.random(x.shape) < rng.choice([0, 0.1, 0.9])] = np.nan
+            out, now = estimator.process(t, x), t[-1]
+            tracking = out.status == "tracking"
+            assert np.array_equal(tracking, (out.phase >= 0) & (out.phase < TURN))
+            assert ((out.confidence >= 0) & (out.confidence <= 1)).all()
+            assert (np.diff(out.cycle, prepend=cycle) >= 0).all()
+            cycle = out.cycle[-1]
+            estimator.reconfigure(
+                tau_max=rng.choice([1.0, 1.0, 1.0, 0.7, 5.0]),
+                baseline=Baseline(waves(EVEN, 2)) if rng.random() < 0.5 else None,
+            )
+            assert estimator.alignment is None or 0 <= estimator.alignment.fit <= 1
