@@ -8,7 +8,7 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 
 from rope_engine import warm_up
-from service import logs
+from service import logs, web
 from service.api import baselines, groups, probes, problems, sessions, specs, stream, tokens, watch
 from service.api.keys import Keyring
 from service.api.peers import Peers
@@ -26,6 +26,7 @@ ROUTERS = [
     specs.router,
     stream.router,
     watch.router,
+    web.router,
 ]
 
 

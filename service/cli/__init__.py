@@ -11,6 +11,7 @@ from importlib import import_module
 
 COMMANDS = {
     "serve": "run the service",
+    "demo": "watch a simulated group drift in and out of step",
     "analyze": "find the rhythm in a recording",
     "stream": "replay a recording into a running service",
 }

@@ -1,0 +1,1 @@
+"""What `rope demo` shows: a simulated group, streamed into a service like real devices."""

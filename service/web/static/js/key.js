@@ -1,0 +1,47 @@
+// The API key, kept for this tab only.
+import { ask } from "./dialog.js";
+import { stamp } from "./dom.js";
+
+const ITEM = "rope-key";
+const forget = document.getElementById("forget-key");
+let key = null;
+let asking = null;
+
+function storage(use) {
+  try {
+    return use(sessionStorage);
+  } catch {
+    return null; // storage is blocked, so the key lasts until a reload
+  }
+}
+
+function setKey(value) {
+  key = value;
+  forget.hidden = !key;
+  storage((items) => (key ? items.setItem(ITEM, key) : items.removeItem(ITEM)));
+}
+
+export const currentKey = () => key;
+
+/** Resolves once there is a key that `check` doesn't throw at. Callers share one dialog. */
+export function askForKey(check) {
+  asking ??= ask({
+    title: "This service needs a key",
+    text: "Enter one of its ROPE_API_KEYS, or the key it printed when it first started.",
+    submit: "Continue",
+    required: true,
+    build: (fields) => stamp("key-fields", fields),
+    async action(fields) {
+      const given = fields.key.value.trim();
+      await check(given);
+      setKey(given);
+    },
+  }).finally(() => (asking = null));
+  return asking;
+}
+
+setKey(storage((items) => items.getItem(ITEM)));
+forget.addEventListener("click", () => {
+  setKey(null);
+  location.reload();
+});

@@ -1,0 +1,39 @@
+// Shows the view that the address's fragment names.
+import { startLists } from "./lists.js";
+import { showGroup } from "./views/group.js";
+import { showSession } from "./views/session.js";
+import { showTry } from "./views/try.js";
+import { showWelcome } from "./views/welcome.js";
+
+const ROUTES = [
+  ["session", /^#\/sessions\/([\w-]+)$/, showSession],
+  ["group", /^#\/groups\/([\w-]+)$/, showGroup],
+  ["try", /^#\/try$/, showTry],
+  ["welcome", /(?:)/, showWelcome],
+];
+
+const main = document.querySelector("main");
+let leaving = new AbortController();
+
+/** A view gets the element to fill, a signal that fires when it is left, and its id. */
+function route() {
+  leaving.abort();
+  leaving = new AbortController();
+  main.replaceChildren();
+  const [name, pattern, show] = ROUTES.find(([, pattern]) => pattern.test(location.hash));
+  document.body.dataset.view = name;
+  document.title = "ROPE";
+  show(main, leaving.signal, location.hash.match(pattern)[1]);
+}
+
+addEventListener("hashchange", () => {
+  route();
+  scrollTo(0, 0);
+  main.focus({ preventScroll: true });
+});
+addEventListener("pagehide", () => leaving.abort());
+addEventListener("pageshow", (event) => event.persisted && route());
+document.getElementById("skip").addEventListener("click", () => main.focus());
+
+startLists();
+route();

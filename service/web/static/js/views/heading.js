@@ -1,0 +1,41 @@
+import { say, setText, stamp } from "../dom.js";
+import { stateLabel, stateTone } from "../format.js";
+
+/** A view's name, its state, and a line about it. Trouble with the socket outranks the state. */
+export class Heading {
+  link = "connecting";
+  #state = "live";
+
+  constructor(parent, name) {
+    this.ui = stamp("heading", parent);
+    this.name = name;
+    this.#showBadge();
+  }
+
+  set name(name) {
+    setText(this.ui.name, name);
+    document.title = `${name} · ROPE`;
+  }
+
+  set about(text) {
+    setText(this.ui.about, text);
+  }
+
+  set state(state) {
+    this.#state = state;
+    this.#showBadge();
+  }
+
+  /** For a LiveSocket's `onState`. */
+  showLink = (link, reason) => {
+    this.link = link;
+    say(this.ui.notice, reason);
+    this.#showBadge();
+  };
+
+  #showBadge() {
+    const state = this.link === "live" ? this.#state : this.link;
+    setText(this.ui.badge, stateLabel(state));
+    this.ui.badge.dataset.tone = stateTone(state);
+  }
+}

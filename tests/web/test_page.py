@@ -1,0 +1,280 @@
+"""The live page, in a real browser against a real service."""
+
+import math
+import re
+import threading
+import time
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from service.client import Client
+from service.server import running
+from service.settings import Settings
+from tests.service.harness import PATIENCE, Service, eventually, free_port, in_thread
+
+MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script>\"'&amp; {{x}} " + "W" * 90
+PHONE = {"viewport": {"width": 360, "height": 700}, "is_mobile": True, "has_touch": True}
+PERIOD = 1.25
+
+
+@contextmanager
+def circling(service, lags, channels=2, key=None):
+    """Stream circles into sessions, each `lag` radians behind, five times as fast as life."""
+    stop = threading.Event()
+
+    def feed():
+        with Client(service.url, key) as client, ExitStack() as stack:
+            streams = {id: stack.enter_context(client.stream(id)) for id in lags}
+            t = np.arange(-300, 0) / 50
+            while not stop.wait(0.04):
+                for id, stream in streams.items():
+                    stream.send(t, circle(math.tau * t / PERIOD - lags[id], channels))
+                t = t[-1] + np.arange(1, 11) / 50
+
+    thread = threading.Thread(target=feed)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def circle(phase, channels=2):
+    return np.cos(phase[:, None] - np.arange(channels) * 1.3)
+
+
+def badge(page):
+    return page.get_by_role("status").first
+
+
+def figure(page, name):
+    return page.locator(f"[data-ref={name}]").first
+
+
+def shows_the_current_point(canvas):
+    """Whether the canvas holds the orange that marks now."""
+    return canvas.evaluate("""canvas => {
+        const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+        return new Uint32Array(data.buffer).includes(0xff1a71e8);
+    }""")
+
+
+def fits_the_screen(page):
+    return page.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]
+
+
+def test_from_an_empty_service_to_a_session_by_keyboard(service, new_page):
+    page = new_page(service.url)
+    expect(page.get_by_text("No sessions yet. A session")).to_be_visible()
+    expect(page.get_by_text("No groups yet")).to_be_visible()
+    for _ in range(10):
+        page.keyboard.press("Tab")
+        if page.evaluate("document.activeElement.textContent") == "New session":
+            break
+    page.keyboard.press("Enter")
+    page.keyboard.type("Left foot")
+    page.keyboard.press("Tab")
+    page.keyboard.type("1.7\n")
+    expect(page.get_by_role("heading", name="Left foot")).to_be_visible()
+    (session,) = service.http.get("/v1/sessions").json()["items"]
+    assert (session["name"], session["tau_max"]) == ("Left foot", 1.7)
+    expect(page.get_by_text(session["stream_url"])).to_be_visible()
+    expect(page.get_by_role("link", name="Left foot")).to_have_attribute("aria-current", "page")
+
+
+@pytest.mark.parametrize("channels", [1, 20])
+def test_a_session_shows_its_rhythm(service, new_page, channels):
+    id = service.session()
+    with circling(service, {id: 0}, channels):
+        page = new_page(f"{service.url}/#/sessions/{id}")
+        expect(badge(page)).to_have_text("Tracking")
+        expect(figure(page, "rate")).to_have_text(re.compile(r"4[78]\.\d"))
+        expect(figure(page, "confidence")).to_have_text(re.compile(r"([89]\d|100)%"))
+        for name in ("cycles", "phase"):
+            expect(figure(page, name)).to_have_text(re.compile(r"\d"))
+            expect(figure(page, name)).not_to_have_text(figure(page, name).inner_text())
+        for name in ("dial", "loop", "strip"):
+            eventually(lambda name=name: shows_the_current_point(figure(page, name)))
+
+
+def test_capture_tether_retune_and_delete(service, new_page):
+    id = service.session()
+    page = new_page(f"{service.url}/#/sessions/{id}")
+    page.get_by_role("button", name="Capture").click()
+    expect(page.get_by_role("form", name="Capture a baseline")).to_contain_text("tracking")
+    settings = page.get_by_role("form", name="Settings")
+    with circling(service, {id: 0}):
+        expect(badge(page)).to_have_text("Tracking")
+        page.get_by_label("Baseline name").fill("Circle")
+        page.get_by_role("button", name="Capture").click()
+        expect(page.get_by_text("Captured Circle")).to_be_visible()
+        settings.get_by_label("tau_max").fill("2.5")
+        settings.get_by_label("Mode").select_option("Tethered")
+        settings.get_by_label("Baseline").select_option(label="Circle (2 channels)")
+        service.http.patch(f"/v1/sessions/{id}", json={"name": "Renamed elsewhere"})
+        expect(page.get_by_role("heading", name="Renamed elsewhere")).to_be_visible()
+        settings.get_by_role("button", name="Apply").click()
+        expect(page.get_by_text("aligned to its baseline")).to_be_visible()
+    view = service.view(id)
+    assert (view["mode"], view["tau_max"], view["name"]) == ("tethered", 2.5, "Renamed elsewhere")
+
+    settings.get_by_label("Mode").select_option("Untethered")
+    settings.get_by_role("button", name="Apply").click()
+    eventually(lambda: service.view(id)["mode"] == "untethered")
+    settings.get_by_label("tau_max").fill("1e12")
+    settings.get_by_role("button", name="Apply").click()
+    expect(settings.locator("output.bad")).to_contain_text("tau_max")
+
+    page.get_by_role("button", name="Delete session").click()
+    page.get_by_role("button", name="Delete", exact=True).click()
+    expect(page.get_by_text("No sessions yet. A session")).to_be_visible()
+
+
+def test_a_group_shows_who_is_in_step(service, new_page):
+    loop = circle(np.linspace(0, math.tau, 32, endpoint=False)).tolist()
+    baseline = service.create("baselines", positions=loop)["id"]
+    a, b, c = (service.session(name=name, baseline_id=baseline) for name in "ABC")
+    group = service.create("groups", members=[a, b], clock="shared")["id"]
+    with circling(service, {a: 0, b: 0, c: math.pi}):
+        page = new_page(f"{service.url}/#/groups/{group}")
+        expect(figure(page, "order")).to_have_text(re.compile(r"1\.00|0\.9\d"))
+        expect(page.get_by_text("lags show who leads")).to_be_visible()
+        page.get_by_role("button", name="Edit").click()
+        page.get_by_label("C", exact=True).check()
+        page.get_by_role("button", name="Save").click()
+        expect(figure(page, "order")).to_have_text(re.compile(r"0\.3\d"))
+        expect(page.get_by_role("row").last).to_contain_text(re.compile(r"[+−]3\.[01]\d"))
+    service.http.delete(f"/v1/groups/{group}")
+    expect(badge(page)).to_have_text("Unavailable")
+
+
+def test_markup_in_names_stays_text_and_fits_a_phone(service, new_page):
+    id = service.session(name=MARKUP)
+    service.create("baselines", positions=[0, 1, 0, -1], name=MARKUP)
+    page = new_page(service.url, **PHONE)
+    alerts = []
+    page.on("dialog", lambda dialog: alerts.append(dialog.message))
+
+    def check(*places):
+        for place in places:
+            expect(page.locator(place).first).to_contain_text(MARKUP)
+        assert fits_the_screen(page)
+        assert (page.locator("img").count(), page.locator("script").count()) == (1, 1)
+
+    check("nav li")
+    page.get_by_role("button", name="New group").tap()
+    check("dialog fieldset")
+    page.get_by_label("Name").fill(MARKUP)
+    page.get_by_role("checkbox").check()
+    page.get_by_role("button", name="Create", exact=True).tap()
+    check("h1", "tbody th")
+    page.locator("tbody a").tap()
+    check("h1", "select[name=baseline_id]")
+    assert page.url.endswith(id)
+    page.get_by_role("button", name="Delete session").tap()
+    check("dialog h2")
+    assert alerts == []
+
+
+def draw_until_tracking(page, move):
+    """Trace a circle a second on the pad, by the clock, however slow the machine is."""
+    box = figure(page, "pad").bounding_box()
+    deadline = time.monotonic() + PATIENCE
+    while not (
+        badge(page).inner_text() == "Tracking"
+        and re.fullmatch(r"(5[5-9]|6[0-4])\.\d", figure(page, "rate").inner_text())
+    ):
+        assert time.monotonic() < deadline
+        for _ in range(20):
+            angle = math.tau * time.monotonic()
+            x, y = 100 * math.cos(angle), 100 * math.sin(angle)
+            move(box["x"] + box["width"] / 2 + x, box["y"] + box["height"] / 2 + y)
+
+
+def test_try_it_with_the_mouse(service, new_page):
+    page = new_page(f"{service.url}/#/try")
+    expect(page.get_by_text("Trace a circle")).to_be_visible()
+    assert service.http.get("/v1/sessions").json()["items"] == []
+    draw_until_tracking(page, page.mouse.move)
+    expect(badge(page)).to_have_text("Lost")
+    page.get_by_role("link", name="ROPE").click()
+    eventually(lambda: service.http.get("/v1/sessions").json()["items"] == [])
+
+
+def test_try_it_with_a_finger(service, new_page):
+    page = new_page(f"{service.url}/#/try", **PHONE)
+    screen = page.context.new_cdp_session(page)
+    kinds = iter(["touchStart"])
+
+    def touch(x, y):
+        event = {"type": next(kinds, "touchMove"), "touchPoints": [{"x": x, "y": y}]}
+        screen.send("Input.dispatchTouchEvent", event)
+
+    draw_until_tracking(page, touch)
+    assert page.evaluate("scrollY") == 0
+    assert fits_the_screen(page)
+
+
+def test_try_it_with_the_arrow_keys(service, new_page):
+    page = new_page(f"{service.url}/#/try")
+    figure(page, "pad").focus()
+    for _ in range(40):
+        for key in ("ArrowUp", "ArrowRight", "ArrowDown", "ArrowLeft"):
+            page.keyboard.press(key, delay=200)
+        if badge(page).inner_text() == "Tracking":
+            return
+    pytest.fail("it never locked on")
+
+
+def test_it_asks_for_a_key_and_keeps_it_out_of_addresses(tmp_path, new_page):
+    key = "the-right-key"
+    with in_thread(tmp_path, key=key, api_keys=[key]) as service:
+        id = service.session(name="Behind a key")
+        page = new_page(f"{service.url}/#/sessions/{id}")
+        addresses = []
+        page.on("websocket", lambda socket: addresses.append(socket.url))
+        page.on("request", lambda request: addresses.append(request.url))
+        page.get_by_label("API key").fill("a-wrong-key")
+        page.keyboard.press("Enter")
+        expect(page.get_by_text("That key was not accepted")).to_be_visible()
+        page.keyboard.press("Escape")
+        page.get_by_label("API key").fill(key)
+        page.get_by_role("button", name="Continue").click()
+        expect(page.get_by_role("heading", name="Behind a key")).to_be_visible()
+        page.reload()
+        expect(page.get_by_role("heading", name="Behind a key")).to_be_visible()
+        assert any("token=" in address for address in addresses)
+        assert not any(key in address for address in addresses)
+        page.get_by_role("button", name="Forget key").click()
+        expect(page.get_by_label("API key")).to_be_visible()
+
+
+def test_it_reconnects_after_a_restart(tmp_path, new_page):
+    settings = Settings(port=free_port(), data_dir=tmp_path)
+    with running(settings) as url, Service(url) as service:
+        id = service.session()
+        page = new_page(f"{url}/#/sessions/{id}")
+        expect(badge(page)).to_have_text("Idle")
+    expect(badge(page)).to_have_text("Reconnecting…")
+    expect(page.get_by_text("can't be reached")).to_be_visible()
+    with running(settings), circling(service, {id: 0}):
+        expect(badge(page)).to_have_text("Tracking")
+        expect(page.get_by_text("can't be reached")).to_be_hidden()
+
+
+def test_an_unknown_session_is_an_error(service, new_page):
+    page = new_page(f"{service.url}/#/sessions/ses_gone")
+    expect(badge(page)).to_have_text("Unavailable")
+    expect(page.locator("main").get_by_role("alert")).to_contain_text("session")
+
+
+def test_the_reference_needs_no_other_host(service, new_page):
+    page = new_page(f"{service.url}/docs")
+    page.get_by_text("/healthz", exact=True).click()
+    page.get_by_role("button", name="Try it out").click()
+    page.get_by_role("button", name="Execute").click()
+    expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
