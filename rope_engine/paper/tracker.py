@@ -38,9 +38,7 @@ class PaperTracker:
     def run(self, t: Floats, x: Floats, table: Floats) -> None:
         at = search.follow(*self._arrays, t, x, table, 0, 0)
         while at < len(t):
-            if unsearched := self._find_first_cycle():
-                search.follow(*self._arrays, t, x, table, len(t), unsearched)
-                self._tether()
+            self._try_to_lock(x, table)
             at = search.follow(*self._arrays, t, x, table, at, 0)
 
     def retune(self, settings: Settings) -> bool:
@@ -74,22 +72,25 @@ class PaperTracker:
         c["tau_max"], c["elapsed_time"] = settings.tau_max, settings.elapsed_time
         c["behind"], c["ahead"] = settings.window or AUTHORS_WINDOW
 
-    def _find_first_cycle(self) -> int:
-        """Make the first cycle the loop and return how many rows follow it, or listen on."""
+    def _try_to_lock(self, x: Floats, table: Floats) -> None:
+        """Make the first cycle the loop and search the rows that follow it, or listen on."""
         c, times = self._record, self._times
         self._forget(search.VELOCITY_SPAN * c["scale"])  # these rows have no true velocity
         count, shortest = c["count"], search.SHORTEST * c["scale"]
         period = first_period(times[:count], self._motion[:count], shortest, self._work)
-        if period <= 0:
-            c["reason"] = FLAT if period == FLAT_SIGNAL else NO_RHYTHM
-            self._forget(c["scale"])
-            return 0
-        length = 1 + int(np.abs(times[1:count] - times[0] - period).argmin())
-        c["status"], c["length"], c["period"] = TRACKING, length, times[length] - times[0]
-        c["match"] = c["place"] = c["confidences"] = 0
-        c["likeness"] = 1  # the first cycle is its own loop
-        c["cycle"] += 1
-        return int(count - length)
+        if period > 0:
+            before = c["status"], c["cycle"]
+            length = 1 + int(np.abs(times[1:count] - times[0] - period).argmin())
+            c["status"], c["length"], c["period"] = TRACKING, length, times[length] - times[0]
+            c["match"] = c["place"] = c["confidences"] = 0
+            c["likeness"] = 1  # the first cycle is its own loop
+            c["cycle"] += 1
+            search.follow(*self._arrays, times[:0], x, table, 0, int(count - length))
+            if c["now"] - times[c["length"]] <= search.LONGEST * c["tau_max"]:
+                return self._tether()
+            c["status"], c["cycle"] = before  # it had stopped before it was found
+        c["reason"] = FLAT if period == FLAT_SIGNAL else NO_RHYTHM
+        self._forget(c["scale"])
 
     def _forget(self, seconds: float) -> None:
         count = self._record["count"]

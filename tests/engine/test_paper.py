@@ -145,6 +145,12 @@ def test_it_locks_again_after_a_pause(pause, reason):
     assert (np.diff(out.cycle) >= 0).all()
 
 
+def test_a_twitch_that_is_over_before_it_is_found_counts_for_nothing():
+    t = np.arange(1000) / 100
+    out = paper().process(t, np.sin(TURN * np.minimum(t, 1) / 0.4))
+    assert (set(out.status), out.cycle[-1]) == ({"listening"}, 0)
+
+
 def test_memory_does_not_grow():
     t, x, _ = simulate.movement(200, 1000)
     estimator, sizes = paper(), []
