@@ -58,6 +58,9 @@ def openapi(app: FastAPI) -> dict[str, Any]:
             title=title, version=release, description=description, routes=app.routes
         )
         document["components"]["schemas"] |= _schemas([rest.Problem, stream.Samples])
+        for operations in document["paths"].values():
+            for operation in operations.values():
+                operation.get("security", []).append({})  # no key is needed on loopback
         app.openapi_schema = document
     return app.openapi_schema
 

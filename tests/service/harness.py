@@ -13,6 +13,7 @@ import socket
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -21,6 +22,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
+from service.app import create_app
 from service.server import running
 from service.settings import Settings
 
@@ -51,6 +53,16 @@ def program(name):
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {name}")
     return path
+
+
+@contextmanager
+def asgi_client(settings, **options):
+    """Starlette's test client, which opens no socket."""
+    with warnings.catch_warnings(action="ignore"):  # it would rather have another HTTP library
+        from starlette.testclient import TestClient
+
+    with TestClient(create_app(settings), **options) as client:
+        yield client
 
 
 def strict_json(text):
@@ -219,7 +231,13 @@ class Child:
         return self.process.wait(PATIENCE)
 
 
-class Process(Child, Service):
+class _Server(Child, Service):
+    def __exit__(self, *_):
+        self.http.close()
+        self.kill()
+
+
+class Process(_Server):
     """`rope serve`, on the same port and data each time it starts. Settings are keywords."""
 
     def __init__(self, folder, key=None, **settings):
@@ -230,10 +248,6 @@ class Process(Child, Service):
         log = folder / f"rope-{self.port}.log"
         Child.__init__(self, [sys.executable, "-m", "service", "serve"], log, environment)
         Service.__init__(self, f"http://127.0.0.1:{self.port}", key)
-
-    def __exit__(self, *_):
-        self.http.close()
-        self.kill()
 
 
 class RedisServer(Child):
@@ -249,3 +263,25 @@ class RedisServer(Child):
             connection.sendall(b"PING\r\n")
             return connection.recv(16).startswith(b"+PONG")
         return False
+
+
+class Proxy(_Server):
+    """nginx with the configuration that ships, in front of two replicas."""
+
+    def __init__(self, folder, replicas, key=None):
+        port = free_port()
+        text = (ROOT / "deploy/nginx.conf").read_text()
+        for number, replica in enumerate(replicas, 1):
+            text = text.replace(f"rope-{number}:8000", f"127.0.0.1:{replica.port}")
+        kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        for old, new in {
+            "listen 8080": f"listen 127.0.0.1:{port}",
+            "/tmp/nginx.pid": str(folder / "nginx.pid"),
+            "http {": "http {" + "".join(f"{kind}_temp_path {folder};" for kind in kinds),
+        }.items():
+            text = text.replace(old, new)
+        (folder / "nginx.conf").write_text(text)
+        options = ["-e", "stderr", "-g", "daemon off; master_process off;"]
+        command = [program("nginx"), "-c", str(folder / "nginx.conf"), *options]
+        Child.__init__(self, command, folder / "nginx.log")
+        Service.__init__(self, f"http://127.0.0.1:{port}", key)

@@ -4,7 +4,8 @@ import numpy as np
 
 from rope_engine import PhaseEstimator, simulate
 
-FIELDS = ("phase", "cycle", "period", "confidence", "status")
+# Kernels compiled in one process and loaded in another may round differently.
+OTHER_PROCESS = 1e-4
 
 
 def movement(seconds=12.0, rate=50.0, seed=1, **options):
@@ -28,11 +29,14 @@ def column(replies, field="phase"):
     return np.array([np.nan if value is None else value for value in values])
 
 
-def assert_same_as_library(replies, t, x, tau_max=2.0, **keywords):
+def assert_same_as_library(replies, t, x, tau_max=2.0, tolerance=0.0, **keywords):
     expected = PhaseEstimator(tau_max, **keywords).process(t, x)
     assert expected.status[-1] == "tracking"
-    for field in FIELDS:
-        np.testing.assert_array_equal(column(replies, field), getattr(expected, field), field)
+    assert column(replies, "status").tolist() == expected.status.tolist()
+    for field in ("phase", "cycle", "period", "confidence"):
+        np.testing.assert_allclose(
+            column(replies, field), getattr(expected, field), 0, tolerance, err_msg=field
+        )
 
 
 def distance(a, b):

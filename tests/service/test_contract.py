@@ -2,15 +2,14 @@
 
 import json
 import math
-import warnings
 
 import httpx
 import numpy as np
 import pytest
 import websockets
 
-from service.app import create_app
 from service.settings import Settings
+from tests.service.harness import asgi_client
 from tests.service.signals import assert_same_as_library, batches, movement
 
 
@@ -44,10 +43,7 @@ async def test_the_minimal_conversation(service):
 
 
 def test_starlettes_test_client(tmp_path):
-    with warnings.catch_warnings(action="ignore"):  # it would rather have another HTTP library
-        from starlette.testclient import TestClient
-
-    with TestClient(create_app(Settings(data_dir=tmp_path))) as client:
+    with asgi_client(Settings(data_dir=tmp_path)) as client:
         session = client.post("/v1/sessions", json={"tau_max": 2.0}).json()
         with client.websocket_connect(session["stream_url"]) as socket:
             assert socket.receive_json()["type"] == "ready"

@@ -8,7 +8,7 @@ import pytest
 from service.session.replies import KEEP_BYTES, KEEP_SECONDS, ReplyLog
 from service.wire.closing import should_reconnect
 from tests.service.harness import Process, eventually, in_thread
-from tests.service.signals import assert_same_as_library, batches, column, movement
+from tests.service.signals import OTHER_PROCESS, assert_same_as_library, batches, column, movement
 
 T, X = movement(20)
 MESSAGES = batches(T, X, first_seq=1)
@@ -24,7 +24,7 @@ def resume(service, id, replies):
             assert "seq_gap" not in reply
             if reply["seq"] > len(replies):
                 replies.append(reply)
-    assert_same_as_library(replies, T, X)
+    assert_same_as_library(replies, T, X, tolerance=OTHER_PROCESS)
     assert service.view(id)["samples"] == len(T)
 
 
@@ -57,11 +57,13 @@ def test_a_gap_in_seq_is_reported(service):
 
 
 def test_replies_say_what_is_durable(storage):
-    with in_thread(**storage, checkpoint_seconds=3600) as service:
-        with service.stream(service.session()) as socket:
-            assert [socket.ask(message)["durable_seq"] for message in MESSAGES[:3]] == [0, 0, 0]
-            assert socket.ask({"type": "flush"}) == {"type": "durable", "durable_seq": 3}
-            assert socket.ask(MESSAGES[3])["durable_seq"] == 3
+    with (
+        in_thread(**storage, checkpoint_seconds=3600) as service,
+        service.stream(service.session()) as socket,
+    ):
+        assert [socket.ask(message)["durable_seq"] for message in MESSAGES[:3]] == [0, 0, 0]
+        assert socket.ask({"type": "flush"}) == {"type": "durable", "durable_seq": 3}
+        assert socket.ask(MESSAGES[3])["durable_seq"] == 3
 
 
 def test_checkpoints_come_unasked(stored_service):

@@ -1,0 +1,194 @@
+"""What the server costs: python -m benchmarks.server [cpu dense live large start workers]
+
+Everything runs on loopback, with default settings and checkpoints on. Where the system allows,
+the server has one core and the senders another.
+"""
+
+import argparse
+import asyncio
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import psutil
+import uvloop
+
+from benchmarks.server_load import RATE, Sender, frame, live, messages, signal
+from tests.service.harness import Child, Process, RedisServer, Service, free_port
+
+CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+STREAMS = 20  # enough that the server is never idle
+ROUNDS = 7  # the servers take turns, and the median counts
+
+
+class Echo(Child, Service):
+    def __init__(self, folder: Path) -> None:
+        port = str(free_port())
+        command = [sys.executable, "-m", "benchmarks.server_echo", port]
+        Child.__init__(self, command, folder / "echo.log")
+        Service.__init__(self, f"http://127.0.0.1:{port}")
+
+
+@contextmanager
+def apart(*servers: Child) -> Iterator[None]:
+    """Put every thread of the servers on the first core, and this process on the last."""
+    for server in servers if CORES else ():
+        for thread in psutil.Process(server.process.pid).threads():
+            os.sched_setaffinity(thread.id, CORES[:1])
+    if CORES:
+        os.sched_setaffinity(0, CORES[-1:])
+    yield
+    if CORES:
+        os.sched_setaffinity(0, CORES)
+
+
+def cpu_seconds(server: Child) -> float:
+    return sum(psutil.Process(server.process.pid).cpu_times()[:2])
+
+
+async def connect(server: Service, count: int, packed: bool = False) -> list[Sender]:
+    if isinstance(server, Echo):
+        urls = [server.url.replace("http", "ws") + "/echo"] * count
+    else:
+        urls = [server.create("sessions", tau_max=2.0)["stream_url"] for _ in range(count)]
+    return [await Sender.connect(url, packed) for url in urls]
+
+
+def hang_up(senders: list[Sender]) -> None:
+    if any(sender.errors for sender in senders):
+        raise RuntimeError("the server refused messages")
+    for sender in senders:
+        sender.transport.close()
+
+
+async def costs(*cases: tuple[Process | Echo, list[str | bytes]]) -> np.ndarray:
+    """Server CPU in µs a message, as (rounds, cases). A first round lets the estimators lock."""
+    senders = [await connect(server, STREAMS, isinstance(sent[0], bytes)) for server, sent in cases]
+    table = np.empty((ROUNDS + 1, len(cases)))
+    for turn, case in np.ndindex(table.shape):
+        server, sent = cases[case]
+        size = len(sent) // (ROUNDS + 1)
+        frames = [frame(message) for message in sent[turn * size : (turn + 1) * size]]
+        before = cpu_seconds(server)
+        await asyncio.gather(*(sender.lockstep(frames) for sender in senders[case]))
+        table[turn, case] = 1e6 * (cpu_seconds(server) - before) / (size * STREAMS)
+    for group in senders:
+        hang_up(group)
+    return table[1:]
+
+
+async def cpu(folder: Path) -> None:
+    with Process(folder) as rope, Echo(folder) as echo, apart(rope, echo):
+        for size in (1, 10):
+            sent = messages(*signal(size * 600 * (ROUNDS + 1) / RATE), size)
+            table = await costs((rope, sent), (echo, sent))
+            ours, bare = np.median(table, axis=0)
+            ratio = np.median(table[:, 0] / table[:, 1])
+            print(f"CPU a message of {size:2}: {ours:.1f} µs, echo {bare:.1f} µs, {ratio:.2f}×")
+
+
+async def dense(folder: Path) -> None:
+    t, x = signal(20 * 150 * (ROUNDS + 1) / RATE, channels=100)
+    forms = [messages(t, x, 20, packed) for packed in (False, True)]
+    with Process(folder) as rope, apart(rope):
+        table = await costs(*((rope, sent) for sent in forms))
+    (text, packed), (long, short) = np.median(table, axis=0), (len(sent[-1]) for sent in forms)
+    print(f"20 samples of 100 channels: JSON {text:.0f} µs, binary {packed:.0f} µs, ", end="")
+    print(f"{np.median(table[:, 0] / table[:, 1]):.1f}×; {long} and {short} bytes")
+
+
+async def many(folder: Path, count: int = 1000, seconds: float = 40.0) -> None:
+    frames = [frame(message) for message in messages(*signal(seconds), 20)]
+    with Process(folder) as rope, apart(rope):
+        process = psutil.Process(rope.process.pid)
+        empty = process.memory_info().rss
+        senders = await connect(rope, count)
+        counters = ("rope_checkpoints_total", "rope_checkpoint_bytes_total")
+        before = np.array([cpu_seconds(rope), *map(rope.metric, counters)])
+        delays = 1000 * await live(senders, frames, 0.2)
+        used, saves, saved = [cpu_seconds(rope), *map(rope.metric, counters)] - before
+        each = (process.memory_info().rss - empty) / count / 1000
+        tracking = rope.metric('rope_sessions{status="tracking"}')
+        hang_up(senders)
+    p50, p99, worst = np.percentile(delays, [50, 99, 100])
+    print(f"{count} live streams for {seconds:.0f} s: ", end="")
+    print(f"{count * len(frames) - len(delays)} replies missing, {tracking:.0f} tracking")
+    print(f"  reply p50 {p50:.1f} ms, p99 {p99:.1f} ms, worst {worst:.0f} ms")
+    print(f"  {used / seconds:.0%} of a core; {each:.0f} KB a session on {empty / 1e6:.0f} MB")
+    print(f"  {saves / seconds:.0f} checkpoints a second of {saved / saves / 1000:.0f} KB")
+
+
+async def large(folder: Path) -> None:
+    frames = [frame(message) for message in messages(*signal(50), 20)]
+    bulk = [frame(message) for message in messages(*signal(500 * 20), 50_000)]
+    with Process(folder) as rope, apart(rope):
+        quiet, disturbed = await connect(rope, 50), await connect(rope, 50)
+        (heavy,) = await connect(rope, 1)
+        alone = 1000 * await live(quiet, frames[:30], 0.1)
+        trips = asyncio.ensure_future(heavy.lockstep(bulk))
+        beside = 1000 * await live(disturbed, frames[:30], 0.1)
+        batch = 1000 * statistics.median(await trips)
+        hang_up([*quiet, *disturbed, heavy])
+    print(
+        f"beside batches of 50,000 samples ({batch:.0f} ms each), other streams' replies: ", end=""
+    )
+    print(f"p50 {np.median(beside):.1f} ms, p99 {np.percentile(beside, 99):.1f} ms; ", end="")
+    print(f"without, {np.median(alone):.1f} and {np.percentile(alone, 99):.1f} ms")
+
+
+async def start(folder: Path) -> None:
+    def timed(action) -> float:
+        begun = time.perf_counter()
+        action()
+        return time.perf_counter() - begun
+
+    command = [Path(sys.executable).with_name("rope"), "--help"]
+    usage = [
+        timed(lambda: subprocess.run(command, capture_output=True, check=True)) for _ in range(7)
+    ]
+    with Process(folder) as rope:  # this first start fills the kernels' cache
+        starts = [rope.kill() or timed(rope.start) for _ in range(5)]
+    print(f"rope serve to ready {statistics.median(starts):.2f} s; ", end="")
+    print(f"rope --help {statistics.median(usage):.3f} s")
+
+
+async def workers(folder: Path) -> None:
+    frames = [frame(message) for message in messages(*signal(400), 20)]
+    rates = []
+    with RedisServer(folder) as redis:
+        for count in (1, 2):
+            with Process(folder, redis_url=redis.url, workers=count) as rope:
+                await asyncio.sleep(3)  # one worker answers before the other has started
+                senders, begun = await connect(rope, 40), time.perf_counter()
+                await asyncio.gather(*(sender.lockstep(frames) for sender in senders))
+                rates.append(len(senders) * len(frames) / (time.perf_counter() - begun))
+                hang_up(senders)
+    print(
+        f"messages of 20 a second, on Redis: one worker {rates[0]:.0f}, two {rates[1]:.0f}, ",
+        end="",
+    )
+    print(f"{rates[1] / rates[0]:.2f}× (the senders and Redis share the cores)")
+
+
+PARTS = {
+    "cpu": cpu,
+    "dense": dense,
+    "live": many,
+    "large": large,
+    "start": start,
+    "workers": workers,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", choices=[*PARTS, []], metavar="part")
+    for name in parser.parse_args().parts or PARTS:
+        with tempfile.TemporaryDirectory() as scratch:
+            uvloop.run(PARTS[name](Path(scratch)))
