@@ -22,6 +22,7 @@ from rope_engine.settings import Method, Settings, Zero
 from rope_engine.tracker import ROWS, Tracker
 
 _TRACKERS = {"adaptive": "AdaptiveTracker", "paper": "PaperTracker"}
+_FLOAT = np.dtype(np.float64)
 _SLOW_RATE = 2.5  # Hz; no rhythm at a rate below this more likely means milliseconds
 _FROZEN_SAMPLES = 5000  # with the very first stamp: more than a second's worth at any rate
 
@@ -36,7 +37,8 @@ class PhaseEstimator:
     lead: return the phase expected this many seconds ahead (adaptive).
     zero: without a baseline, phase zero is where the rhythm began ("start") or on the loop's
         main peak ("peak") (adaptive).
-    window: search only (behind, ahead) of the last match, as shares of the loop (paper).
+    window: how far to search (behind, ahead) of the last match, as shares of the loop. None is
+        the authors' (0.05, 0.15), and (1, 1) is the whole loop (paper).
     elapsed_time: add the elapsed-time term to the search (paper).
 
     One estimator serves one stream, from one thread at a time.
@@ -71,10 +73,10 @@ class PhaseEstimator:
 
     def update(self, t: float, x: ArrayLike) -> Estimate:
         """Take one sample: a number, or one number for each channel."""
-        row = as_floats(x, "x")
+        row = x if type(x) is np.ndarray and x.dtype is _FLOAT else as_floats(x, "x")
         if row.ndim > 1 or row.size != self._channels:
             return self._update_first(t, row)
-        self._stamp[0] = t if type(t) is float else _one_time(t)
+        self._stamp[0] = t if isinstance(t, float) else _one_time(t)
         self._row[0] = row
         self._run(self._stamp, self._row, self._time, self._column)
         cycle, status = self._latest.cycle, self._status
@@ -263,9 +265,8 @@ class PhaseEstimator:
     def _remember(self, column: list[float]) -> Estimate:
         phase, cycle, period, confidence, status, reason, _, _ = column
         self._status, self._reason = int(status), int(reason)
-        self._latest = Estimate(
-            phase, self._base + int(cycle), period, confidence, STATUSES[self._status]
-        )
+        fields = phase, self._base + int(cycle), period, confidence, STATUSES[self._status], ()
+        self._latest = tuple.__new__(Estimate, fields)  # twice as fast as its constructor
         return self._latest
 
 

@@ -4,15 +4,18 @@ import math
 
 import numpy as np
 
+from rope_engine.adaptive import tuning
 from rope_engine.adaptive.features import DELAY
 from rope_engine.adaptive.filter import wrap
-from rope_engine.adaptive.state import AT_BASELINE, AT_PEAK, BINS
+from rope_engine.adaptive.state import AT_BASELINE, AT_PEAK, BASELINE, BEST_KNOWN, BINS, LAST_KNOWN
 from rope_engine.jit import Floats, Record, kernel, scratch
 from rope_engine.loops import NEAR_TIE, locate_peak, prominence, vertex
 
 TIE = 0.1  # of fit: an alignment must beat the current one by this much to replace it
 PEAK_REACH = 0.05  # cycles that the peak is followed from one lesson to the next
-SAME_LOOP = 0.7  # the fit from which a new lock counts as the movement from before
+SAME_TEMPO = 1.7
+SETTLING = 5.0
+WELL_KNOWN = 20.0
 _TWICE = 2 * BINS
 
 
@@ -21,33 +24,44 @@ def place_zero(s: Record, channels: Record, afresh: bool) -> None:
     """Put `zero` on the baseline's or on the peak, keeping to the last choice unless `afresh`."""
     zero = s.zero
     if s.anchor == AT_BASELINE:
-        zero = _align(s, channels, afresh, False) - DELAY / BINS
+        zero = _align(s, channels, BASELINE, afresh) - DELAY / BINS
     elif s.anchor == AT_PEAK:
         zero = _peak(s, channels, afresh) - DELAY / BINS
+    elif s.lessons <= SETTLING and recall_zero(s, channels):
+        return
     s.zero += wrap(zero - s.zero)
 
 
 @kernel
-def remember_loop(channels: Record) -> None:
+def remember_loop(s: Record, channels: Record) -> None:
     """Keep the loop that a new lock is about to replace."""
-    for i in range(len(channels)):
-        for b in range(BINS):
-            channels[i].reference[b] = channels[i].loop[0, b]
+    for slot in (BEST_KNOWN, LAST_KNOWN):
+        if slot == LAST_KNOWN or s.lessons >= min(s.past_lessons[slot], WELL_KNOWN):
+            s.past_zero[slot], s.past_period[slot] = s.zero, s.period
+            s.past_lessons[slot] = s.lessons
+            for i in range(len(channels)):
+                for b in range(BINS):
+                    channels[i].references[slot, b] = channels[i].loop[0, b]
 
 
 @kernel
-def recall_zero(s: Record, channels: Record, old_zero: float) -> None:
-    """If the new loop is the remembered one, put zero back on the same point of the movement."""
-    start = _align(s, channels, True, True)
-    if s.fit >= SAME_LOOP:
-        s.zero = wrap(start + old_zero)
+def recall_zero(s: Record, channels: Record) -> bool:
+    """If the new loop is a remembered one, put zero back on the same point of the movement."""
+    for slot in range(BASELINE):
+        similar = s.period / SAME_TEMPO < s.past_period[slot] < s.period * SAME_TEMPO
+        if similar and s.past_lessons[slot] >= 2:
+            start = _align(s, channels, slot, True)
+            if s.fit >= tuning.SAME_LOOP:
+                s.zero += wrap(start + s.past_zero[slot] - s.zero)
+                return True
+    return False
 
 
 @kernel
-def _align(s: Record, channels: Record, afresh: bool, unitless: bool) -> float:
+def _align(s: Record, channels: Record, slot: int, afresh: bool) -> float:
     """Slide the reference round the loop. Return where its start fits best, in cycles."""
     fits = scratch(BINS, np.float64)
-    _fits(s, channels, fits, unitless)
+    _fits(channels, slot, fits)
     best, held = 0, int((s.zero - math.floor(s.zero)) * BINS + DELAY + 0.5) % BINS
     for b in range(BINS):
         if fits[b] > fits[best]:
@@ -64,23 +78,24 @@ def _align(s: Record, channels: Record, afresh: bool, unitless: bool) -> float:
 
 
 @kernel
-def _fits(s: Record, channels: Record, fits: Floats, unitless: bool) -> None:
+def _fits(channels: Record, slot: int, fits: Floats) -> None:
     """Write the correlation of loop and reference at each shift.
 
     All channels share one scale unless `unitless`, so an axis that barely moves has little say.
     """
     loop, sums = scratch(_TWICE, np.float64), scratch(BINS, np.float64)
     sums[:] = 0.0
+    unitless = slot != BASELINE
     loop_power, reference_power = 0.0, 0.0
     for i in range(len(channels)):
         c = channels[i]
         mean, reference_mean, power = 0.0, 0.0, 0.0
         for b in range(BINS):
             mean += c.loop[0, b] / BINS
-            reference_mean += c.reference[b] / BINS
+            reference_mean += c.references[slot, b] / BINS
         for b in range(BINS):
             loop[b] = loop[b + BINS] = c.loop[0, b] - mean
-            power += (c.reference[b] - reference_mean) ** 2 / BINS
+            power += (c.references[slot, b] - reference_mean) ** 2 / BINS
         # A channel that is only noise says nothing; a still one still counts against the fit.
         say = c.trust[0] if c.trust[0] > 0 else 1.0 * (not unitless and not c.absent)
         if unitless and say > 0:
@@ -88,7 +103,7 @@ def _fits(s: Record, channels: Record, fits: Floats, unitless: bool) -> None:
         loop_power += say * c.power[0]
         reference_power += say * power
         for b in range(BINS):
-            value = say * c.reference[b]
+            value = say * c.references[slot, b]
             for shift in range(BINS):
                 sums[shift] += value * loop[b + shift]
     size = BINS * math.sqrt(loop_power) * math.sqrt(reference_power)

@@ -41,7 +41,9 @@ def set_weights(s: Record, channels: Record) -> None:
             c.power[f] = _variance(c.loop[f])
             c.trust[f] = c.weight[f] = 0.0
             if c.power[f] > max((1e-11 * c.total / BINS) ** 2, 1e-200):
-                c.trust[f] = (c.power[f] / (c.power[f] + c.noise[f])) ** tuning.TRUST_POWER
+                # A loop of few cycles still holds some of their noise.
+                real = max(c.power[f] - c.noise[f] / min(s.lessons + 1, 20), 0.01 * c.power[f])
+                c.trust[f] = (real / (real + c.noise[f])) ** 2
                 share = c.trust[f] * (tuning.VELOCITY if f else 1.0)
                 c.weight[f] = share / (c.noise[f] + tuning.NOISE_FLOOR * c.power[f])
                 total += share

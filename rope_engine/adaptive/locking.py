@@ -8,14 +8,16 @@ from rope_engine.adaptive import tuning
 from rope_engine.adaptive.anchor import place_zero, recall_zero, remember_loop
 from rope_engine.adaptive.features import next_features, start_features
 from rope_engine.adaptive.filter import start_filter, wrap
+from rope_engine.adaptive.flywheel import start_flywheel
 from rope_engine.adaptive.history import latest
 from rope_engine.adaptive.learning import first_loop, set_weights
 from rope_engine.adaptive.match import measure, update_noise
-from rope_engine.adaptive.search import OCTAVES, contest, evidence, last_two_cycles, propose
-from rope_engine.adaptive.state import AT_BASELINE, AT_START, BINS
-from rope_engine.adaptive.tracking import begin_output, catch_up
+from rope_engine.adaptive.search import OCTAVES, contest, evidence, propose, smoothness
+from rope_engine.adaptive.state import AT_START, BINS
+from rope_engine.adaptive.tracking import begin_output, catch_up, lose
 from rope_engine.jit import Record, kernel, scratch
 from rope_engine.tracker import (
+    CHANGED,
     DURATION,
     FLAT,
     LISTENING,
@@ -28,13 +30,12 @@ from rope_engine.tracker import (
     WARMING_UP,
 )
 
-DISTINCT = 1.4  # periods closer than this ratio are the same rhythm at another tempo
+DISTINCT = 1.3  # periods closer than this ratio are the same rhythm at another tempo
 
 
 @kernel
 def listen(s: Record, channels: Record) -> None:
     """Look for a rhythm, and lock on to it if the evidence is enough."""
-    s.next_search = s.now + s.tau_max / tuning.SEARCHES
     periods = scratch(OCTAVES, np.float64)
     best, strongest, moving = 0.0, 0.0, 0
     for octave in range(OCTAVES):
@@ -44,20 +45,28 @@ def listen(s: Record, channels: Record) -> None:
             strength = evidence(s, channels, periods[octave])[0]
             if strength > strongest:
                 best, strongest = periods[octave], strength
-    if strongest < 1:
+    eager = strongest > tuning.PROMISING or s.now - s.heard < 2.5 * s.tau_max
+    s.next_search = s.now + s.tau_max / tuning.SEARCHES / (1 + 2 * eager)
+    if strongest < (tuning.REPLACE if s.known else 1):
         if s.answer[STATUS] == LISTENING:
             s.answer[REASON] = _why_not(s, channels, moving)
         return
     for octave in range(OCTAVES):
         shorter = periods[octave]
-        if 0 < shorter < best / DISTINCT and contest(s, channels, shorter, best) < 0:
-            if evidence(s, channels, shorter)[0] > tuning.DIVISOR:
-                best = shorter
+        if (
+            0 < shorter < best / DISTINCT
+            and not contest(s, channels, shorter, best)[1]
+            and evidence(s, channels, shorter)[0] > tuning.DIVISOR
+        ):
+            best = shorter
     for octave in range(OCTAVES - 1, -1, -1):
         longer = periods[octave]
-        if longer > best * DISTINCT and contest(s, channels, best, longer) > 0:
-            if evidence(s, channels, longer)[0] >= 1:
-                best = longer
+        if (
+            longer > best * DISTINCT
+            and contest(s, channels, best, longer)[1]
+            and evidence(s, channels, longer)[0] >= 1
+        ):
+            best = longer
     lock(s, channels, best)
 
 
@@ -78,71 +87,80 @@ def challenge(s: Record, channels: Record) -> None:
     """Set the tracked period against its rivals, and change if one keeps winning."""
     age = (s.now - s.locked) / s.tau_max
     wait = s.tau_max * min(max(age - 2, 1) / tuning.YOUNG_SEARCHES, tuning.OLD_WAIT)
-    rival, margin = 0.0, 0.0
+    rival, margin, plainly = 0.0, 0.0, False
     for octave in range(OCTAVES):
         period = propose(s, channels, octave)[0]
-        if period > s.period * DISTINCT:
-            ahead = contest(s, channels, s.period, period)
-        elif 0 < period < s.period / DISTINCT:
-            ahead = -contest(s, channels, period, s.period) - tuning.HYSTERESIS
-        else:
+        if period == 0 or 1 / DISTINCT < period / s.period < DISTINCT:
             continue
-        if margin < ahead < math.inf and evidence(s, channels, period)[0] >= tuning.RIVAL_EVIDENCE:
-            rival, margin = period, ahead
-    if rival == 0 or not 1 / 1.25 < rival / max(s.rival, 1e-9) < 1.25:
-        s.rival_lead = s.now
-    s.rival = rival
-    if rival > 0:
-        wait = min(wait, rival / 4)
-        needed = min(max(age - tuning.YOUNG, 0.0) * tuning.TENURE, tuning.MAX_TENURE)
-        if rival < s.period:
-            needed = min(needed, tuning.SHORT_TENURE)
-        if s.now - s.rival_lead >= needed * max(rival, s.period):
-            lock(s, channels, rival)
-    s.next_search = s.now + wait
+        ahead, plain = contest(s, channels, min(s.period, period), max(s.period, period))
+        if period < s.period:
+            ahead = -ahead
+        # Of two that do equally well, the shorter comes later and wins.
+        if ahead > 0.7 * margin and evidence(s, channels, period)[0] >= tuning.RIVAL_EVIDENCE:
+            rival, margin, plainly = period, ahead, plain
+    if rival == 0:
+        s.rival_lead = max(0.0, s.rival_lead - tuning.RIVAL_DECAY)
+        s.next_search = s.now + wait
+        return
+    if not 1 / 1.25 < rival / max(s.rival, 1e-9) < 1.25:
+        s.rival_lead = 0.0
+    wait = min(wait, max(rival, s.period) / 4)
+    s.rival, s.next_search = rival, s.now + wait
+    s.rival_lead += margin * wait / max(rival, s.period)
+    needed = tuning.TENURE if rival > s.period else tuning.SHORT_TENURE * min(1, s.lessons / 8)
+    if s.rival_lead < needed and not (plainly and age < tuning.YOUNG):
+        return
+    onset = s.now - evidence(s, channels, rival)[3] * rival
+    if onset > s.locked + max(rival, s.period) and s.match < tuning.SWITCH * s.usual_match:
+        lose(s, CHANGED)  # not a better period for this movement, but another movement
+    else:
+        lock(s, channels, rival)
 
 
 @kernel
 def lock(s: Record, channels: Record, period: float) -> None:
     """Take the cycle before last as the loop, then follow the last cycle up to now."""
-    switching, had_loop = s.answer[STATUS] == TRACKING, s.lessons > 0
-    old_period, old_zero, old_start = s.period, s.zero, s.wrapped
-    if s.anchor != AT_BASELINE:
-        remember_loop(channels)
-    agreement = evidence(s, channels, period)[1]
-    first, cycles = last_two_cycles(s, channels, period)
+    status = s.answer[STATUS]
+    switching = status == TRACKING
+    remember_loop(s, channels)
+    _, agreement, first, cycles = evidence(s, channels, period)
+    s.worst_match = tuning.WORST + tuning.SMOOTH_WORST * smoothness(channels)
     start = latest(s) - period - first
     start_features(s, channels, start, first, period)
     for _ in range(BINS):
         next_features(s, channels, first / BINS, False)
     first_loop(s, channels, agreement)
     start_filter(s)
+    start_flywheel(s)
     for i in range(len(channels)):
         channels[i].sums[:] = 0.0
-    s.known, s.period, s.doubt, s.rival = 1, period, 0.0, 0.0
+    s.known, s.period, s.doubt, s.rival, s.suspect = 1, period, 0.0, 0.0, 0
     s.answer[STATUS] = TRACKING
     catch_up(s, channels, False)
     update_noise(s, channels)
     set_weights(s, channels)
     measure(s, channels)
     s.usual_match, s.match_spread = min(s.match, agreement), tuning.FIRST_SPREAD
+    if s.usual_match < s.worst_match:
+        s.known, s.lessons, s.answer[STATUS] = 0, 0.0, status
+        if switching:
+            lose(s, CHANGED)
+        return
 
     s.zero = -1 / BINS
     if s.anchor != AT_START:
         place_zero(s, channels, True)
-    elif switching:
-        s.zero = wrap(s.phase - (s.stepped - old_start) / s.period)
-    elif had_loop and 1 / DISTINCT < period / old_period < DISTINCT:
-        recall_zero(s, channels, old_zero)
+    elif not recall_zero(s, channels) and switching:
+        s.zero = wrap(s.phase - (s.stepped - s.wrapped) / s.period)
     begin_output(s)
-    _count_so_far(s, start - (cycles - 2) * period, switching)
+    _count_so_far(s, start - (cycles - 2) * period)
 
 
 @kernel
-def _count_so_far(s: Record, onset: float, switching: bool) -> None:
+def _count_so_far(s: Record, onset: float) -> None:
     """Count the cycles since `onset` that went by before the lock."""
-    if switching and s.now - s.locked < tuning.YOUNG * s.tau_max:
-        # The earlier period was a mistake, and so was its count.
+    if onset < s.locked + s.period and s.counted > s.locked:
+        # The new rhythm spans the last lock, so that lock was a mistake, and so was its count.
         s.count, onset = s.count_at_lock, min(onset, s.locked)
     else:
         onset = max(onset, s.counted)

@@ -65,6 +65,7 @@ def _moments(c: Record, f: int) -> tuple[float, float, float, float]:
 @kernel
 def measure(s: Record, channels: Record) -> float:
     """Set `match` and `vigour`. Return the share of the last cycle in which there was signal."""
+    moving = 1e-12
     match, vigour, total, covered = 0.0, 0.0, 0.0, 0.0
     for i in range(len(channels)):
         c = channels[i]
@@ -75,14 +76,15 @@ def measure(s: Record, channels: Record) -> float:
             # Lingering on a flat part of the loop must not pass for following it.
             loop = max(loop, tuning.LINGER * c.power[f] * present)
             size = math.sqrt(signal / loop)
-            say = c.trust[f] ** tuning.MATCH_POWER * present
+            say = c.trust[f] * present
             fair = min(max(size, tuning.SIZE_RANGE), 1 / tuning.SIZE_RANGE)
             match += say * 2 * shared / (signal / fair + loop * fair)
-            vigour += say * min(size, 1.0)
+            vigour += say * min(size, 1.0) * f
+            moving += say * f
             total += say
             covered = max(covered, present)
     s.match = max(match / total, 0.0) if total > 0 else 0.0
-    s.vigour = vigour / total if total > 0 else 0.0
+    s.vigour = vigour / moving
     return covered
 
 

@@ -9,6 +9,7 @@ TICKS_PER_TAU = 256  # the history's resolution
 HISTORY = 1024  # ticks, so four times tau_max; a power of two
 BINS = 64  # points on the learned loop, and filter steps in a usual cycle
 TEMPOS = 9  # tempos the filter weighs at once
+SECTORS = 16  # parts of the loop whose timing is judged apart
 TRAIL = 128  # steps kept for learning: a slow cycle and some hindsight; a power of two
 BLOCKS = 8  # the match covers the last cycle, and moves on in this many blocks
 WINDOW = 256  # points in the longest stretch that the period search compares
@@ -41,6 +42,7 @@ STREAM = np.dtype(
         ("focus", "f8"),  # 1 when the filter is sure of the phase, 0 when it has no idea
         ("steady", "f8"),  # a flywheel that follows `phase`
         ("strain", "f8"),  # mean square of the pull on that flywheel
+        ("mass", "f8"),  # the sum of `belief`
         ("belief", "f4", (TEMPOS, BINS)),
         # Learning.
         ("best_path", "f4", BINS),  # odds of the likeliest path that ends in each bin
@@ -51,16 +53,26 @@ STREAM = np.dtype(
         ("match", "f8"),
         ("vigour", "f8"),  # the signal's size over the loop's
         ("usual_match", "f8"),
+        ("worst_match", "f8"),
         ("match_spread", "f8"),
         ("doubt", "f8"),  # how far and how long the match has been too low
         ("locked", "f8"),  # when this loop's first cycle began
         # Phase zero.
         ("anchor", "i8"),
+        ("anchor_changed", "i8"),
         ("zero", "f8"),  # where on the loop it lies
         ("peak_channel", "i8"),
         ("peak_sign", "f8"),  # 0 until a peak is chosen
         ("fit", "f8"),  # of the loop to the baseline
         ("runner_up", "f8"),  # the fit of the next best alignment
+        ("past_zero", "f8", 2),  # of the remembered loops
+        ("past_period", "f8", 2),
+        ("past_lessons", "f8", 2),
+        ("unrest", "f8"),
+        ("sector", "i8"),
+        ("entered", "f8", SECTORS),
+        ("jitter", "f8", SECTORS),
+        ("reliance", "f8"),
         # Output.
         ("lead", "f8"),
         ("shown", "f8"),  # the phase given out, before `lead`
@@ -68,11 +80,13 @@ STREAM = np.dtype(
         ("count", "f8"),  # completed cycles; after a change of period it can trail the output
         ("count_at_lock", "f8"),
         ("counted", "f8"),  # when the latest counted cycle ended
+        ("suspect", "i8"),  # whether this young lock may be on part of a longer cycle
         ("pending", "f8"),  # cycles that matched too poorly to count yet
         ("answer", "f8", 8),  # the latest column of the table
     ],
     align=True,
 )
+BEST_KNOWN, LAST_KNOWN, BASELINE = range(3)  # rows of `references`: loops to align with
 AT_START, AT_PEAK, AT_BASELINE = range(3)  # values of `anchor`
 
 CHANNEL = np.dtype(
@@ -91,9 +105,11 @@ CHANNEL = np.dtype(
         ("levels", "f8", BINS),  # the signal's mean in each of the last steps
         ("loop", "f8", (FEATURES, BINS)),
         ("trail", "f8", (FEATURES, TRAIL)),
-        ("reference", "f8", BINS),  # the baseline, or the loop before a new lock
+        ("references", "f8", (3, BINS)),
         ("history", "f8", HISTORY),
         ("say", "f8"),  # this channel's weight in the period search
+        ("poise", "f8"),  # 1 if it moves smoothly there, 0 if it is noise
+        ("agreement", "f8"),  # with itself one lag earlier
         ("window", "f4", (FEATURES, WINDOW)),  # the search's features, newest first
     ],
     align=True,

@@ -33,6 +33,8 @@ LAST_PHASE = math.nextafter(math.tau, 0)
 def run(stream: NDArray[Any], channels: NDArray[Any], t: Floats, x: Floats, table: Floats) -> None:
     """Fill one column of `table` for each sample."""
     s = stream[0]
+    if s.anchor_changed:
+        _move_zero(s, channels)
     for i in range(len(t)):
         if not math.isnan(t[i]):
             record(s, channels, t[i], x, i)
@@ -49,10 +51,9 @@ def run(stream: NDArray[Any], channels: NDArray[Any], t: Floats, x: Floats, tabl
             table[row, i] = s.answer[row]
 
 
-@entry
-def move_zero(stream: NDArray[Any], channels: NDArray[Any]) -> None:
-    """Place phase zero anew, after its anchor has changed."""
-    s = stream[0]
+@kernel
+def _move_zero(s: Record, channels: Record) -> None:
+    s.anchor_changed = 0
     if s.lessons > 0:
         place_zero(s, channels, True)
     if s.answer[STATUS] == TRACKING:
@@ -83,7 +84,7 @@ def _answer(s: Record, t: float) -> None:
         s.wrapped = wrapped
         s.pending += 1
     s.shown = shown
-    if s.pending and s.doubt == 0:
+    if s.pending and s.doubt == 0 and not s.suspect:
         s.count, s.counted, s.pending = s.count + s.pending, s.wrapped, 0.0
     phase = shown + s.lead / s.period
     s.answer[PHASE] = min(math.tau * (phase - math.floor(phase)), LAST_PHASE)

@@ -14,18 +14,19 @@ from rope_engine.adaptive.state import (
     AT_BASELINE,
     AT_PEAK,
     AT_START,
+    BASELINE,
     BINS,
     CHANNEL,
     HISTORY,
     STREAM,
     TICKS_PER_TAU,
 )
-from rope_engine.adaptive.stream import move_zero, run
+from rope_engine.adaptive.stream import run
 from rope_engine.jit import Floats
 from rope_engine.loops import turned
 from rope_engine.results import Alignment
 from rope_engine.settings import Settings
-from rope_engine.tracker import DURATION, MATCH, PERIOD, PHASE, STATUS, TRACKING
+from rope_engine.tracker import DURATION, MATCH, PERIOD, PHASE, ROWS, STATUS, TRACKING
 
 GOOD_FIT = 0.75  # below this correlation the baseline shows another movement
 
@@ -66,7 +67,8 @@ class AdaptiveTracker:
             old.zero,
         ):
             self._set_anchor(settings)
-            move_zero(self._stream, self._channels)
+            s["anchor_changed"] = 1
+            self.run(np.empty(0), np.empty((0, len(self._channels))), np.empty((ROWS, 0)))
         self._settings = settings
         return True
 
@@ -95,7 +97,7 @@ class AdaptiveTracker:
         # Averaging onto the bins keeps a peak narrower than a bin from slipping between them.
         fine = math.ceil(len(loop) / BINS) | 1
         points = turned(loop, -(fine // 2) / (BINS * fine), BINS * fine)
-        self._channels["reference"] = points.reshape(BINS, fine, -1).mean(axis=1).T
+        self._channels["references"][:, BASELINE] = points.reshape(BINS, fine, -1).mean(axis=1).T
 
     def _regrid(self, tau_max: float) -> None:
         """Redraw the history with the ticks of a new tau_max, ending at the latest sample."""

@@ -7,7 +7,8 @@ import numpy as np
 from rope_engine.adaptive import tuning
 from rope_engine.adaptive.anchor import place_zero
 from rope_engine.adaptive.features import next_features
-from rope_engine.adaptive.filter import advance, estimate, turn_flywheel, weigh_bins
+from rope_engine.adaptive.filter import advance, weigh_bins
+from rope_engine.adaptive.flywheel import turn_flywheel
 from rope_engine.adaptive.history import latest
 from rope_engine.adaptive.learning import HINDSIGHT, extend_paths, learn, set_weights
 from rope_engine.adaptive.match import BLOCK, add_step, measure, update_noise
@@ -25,9 +26,9 @@ def catch_up(s: Record, channels: Record, judging: bool) -> None:
         tracking = s.answer[STATUS] == TRACKING
         next_features(s, channels, s.period / BINS, tracking)
         weigh_bins(s, channels, likelihood)
-        moved = advance(s, likelihood)
+        advance(s, likelihood)
         extend_paths(s, likelihood)
-        turn_flywheel(s)
+        moved = turn_flywheel(s)
         add_step(s, channels)
         if tracking:
             _adapt_period(s, moved)
@@ -46,7 +47,10 @@ def catch_up(s: Record, channels: Record, judging: bool) -> None:
 def _adapt_period(s: Record, moved: float) -> None:
     if s.doubt == 0:
         gain = max(tuning.PERIOD_RATE, tuning.FIRST_PERIOD / s.lessons)
-        hurry = min(max(moved - 1 / BINS, -tuning.PERIOD_CLIP), tuning.PERIOD_CLIP)
+        hurry = (
+            min(max(moved - 1 / BINS, -tuning.PERIOD_CLIP), tuning.PERIOD_CLIP)
+            + tuning.PERIOD_TEMPO * (s.tempo - 1) / BINS
+        )
         period = s.period * (1 - gain * hurry)
         s.period = min(max(period, s.tau_max / 2**OCTAVES), SLACK * s.tau_max)
 
@@ -57,7 +61,11 @@ def _judge(s: Record, covered: float) -> None:
     cycles = BLOCK / BINS
     if s.answer[STATUS] != TRACKING:
         if (
-            s.match > tuning.FOUND * s.usual_match
+            s.match
+            > max(
+                tuning.FOUND * s.usual_match - tuning.FOUND_SPREADS * s.match_spread,
+                tuning.FOUND_LEAST,
+            )
             and covered > 0.7
             and s.vigour > tuning.FOUND_VIGOUR
         ):
@@ -65,13 +73,17 @@ def _judge(s: Record, covered: float) -> None:
         return
     low = min(tuning.LOW * s.usual_match, s.usual_match - tuning.SPREADS * s.match_spread)
     low = max(low, tuning.LOWEST)
-    match = s.match if covered > 0.25 else 0.0
+    match = s.match * min(1.0, s.vigour / tuning.STILL) if covered > 0.25 else 0.0
     s.doubt = max(0.0, s.doubt + cycles * min(low - match, tuning.DOUBT_CAP) / tuning.PATIENCE)
+    if match < tuning.SURE * s.usual_match:
+        s.next_search = min(s.next_search, s.now + 0.5 * s.tau_max)
+    young = s.now - s.locked < tuning.UNSURE * s.tau_max and s.period < 0.55 * s.tau_max
+    s.suspect = young and (s.suspect or match < tuning.SURE)
     rate = cycles * max(1 / (s.lessons + 1), tuning.USUAL_RATE)
     if s.doubt == 0:
         s.usual_match += rate * (match - s.usual_match)
     s.match_spread += cycles * tuning.SPREAD_RATE * (abs(match - s.usual_match) - s.match_spread)
-    if s.doubt >= 1:
+    if s.doubt >= 1 or s.usual_match < s.worst_match:
         lose(s, NO_DATA if covered < 0.5 else STOPPED if s.vigour < 0.4 else CHANGED)
 
 
@@ -79,8 +91,8 @@ def _judge(s: Record, covered: float) -> None:
 def lose(s: Record, reason: int) -> None:
     """Stop giving a phase. A loop that never proved itself is forgotten."""
     s.answer[STATUS], s.answer[REASON] = LOST, reason
-    s.known = s.lessons >= tuning.PROVEN
-    s.pending, s.next_search = 0.0, 0.0
+    s.known = s.lessons >= tuning.PROVEN and s.usual_match >= s.worst_match
+    s.pending, s.next_search = 0.0, s.now + s.tau_max / tuning.SEARCHES
 
 
 @kernel
@@ -103,4 +115,4 @@ def begin_output(s: Record) -> None:
 @kernel
 def target(s: Record, t: float) -> float:
     """Return the phase at `t`, in cycles from phase zero."""
-    return float(estimate(s) - s.zero + (t - s.stepped) / s.period)
+    return float(s.steady - s.zero + (t - s.stepped) / s.period)

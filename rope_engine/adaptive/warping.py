@@ -1,0 +1,107 @@
+"""Comparing the search's window with itself one lag earlier, letting the lag bend."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rope_engine.adaptive import tuning
+from rope_engine.adaptive.state import FEATURES, WINDOW
+from rope_engine.jit import Record, Singles, kernel, scratch
+from rope_engine.jit.lanes import WIDTH, lesser, load, spread, store
+
+HALF = WIDTH // 2  # a lag may bend by this many points either way: one lane for each
+MAX_SPAN = WINDOW // 2
+MAX_VOICES = 16.0  # beyond this, channels of one body are no longer independent
+TINY = np.float32(1e-12)
+_ROW = WIDTH + 2  # a wall on each side
+_CELLS = (MAX_SPAN + 1) * _ROW
+
+
+@kernel
+def weigh(s: Record, channels: Record, lag: int, span: int) -> float:
+    """Give each channel a say by how well it repeats near `lag`, so that noise has none.
+
+    Returns the effective number of channels that have a say.
+    """
+    crosses = scratch(WIDTH, np.float32)
+    total, square = 1e-12, 1e-24
+    for i in range(len(channels)):
+        c = channels[i]
+        position, velocity = c.window[0], c.window[1]
+        by_position = by_velocity = spread(0)
+        for p in range(span):
+            by_position = by_position + spread(position[p]) * load(position, p + lag - HALF)
+            by_velocity = by_velocity + spread(velocity[p]) * load(velocity, p + lag - HALF)
+        store(crosses, 0, by_position + by_velocity)
+        position_power, velocity_power, echo, best = TINY, TINY, TINY, TINY
+        for p in range(span + lag):
+            position_power += position[p] * position[p]
+            velocity_power += velocity[p] * velocity[p]
+            echo += velocity[p] * velocity[p + 2]
+        for j in range(WIDTH):
+            best = max(best, crosses[j])
+        agreement = min(1.0, (span + lag) / span * best / (position_power + velocity_power))
+        c.say = max(agreement - tuning.SAY_FLOOR, 0.05 * agreement) ** 2
+        c.poise = max(echo / velocity_power, 0.0) ** 2
+        total += c.say
+        square += c.say**2
+    for i in range(len(channels)):
+        channels[i].say /= total
+    return min(total * total / square, MAX_VOICES)
+
+
+@kernel
+def compare(channels: Record, lag: int, span: int, bend: float) -> tuple[float, int]:
+    """Match the newest `span` points with those about `lag` earlier.
+
+    Sets each channel's agreement: 1 for the same, 0 for unrelated. Returns their mean by say,
+    and the lag at the oldest point.
+    """
+    costs, lags = scratch(_CELLS, np.float32), scratch(MAX_SPAN, np.uint32)
+    for p in range(span + 1):
+        costs[p * _ROW] = costs[p * _ROW + _ROW - 1] = np.inf
+        store(costs, p * _ROW + 1, spread(0))
+    for i in range(len(channels)):
+        position, velocity, say = channels[i].window[0], channels[i].window[1], channels[i].say
+        for p in range(span):
+            apart = spread(position[p]) - load(position, p + lag - HALF)
+            faster = spread(velocity[p]) - load(velocity, p + lag - HALF)
+            at = (p + 1) * _ROW + 1
+            store(costs, at, load(costs, at) + spread(say) * (apart * apart + faster * faster))
+    _cheapest_path(costs, lag, span, np.float32(bend), lags)
+    mean = 0.0
+    for i in range(len(channels)):
+        c = channels[i]
+        c.agreement = 0.0
+        for f in range(FEATURES):
+            cross, energy = np.float32(0), TINY
+            for p in range(span):
+                now, before = c.window[f, p], c.window[f, p + lags[p]]
+                cross += now * before
+                energy += now * now + before * before
+            c.agreement += 2 * cross / energy / FEATURES
+        mean += c.say * c.agreement
+    return mean, int(lags[span - 1])
+
+
+@kernel
+def _cheapest_path(
+    costs: Singles, lag: int, span: int, bend: float, lags: NDArray[np.uint32]
+) -> None:
+    """Dynamic time warping: one lag for each point, changing by at most one at a time."""
+    barred = scratch(WIDTH, np.float32)
+    for j in range(WIDTH):  # a short lag must not bend to nothing, which always fits
+        barred[j] = np.inf if 3 * abs(j - HALF) > lag else 0
+    for p in range(span):
+        at = p * _ROW + 1
+        bent = lesser(load(costs, at - 1), load(costs, at + 1)) + spread(bend)
+        cost = load(costs, at + _ROW) + load(barred, 0)
+        store(costs, at + _ROW, cost + lesser(load(costs, at), bent))
+    lane, row = HALF + 1, costs[span * _ROW :]
+    for j in range(1, WIDTH + 1):
+        if row[j] < row[lane]:
+            lane = j
+    for p in range(span - 1, -1, -1):
+        lags[p] = lag - HALF + lane - 1
+        row = costs[p * _ROW + lane - 1 :]
+        if min(row[0], row[2]) + bend < row[1]:
+            lane += 1 if row[2] < row[0] else -1

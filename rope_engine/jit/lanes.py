@@ -1,0 +1,99 @@
+"""Sixteen float32 values that a kernel treats as one, with + - * between them.
+
+The compiler vectorises long plain loops by itself, but unrolls short ones into scalar code. These
+are LLVM vectors, so they use whatever vector instructions the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 16
+Lanes: TypeAlias = Any
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_FLAGS = ("contract", "nsz")
+
+
+class _LanesType(types.Type):
+    pass
+
+
+_LANES = _LanesType("lanes")
+
+
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+register_model(_LanesType)(_Model)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+
+
+def _is_row(array: Any) -> bool:
+    return bool(array.dtype == types.float32 and array.ndim == 1 and array.layout == "C")
+
+
+def _load(_: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, *args), align=4)
+
+    return (_LANES(array, types.intp), build) if _is_row(array) else None
+
+
+def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, *args[:2]), align=4)
+
+    return (types.none(array, types.intp, _LANES), build) if _is_row(array) else None
+
+
+def _spread(_: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        first = builder.insert_element(_VECTOR(None), args[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+    return _LANES(types.float32), build
+
+
+def _total(_: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _VECTOR])
+        name = f"llvm.vector.reduce.fadd.v{WIDTH}f32"
+        add = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(add, [ir.FloatType()(0), args[0]], fastmath=("reassoc", "nsz"))
+
+    return types.float32(_LANES), build
+
+
+def _pairwise(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    def typed(_: Any, a: Any, b: Any) -> Any:
+        return _LANES(_LANES, _LANES), lambda _, builder, __, args: emit(builder, *args)
+
+    return intrinsic(typed)
+
+
+def _define(symbol: Any, instruction: str) -> None:
+    apply = _pairwise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
+    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == _LANES else None)
+
+
+load: Callable[[Any, int], Lanes] = intrinsic(_load)  # WIDTH values of a row, from an index
+store: Callable[[Any, int, Lanes], None] = intrinsic(_store)
+spread: Callable[[Any], Lanes] = intrinsic(_spread)  # one number in every lane
+total: Callable[[Lanes], float] = intrinsic(_total)
+lesser: Callable[[Lanes, Lanes], Lanes] = _pairwise(
+    lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b)
+)
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
