@@ -32,7 +32,7 @@ def main() -> None:
             finally:
                 demo.terminate()
     IMAGE.parent.mkdir(exist_ok=True)
-    Image.open(io.BytesIO(shot)).save(IMAGE, optimize=True)
+    Image.open(io.BytesIO(shot)).quantize(method=Image.Quantize.MAXCOVERAGE).save(IMAGE, optimize=True)
     print(f"{IMAGE}: {IMAGE.stat().st_size // 1000} KB")
 
 

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from tokenize import TokenError
 from typing import Any, BinaryIO
 
 import edfio
@@ -18,7 +19,7 @@ EDF_START = re.compile(rb"(0 {7}|\xffBIOSEMI).{160}\d\d.\d\d.\w\w\d\d.\d\d.\d\d"
 def read_npy(stream: BinaryIO) -> Table:
     try:
         array = np.load(stream, allow_pickle=False)
-    except (ValueError, MemoryError, SyntaxError) as error:
+    except (ValueError, TypeError, ArithmeticError, MemoryError, SyntaxError, TokenError) as error:
         raise refusal(f"it is not a plain, whole NumPy array ({error})") from error
     notes = [f"NumPy array of shape {array.shape}."]
     if not array.size or not array.ndim:

@@ -64,9 +64,9 @@ class Clock:
 
 
 def make_clock(column: Column, unit: str | None, rate: float | None) -> Clock | None:
-    """`unit` is the caller's and `rate` the file's. None if the column stands still."""
+    """`unit` is the caller's and `rate` the file's. None if the column gets nowhere."""
     values = column.known
-    if len(values) < 2 or not (step := usual_step(values)):
+    if len(values) < 2 or not (step := usual_step(values)) or _wanders(values):
         return None
     if unit and column.kind == "number":
         return Clock(column, SECONDS_IN[unit], True)
@@ -77,8 +77,8 @@ def make_clock(column: Column, unit: str | None, rate: float | None) -> Clock | 
         for scale in scales
         if UNIX_TIMES[0] < start * scale < UNIX_TIMES[1] and 1 / FASTEST_RATE < step * scale < 1.5
     ]
-    if (named := time_unit(column)) and not (unix and step * SECONDS_IN[named] < 1 / FASTEST_RATE):
-        return Clock(column, SECONDS_IN[named], True)
+    if (named := time_unit(column)) and not (unix and step * named < 1 / FASTEST_RATE):
+        return Clock(column, named, True)
     if rate:
         agreeing = [scale for scale in scales if 0.5 < step * scale * rate < 2]
         if agreeing or step >= 1:
@@ -102,6 +102,12 @@ def usual_step(values: Floats) -> float:
     longest = 3 * np.quantile(steps[steps > 0], 0.99, method="lower")
     mean = float(steps[np.abs(steps) <= longest].mean())
     return mean if mean > 0 else float(np.median(steps[steps > 0]))
+
+
+def _wanders(values: Floats) -> bool:
+    """Whether it goes both ways, from row to row and over long stretches."""
+    signs = (np.sign(np.diff(values[::stride])) for stride in (1, max(1, len(values) // 20)))
+    return all(abs(each.sum()) < np.count_nonzero(each) / 2 for each in signs)
 
 
 def _unwrapped(ticks: Floats) -> Floats:

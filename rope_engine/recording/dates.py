@@ -19,8 +19,10 @@ _SPELLINGS = [
         (r"(?P<day>.*?)(?<![\d:])(?:(?P<h>\d{1,3}):)?(?P<m>\d\d?):(?P<s>\d\d?)", "_ "),
         # With no colons, as in file names, a date has to come first.
         (r"(?P<day>\d[\d./-]{6,8}\d)[T_ ](?P<h>\d\d)[.-](?P<m>\d\d)[.-](?P<s>\d\d)", "_ -"),
+        (r"(?P<day>\d{8})[T_](?P<h>\d\d)(?P<m>\d\d)(?P<s>\d\d)", "_"),
     )
 ]
+_DATE_LAST = re.compile(r"(\d\d?:[\d:.,]+) (\d+[/.-]\d+[/.-]\d+)")
 
 
 def is_date(cell: str) -> bool:
@@ -29,6 +31,8 @@ def is_date(cell: str) -> bool:
 
 def _match(cell: str) -> re.Match[str] | None:
     if len(cell) <= MAX_DATE_LENGTH:
+        if late := _DATE_LAST.fullmatch(cell):
+            cell = f"{late[2]} {late[1]}"
         for spelling in _SPELLINGS:
             if match := spelling.fullmatch(cell):
                 return match

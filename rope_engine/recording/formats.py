@@ -13,7 +13,7 @@ from rope_engine.recording.records import read_records
 from rope_engine.recording.table import Progress, Table, refusal
 
 READ_BYTES = 1 << 18
-_JSON_START = re.compile(r"\s*((```|#|//).*\n\s*)*(\{\s*\"|\[\s*[-\d\[{\"n])")
+_JSON_START = re.compile(r"\s*((```|#|//).*\n\s*)*(\{\s*\"|\[\s*([\[{\"n]|[-+\d.eE]+\s*[,\]]))")
 
 
 class _WatchedFile(io.FileIO):

@@ -11,24 +11,26 @@ from rope_engine.recording import cells
 from rope_engine.recording.layout import Row
 
 HEADER_ROWS = 6  # the most rows that names are spread over
+MAX_NAME = 200  # characters of a cell that count as its name
+MAX_NOTE = 4000  # characters of a line that are searched for a rate
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[mµμunkc]?(?:s|secs?|seconds?|m|v|volts?|g|t|pa|n|nm|hz|ohms?|w)|(?:milli|micro)\w+"
+    r"[(\[].*[)\]]|[mµμunkc]?(?:s|secs?|seconds?|m|v|volts?|g|[mµμun]t|pa|n|nm|hz|ohms?|w)|(?:milli|micro)\w+"
     r"|min|deg(?:rees?)?|rad(?:ians?)?|dps|bpm|°.?|%|-+|a\.?u\.?|adc|lsb|counts?|ticks|gauss|mmhg"
     r"|no_units|units?|[^\s/]{1,4}/\(?\w{1,3}\^?[-\d²]*\)?(?:/s)?",
     re.IGNORECASE,
 )
-_COMMENT = re.compile(r"^\s*(?:#(?=.*\w)|%|//)+\s*")
+_COMMENT = re.compile(r"^\s*(?:#(?=.*\w)|%|;|//)+\s*")
 _IDENTIFIER = re.compile(r"[\dA-F:-]{8,}")
 _JSON_NAMES = re.compile(r'"col\w*"\s*:\s*(\[[^\[\]]*\])', re.IGNORECASE)
-_AMOUNT = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+_AMOUNT = r"(?<!\d)(\d{1,9}(?:[.,]\d{1,20})?(?:e[-+]?0?\d\d?)?)"
 _BETWEEN = r"[\s\"':=\[(]*(?:(?:in )?hz[\])]?[\s\"':=\[]*)?"
 _RATES = [  # the most specific first
     re.compile(rf"{key}{_BETWEEN}{_AMOUNT}\s*(khz)?", re.IGNORECASE)
     for key in (
         r"(?:sampl\w*?|export|output|data|update)[ _]?(?:frame[ _]?)?(?:rate|freq(?:uency)?)_?",
         r"(?:^\W*|frame[ _]?|[\"'])(?:rate|freq(?:uency)?|fs|fps|srate|abtastrate)_?",
-        r"(?:^\W*|\bat |@ ?)(?=[\d.,]+\s*(?:k?hz|samples/s))",
+        r"(?:^\W*|\bat |@ ?|rate\b)(?=[\s:=\"]*[\d.,]{1,30}\s*(?:k?hz|hertz|samples/s))",
     )
 ]
 _INTERVALS = [
@@ -42,9 +44,14 @@ _INTERVALS = [
 
 def names_and_units(above: list[Row], width: int) -> tuple[list[str], list[str]]:
     """One name and one unit for each column; empty where the file gives none."""
-    rows = [[" ".join(cell.split()) for cell in row] for row in above if "".join(row).strip()]
-    rows = [_fitted(row, width) for row in rows[-HEADER_ROWS:]]
-    rows = [row for row in rows if _names_something(row)]
+    rows = [
+        [" ".join(cell[:MAX_NAME].split()).strip("'") for cell in row]
+        for row in above
+        if "".join(row).strip()
+    ]
+    rows = [_fitted(row, width) for row in rows[-HEADER_ROWS if width > 1 else -2 :]]
+    numbered = [row for row in rows[-1:] if all(row) and _distinct(row) and row[0][-1].isalpha()]
+    rows = [row for row in rows if _names_something(row)] or numbered  # as in time, 730, 850
     if keyed := [row for row in rows if row[0].endswith(("=", ":")) and width > 1]:
         titles = [row for row in keyed if re.search("title|name|label", row[0], re.IGNORECASE)]
         if keyed[-1] is rows[-1]:
@@ -67,7 +74,7 @@ def names_and_units(above: list[Row], width: int) -> tuple[list[str], list[str]]
 
 def declared_rate(above: list[Row]) -> float | None:
     """The sampling rate in Hz, if the notes above the table state one."""
-    lines = list(_statements(above))
+    lines = [line[:MAX_NOTE] for line in _statements(above)]
     for pattern in _RATES:
         for match in filter(None, map(pattern.search, lines)):
             if rate := float(match[1].replace(",", ".")):
@@ -100,14 +107,13 @@ def json_names(lines: list[str], width: int) -> list[str] | None:
 
 
 def _fitted(row: Row, width: int) -> Row:
-    """The row without its comment mark, cut or padded to the table's width."""
-    row = [_COMMENT.sub("", row[0]), *row[1:]]
-    if len(row) > width and row[0] in ("", "#"):
-        row = row[1:] if row[-1] else row
-    if len(row) > width and row[-1]:  # split at spaces, "Time (s)" became two cells
-        row = re.sub(r"\n(?=[(\[])", " ", "\n".join(row)).split("\n")
-    if any(row[width:]) and len(row) > width + 1 and all(row):
-        return [""] * width  # a sentence
+    """The row without its comment mark, cut or padded to the table's width. Empty if too long."""
+    first = _COMMENT.sub("", row[0])
+    if len(row) == width + 1 and row[-1] and (first != row[0] or first in ("", "#")):
+        return row[1:]  # the comment's own label, or its mark, took a cell
+    row = [first, *row[1:]]
+    if any(row[width:]) and all(row) and (width == 1 or len(row) > 2 * width):
+        return [""] * width  # a sentence, or a key and its value
     return [*row, *[""] * width][:width]
 
 

@@ -25,7 +25,6 @@ _SPACED = re.compile(r'"[^"]*"|\S+')
 def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
     """One row for each line. A stray quote never swallows the lines after it."""
     for line in lines:
-        line = line.rstrip("\n")
         if '"' not in line:
             yield line.split(None if separator == " " else separator)
         elif separator == " ":
@@ -81,7 +80,24 @@ def find_layout(lines: list[str]) -> Layout:
     layout = Layout(separator, 0, [], samples, valued)
     layout.start = _first_row(rows, layout, usual)
     layout.above = rows[: layout.start]
+    if separator == " ":
+        layout.above = [_spaced_names(line, width) for line in lines[: layout.start]]
+    elif width > 1:
+        # Rows may end early for as long as their last values are missing.
+        names = next((row for row in reversed(layout.above) if "".join(row).strip()), [])
+        if len(names) <= MAX_COLUMNS and layout.role(names) == "header" and names[0][:1] != ";":
+            samples += [()] * (len(names) - width)
     return layout
+
+
+def _spaced_names(line: str, width: int) -> Row:
+    """Names may hold spaces themselves, or be set apart otherwise than the numbers below."""
+    text = line.strip().lstrip("#% ")
+    for between in (r"\s*[,;\t]\s*", r"\s{2,}", r"\s+(?![(\[])"):
+        if len(names := re.split(between, text)) == width and '"' not in text:
+            return names
+    cells = next(split([line], " "))
+    return cells if len(cells) <= width else [text]
 
 
 def _separator(probes: list[str], lines: list[str]) -> str:
@@ -104,9 +120,9 @@ def _one_column_of_decimal_commas(probes: list[str], lines: list[str]) -> bool:
     if not all(re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", line) for line in numbers):
         return False
     names = [line for line in lines if re.match(r"\W*[^\W\d]", line)]
-    if names:
-        return "," not in names[-1]
-    return any(re.search(r"^-0,|,0\d", line) for line in numbers)
+    if names and "," not in names[-1]:
+        return True
+    return any(re.search(r"^-0,|,0\d", line) for line in numbers)  # no whole number is written so
 
 
 def _signature(row: Row) -> tuple[Shape, ...]:
@@ -146,4 +162,4 @@ def _numbered_names(rows: list[Row]) -> bool:
     if len(names) < 2 or names[0] != "0" or not all(map(str.isdecimal, names)):
         return False
     counting = all(int(b) - int(a) == 1 for a, b in pairwise(names) if len(b) < 6)
-    return counting and all("." in "".join(row) for row in rows[1:3])
+    return counting and len(rows) > 1 and all("." in "".join(row) for row in rows[1:3])

@@ -133,7 +133,7 @@ def _row_times(
     if rate := rate or table.rate:
         return timing.times_from_rate(table, roles, rate)
     stuck = [column for column in table.columns if roles[column] == "clock"]
-    cause = f"column {listed(stuck)} never advances" if stuck else "it has no time column"
+    cause = f"column {listed(stuck)} does not advance" if stuck else "it has no time column"
     raise refusal(
         f"{cause} and no sampling rate is stated; give --rate HZ, or name the clock with "
         f"--time-column (the columns are {listed(table.columns)})",

@@ -1,6 +1,7 @@
 """Read JSON Lines, and JSON that holds a list of records or one array for each column."""
 
 import json
+import math
 from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any, TextIO
@@ -16,6 +17,8 @@ SAMPLED_CELLS = 24
 MAX_DOCUMENT = 1 << 28  # characters in one JSON value, which has to be parsed whole
 RATE_KEYS = {"rate", "fs", "hz", "sample rate", "sampling rate", "samplerate"}
 TIME_KEYS = {"t", "ts", "time", "times", "timestamp", "timestamps"}
+
+_NESTED = (list, dict)
 
 
 def read_records(text: TextIO) -> Table:
@@ -45,6 +48,10 @@ def read_records(text: TextIO) -> Table:
             table.rate = float(known[0])
         else:
             table.columns.append(column)
+    repeated = [column for column in table.columns if len(column.known) > 1]
+    if repeated and all(math.isnan(column.values[0]) for column in repeated):
+        for column in table.columns:  # the first record describes the file
+            column.values = column.values[1:]
     return table
 
 
@@ -87,7 +94,7 @@ def _flatten(value: Any, name: str, series: bool = False) -> Iterator[Record]:
         yield from _flatten_object(value, name)
     elif not isinstance(value, list):
         yield {name: _cell(value)}
-    elif series or len(value) > MAX_CHANNELS + 1 or any(isinstance(v, list | dict) for v in value):
+    elif series or len(value) > MAX_CHANNELS + 1 or any(isinstance(v, _NESTED) for v in value):
         for item in value:
             yield from _flatten(item, name) if item is not None or series else ()
     else:
@@ -101,7 +108,7 @@ def _flatten_object(value: dict[str, Any], name: str) -> Iterator[Record]:
     runs: list[Iterator[Record]] = []
     for key, item in value.items():
         path = f"{name}.{key}" if name else key
-        if not isinstance(item, list | dict):
+        if not isinstance(item, _NESTED):
             shared[path] = _cell(item)
             continue
         series = isinstance(item, list) and (

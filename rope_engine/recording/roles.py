@@ -34,25 +34,28 @@ _COUNTER = re.compile(
 )
 _STATUS = re.compile(
     r"\b(status|flags?|batt(ery)?|rssi|quality|accuracy|error|residual|confidence|likelihood"
-    r"|visibility|checksum|crc|sub ?frame|annotations?)\b"
+    r"|visibility|checksum|crc|sub ?frame|annotations?)\b|^(dt|delta t(ime)?|time (delta|diff\w*))$"
 )
 _STATUS_IF_STEADY = re.compile(
     r"\b(events?|markers?|labels?|trig(ger)?|sync|mode|state|valid|activity|class|subject|user"
     r"|trial|id|type|button|lead off|digital|dio|count|steps|rate|version|year|month|day|hour)\b"
     r"( \d+)?$"
 )
+_TICK = re.compile(r"(\d{1,9}(?:\.\d+)?)? ?s(?:ec)?(?:/([1-9]\d{0,9}))?")  # 0.004 sec, s/256
 _DIGITAL_LINE = re.compile(r"d?[io] \d+")
 
 
-def time_unit(column: Column) -> str | None:
-    """The unit of time that the column's name or unit states, as a key of `SECONDS_IN`."""
+def time_unit(column: Column) -> float | None:
+    """Seconds in the unit of time that the column's name or unit states."""
     if column.kind == "date":
-        return "s"
+        return 1.0
     stated = column.stated_unit.casefold().removeprefix("in ")
+    if tick := _TICK.fullmatch(stated):
+        return float(tick[1] or 1) / float(tick[2] or 1) or None
     for text in (stated, *reversed(words(column.bare_name))):
         for unit, spellings in _UNITS.items():
             if re.fullmatch(f"((time_?)?(stamp)?|t)({spellings})", text) and text != "ts":
-                return unit
+                return SECONDS_IN[unit]
     return None
 
 
@@ -87,7 +90,8 @@ def role_of(column: Column) -> Role:
     if whole and set(np.unique(values[:: max(1, len(values) // 10_000)])) <= {0, 1}:
         switch = values.min() == 0 and values.max() == 1
         return "status" if switch or _DIGITAL_LINE.fullmatch(name) else "signal"
-    return "clock" if _ticks(values, steps, named=bool(name)) else "signal"
+    likely = not name or (column.number == 1 and whole)
+    return "clock" if _ticks(values, steps, likely) else "signal"
 
 
 def _rises(steps: Floats, strictly: bool = False) -> bool:
@@ -100,13 +104,13 @@ def _is_named_counter(name: str, column: Column, steps: Floats) -> bool:
     return named and bool(np.mean(steps >= 0) > RISING)
 
 
-def _ticks(values: Floats, steps: Floats, named: bool) -> bool:
+def _ticks(values: Floats, steps: Floats, likely: bool) -> bool:
     """Whether a column rises as evenly as a clock. A walker's position rises too, less evenly."""
     if not _rises(steps) or np.count_nonzero(steps > 0) < 3:
         return False
     forward = steps[steps > 0]
     usual = np.median(forward)
-    if named:
+    if not likely:
         even = np.mean(np.abs(forward - usual) < 0.02 * usual) > EVEN
         return bool(even and np.mean(steps < 0) < 0.001)
     # Over longer stretches, jitter and packets average out. A sawtooth gets nowhere.

@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from rope_engine.recording.clock import Clock, make_clock, spread, usual_step
-from rope_engine.recording.roles import RISING, Role, named_as_clock
+from rope_engine.recording.roles import RISING, Role, named_as_clock, time_unit
 from rope_engine.recording.selection import find_exactly, no_such_column
 from rope_engine.recording.table import Column, Floats, Table, listed, printable, refusal, words
 
@@ -26,6 +27,7 @@ def choose_clock(
             raise refusal(f"column {listed(found[:1])} holds no times that advance", "time_column")
         roles[clock.column] = "clock"
         return clock
+    _join_parts(table, roles)
     columns = [column for column in table.columns if roles[column] == "clock"]
     columns = [column for column in columns if named_as_clock(column)] or columns
     if unit and not columns:
@@ -116,6 +118,23 @@ def _is_sample(row: list[float], count: int) -> bool:
 
 def _times(column: Column, t: Floats) -> Floats:
     return t if column.t is None else column.t
+
+
+def _join_parts(table: Table, roles: dict[Column, Role]) -> None:
+    """Add up a time that is spread over columns, such as seconds and the nanoseconds past them."""
+    parts = [(unit, column) for column in table.columns if (unit := time_unit(column))]
+    parts = [(unit, column) for unit, column in parts if roles[column] not in ("text", "empty")]
+    parts.sort(key=lambda part: -part[0])
+    if len(parts) < 2 or not all(
+        (coarse.known % 1 == 0).all() and unit < limit and (fine.known * unit < limit).all()
+        for (limit, coarse), (unit, fine) in pairwise(parts)
+    ):
+        return
+    whole = parts[0][1]
+    whole.values = sum((unit * column.values for unit, column in parts), np.zeros(1))
+    whole.title, whole.unit = " + ".join(column.name for _, column in parts), "s"
+    for _, column in parts:
+        roles[column] = "clock" if column is whole else "counter"
 
 
 def _follow_own_clocks(

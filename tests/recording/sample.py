@@ -21,7 +21,7 @@ def rows(template, signals=X):
                 ms=20 * i, milli=20 * i % 1000, unix=1_700_000_000 + t,
                 unix_ms=1_700_000_000_000 + 20 * i, us=(2**32 - 10**6 + 20_000 * i) % 2**32,
                 ns=704_201_974_831_254_116 + 20_000_000 * i, day=45_322.5 + t / 86400,
-                minutes=t / 60, ticks=1000 + round(t * 32768), flag=int(i > 60),
+                minutes=t / 60, whole=int(t), flag=int(i > 60),
             )
         )  # fmt: skip
     return "\n".join(lines) + "\n"

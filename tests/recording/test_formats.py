@@ -36,6 +36,10 @@ JSON = {
         ]}),
         "data.Acc.x|data.Acc.y|data.Acc.z",
     ),
+    "a first record about the file": (
+        '{"device": "a", "rate": 50, "version": 1.2}\n' + rows('{{"x": {x}, "y": {y}, "z": {z}}}'),
+        "x|y|z",
+    ),
     "cut short": (rows('{{"t": {t}, "x": {x}, "y": {y}, "z": {z}}}') + '{"t": 2.4, "x', "x|y|z"),
 }  # fmt: skip
 

@@ -4,7 +4,7 @@ import gzip
 
 import pytest
 
-from tests.recording.sample import CLEAN, X, assert_same, rows
+from tests.recording.sample import CLEAN, T, X, assert_same, rows
 
 XYZ = "x|y|z"
 BODY = rows("{t},{x},{y},{z}")
@@ -111,7 +111,7 @@ DEVICES = {
         + "\nDevices\n1000\nFrame,Sub Frame,Fx,Fy,Fz\n1,0,5,5,5\n1,1,5,5,5\n",
         "X|Y|Z",
     ),
-    "ticks of a crystal": (
+    "ticks and a rate": (
         "Sampling rate (Hz): 50\nticks,x,y,z\n" + rows("{i}64,{x},{y},{z}"),
         XYZ,
     ),
@@ -130,6 +130,37 @@ DEVICES = {
         "Date,Time,x,y,z\n" + rows("{when:%d/%m/%Y},{when:%H:%M:%S.%f},{x},{y},{z}"),
         XYZ,
     ),
+    "serial monitor": (
+        rows("{when:%H:%M:%S}.{milli:03} -> {x},{y},{z}"),
+        "column 2|column 3|column 4",
+    ),
+    "serial plotter": ("Ready\n" + rows("t:{ms}, x: {x}, y: {y}, z: {z}"), XYZ),
+    "log": (rows("[{when:%Y-%m-%d %H:%M:%S.%f}] x={x} y={y} z={z}"), XYZ),
+    "physionet, counted": (
+        "'sample interval','x','y','z'\n'0.02 sec','mV','mV','mV'\n" + rows("{i},{x},{y},{z}"),
+        XYZ,
+    ),
+    "physionet, dated": (
+        "'Time and date','x','y','z'\n'hh:mm:ss.mmm dd/mm/yyyy','mV','mV','mV'\n"
+        + rows("'[{when:%H:%M:%S}.{milli:03} {when:%d/%m/%Y}]',{x},{y},{z}"),
+        XYZ,
+    ),
+    "R": ('"time","x","y","z"\n' + rows('"{n}",{t},{x},{y},{z}'), XYZ),
+    "time in parts": (
+        "hour,minute,second,millisecond,x,y,z\n" + rows("9,5,{whole},{milli},{x},{y},{z}"),
+        XYZ,
+    ),
+    "a column of steps": ("time,dt,x,y,z\n" + rows("{t},0.02,{x},{y},{z}"), XYZ),
+    "names in a labelled comment": (";Rate, 50,Hz\n;Headers, time,x,y,z\n" + BODY + ";off\n", XYZ),
+    "numbers for names": ("time,730,850,940\n" + BODY, "730|850|940"),
+    "names with spaces": (
+        "Time   Acc X   Acc Y   Acc Z\n" + rows("{t} {x} {y} {z}"),
+        "Acc X|Acc Y|Acc Z",
+    ),
+    "one row a channel": (
+        "\n".join(",".join(map(str, row)) for row in (T, *X.T)),
+        "column 2|column 3|column 4",
+    ),
     "a signal with time in its name": ("time,Contact time,T,z\n" + BODY, "Contact time|T|z"),
 }  # fmt: skip
 
@@ -143,6 +174,7 @@ RESAVED = {
     "comment among rows": CLEAN.replace("\n0.04,", "\n# paused, 3 s\n0.04,"),
     "repeated header": CLEAN.replace("\n1.0,", "\ntime,x,y,z\n1.0,"),
     "footer": CLEAN + "Total,1.5,1176,-3\nMean,0,9.8,0\nEnd of file\n",
+    "a marker past the last column": CLEAN.replace("\n1.0,", ",1\n1.0,"),
     "cut off": CLEAN + "2",
     "zeros at the end": CLEAN + "\0" * 500,
     "code fence": f"```csv\n{CLEAN}```\n",
@@ -171,7 +203,7 @@ DATES = [
     "%Y-%m-%dT%H:%M:%S.%fZ", "%Y-%m-%d %H:%M:%S.%f-05:00", "%d/%m/%Y %H:%M:%S.%f",
     "%m/%d/%Y %I:%M:%S.%f %p", "%d.%m.%y %H:%M:%S,%f", "%d %b %Y %H:%M:%S.%f",
     "%B %d, %Y %H:%M:%S.%f", "%Y/%m/%d_%H:%M:%S.%f", "%Y-%m-%d_%H-%M-%S-%f", "%H:%M:%S.%f",
-    "%M:%S.%f", "%d janv. %Y %H:%M:%S.%f",
+    "%M:%S.%f", "%Y%m%dT%H%M%S.%f", "%d janv. %Y %H:%M:%S.%f",
 ]  # fmt: skip
 
 
@@ -205,7 +237,9 @@ def test_legacy_encodings(read, encoding, names):
     assert any("not UTF-8" in note for note in recording.notes)
 
 
-@pytest.mark.parametrize("header", ["ecg\n", "", "Morning walk\n\necg\n"])
+@pytest.mark.parametrize(
+    "header", ["ecg\n", "", "Lead,Lead I\nUnit,µV\n\n", "Morning walk\n\necg\n"]
+)
 @pytest.mark.parametrize("mark", ".,")
 def test_one_column(read, header, mark):
     recording = read(header + rows("{x}").replace(".", mark), rate=50)

@@ -48,7 +48,8 @@ def test_says_what_it_chose(read):
         ("time,x\n", {}, "no rows of numbers"),
         ("time,x\n0,1\n", {}, "fewer than two samples"),
         ("x,y,z\n" + rows("{x},{y},{z}"), {}, "no time column.*--rate"),
-        ("time,x\n" + rows("1.7E+12,{x}"), {}, '"time" never advances.*--rate'),
+        ("time,x\n" + rows("1.7E+12,{x}"), {}, '"time" does not advance.*--rate'),
+        ("time,x\n" + rows("{z},{x}"), {}, '"time" does not advance'),
         ("time,x\n" + rows("{i},{x}"), {}, "rises by 1.*--rate HZ or --time-unit"),
         ("time,label\n" + rows("{t},walk"), {}, "no column looks like a signal.*--columns"),
         (CLEAN.replace(".", ","), {}, "both separators and decimal marks"),
@@ -105,6 +106,14 @@ def test_a_cell_with_no_number_is_a_missing_value(read, cell, row):
     recording = read("time,x,y,z\n" + rows("{t},{x},{y},{z}", written))
     np.testing.assert_array_equal(recording.x, expected)
     assert any("taken as missing" in note for note in recording.notes) == (cell in ("inf", "oops"))
+
+
+def test_rows_that_end_early_while_a_marker_is_hidden(read):
+    lines = CLEAN.splitlines()
+    lines[1:100] = [line.rsplit(",", 2)[0] for line in lines[1:100]]
+    expected = X.copy()
+    expected[:99, 1:] = np.nan
+    np.testing.assert_array_equal(read("\n".join(lines)).x, expected)
 
 
 def test_a_row_with_no_time_keeps_its_place(read):

@@ -1,0 +1,115 @@
+"""Read the rows of a text table into columns, a block at a time."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice, repeat
+
+from rope_engine.recording import cells
+from rope_engine.recording.builder import ColumnBuilder
+from rope_engine.recording.layout import SEPARATORS, Layout, Row, split
+from rope_engine.recording.table import printable
+
+BLOCK_CELLS = 8192  # converted at a time: quick, and small beside the values themselves
+
+_STAMP_START = re.compile(r"\W*\d.*:|\w+\.? \d")
+
+
+class Body:
+    """Sorts the rows of a table from whatever else stands between and below them."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        found = cells.uses_decimal_comma(chain.from_iterable(layout.samples))
+        self._decimal_comma = _commas_everywhere(layout) if found is None else found
+        self.builders = [ColumnBuilder(sample, self._decimal_comma) for sample in layout.samples]
+        self._headers = [filled(row) for row in layout.above]
+        self._line = layout.start
+        self._skipped = 0
+        self._first_skipped = ""
+        self._new_header = 0  # the line of names that may begin another table
+        self._ended = False
+
+    def read(self, lines: Iterator[str]) -> None:
+        count = max(1, BLOCK_CELLS // self._layout.width)
+        while not self._ended and (block := list(islice(lines, count))):
+            if self._new_header or not self._add_clean(block):
+                kept = filter(None, map(self._sift, split(block, self._layout.separator)))
+                for builder, column in zip(self.builders, zip(*kept, strict=True), strict=False):
+                    builder.add(column)
+
+    def notes(self) -> list[str]:
+        layout = self._layout
+        columns = f"columns set apart by {SEPARATORS[layout.separator]}"
+        notes = [
+            f"Text, {columns if layout.width > 1 else 'one column'}"
+            f"{', decimal commas' if self._decimal_comma else ''}; "
+            f"data from line {layout.start + 1}."
+        ]
+        if self._ended:
+            notes.append(f"Another table begins at line {self._new_header:,}; read only the first.")
+        elif self._skipped:
+            notes.append(f"Lines that are not data, left out: {self._skipped:,} "
+                         f"(first, {self._first_skipped}).")  # fmt: skip
+        return notes
+
+    def _add_clean(self, block: list[str]) -> bool:
+        """Add a block at once if its rows are whole and its first column is all values."""
+        columns = _columns(list(filter(None, block)), self._layout)
+        if not columns:
+            return False
+        first = self._layout.valued[0]
+        plain = self.builders[first].plain(columns[first])
+        dated = self.builders[first].kind == "date" and all(map(_STAMP_START.match, columns[first]))
+        if plain is None and not dated:
+            return False
+        for i, builder in enumerate(self.builders):
+            builder.add(columns[i], plain if i == first else None)
+        self._line += len(block)
+        return True
+
+    def _sift(self, row: Row) -> Row | None:
+        """The row at the table's width, or None if it is not data."""
+        self._line += 1
+        width = self._layout.width
+        if self._ended or not filled(row):
+            return None
+        if self._layout.separator == "\t" and len(row) < width == len(" ".join(row).split()):
+            row = " ".join(row).split()  # some tabs were saved as spaces
+        usual = len(row) > 1 and self._layout.valued[0] == 0 and self.builders[0].plain(row[:1])
+        role = "data" if usual else self._layout.role(row)
+        if role == "data" and self._new_header:
+            self._ended = True
+        elif role == "data" and sum(cells.shape(cell) == "number" for cell in row[width:]) < 2:
+            return [*row, *[""] * (width - len(row))][:width]
+        else:
+            if role == "header" and len(filled(row)) > 2 and filled(row) not in self._headers:
+                self._new_header = self._new_header or self._line
+            self._skipped += 1
+            shown = printable(" ".join(filled(row)))
+            self._first_skipped = self._first_skipped or f'line {self._line:,}: "{shown}"'
+        return None
+
+
+def _columns(lines: list[str], layout: Layout) -> Sequence[Sequence[str]]:
+    """The lines' cells by column, or nothing if some row is not the table's width."""
+    separator, width = layout.separator, layout.width
+    text = separator.join(lines)
+    if separator == " " or '"' in text:
+        rows = list(split(lines, separator))
+        return list(zip(*rows, strict=True)) if set(map(len, rows)) == {width} else []
+    if set(map(str.count, lines, repeat(separator))) != {width - 1}:
+        return []
+    flat = text.split(separator)
+    return [flat[i::width] for i in range(width)]
+
+
+def filled(row: Row) -> Row:
+    return [cell.strip() for cell in row if cell.strip(" \t\0\x1a")]
+
+
+def _commas_everywhere(layout: Layout) -> bool:
+    """Settle 1,234: a comma that groups thousands is absent from small numbers."""
+    marked = [
+        sample for i in layout.valued if "," in "".join(sample := layout.samples[i])
+    ]  # fmt: skip
+    return bool(marked) and all("," in cell for sample in marked for cell in sample if cell)
