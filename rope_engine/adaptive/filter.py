@@ -68,7 +68,7 @@ def _least(row: Singles) -> float:
     for b in range(WIDTH, BINS, WIDTH):
         least = lesser(least, load(row, b))
     store(lanes, 0, least)
-    result = lanes[0]
+    result: float = lanes[0]
     for j in range(1, WIDTH):
         result = min(result, lanes[j])
     return result

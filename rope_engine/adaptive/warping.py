@@ -1,5 +1,7 @@
 """Comparing the search's window with itself one lag earlier, letting the lag bend."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,7 +13,8 @@ from rope_engine.jit.lanes import WIDTH, lesser, load, spread, store
 HALF = WIDTH // 2  # a lag may bend by this many points either way: one lane for each
 MAX_SPAN = WINDOW // 2
 MAX_VOICES = 16.0  # beyond this, channels of one body are no longer independent
-TINY = np.float32(1e-12)
+ZERO: Any = np.float32(0)  # sums that start from these stay in single precision
+TINY: Any = np.float32(1e-12)
 _ROW = WIDTH + 2  # a wall on each side
 _CELLS = (MAX_SPAN + 1) * _ROW
 
@@ -32,14 +35,14 @@ def weigh(s: Record, channels: Record, lag: int, span: int) -> float:
             by_position = by_position + spread(position[p]) * load(position, p + lag - HALF)
             by_velocity = by_velocity + spread(velocity[p]) * load(velocity, p + lag - HALF)
         store(crosses, 0, by_position + by_velocity)
-        position_power, velocity_power, echo, best = TINY, TINY, TINY, TINY
+        power, velocity_power, echo, best = TINY, TINY, ZERO, ZERO
         for p in range(span + lag):
-            position_power += position[p] * position[p]
+            power += position[p] * position[p]
             velocity_power += velocity[p] * velocity[p]
             echo += velocity[p] * velocity[p + 2]
         for j in range(WIDTH):
             best = max(best, crosses[j])
-        agreement = min(1.0, (span + lag) / span * best / (position_power + velocity_power))
+        agreement = min(1.0, (span + lag) / span * best / (power + velocity_power))
         c.say = max(agreement - tuning.SAY_FLOOR, 0.05 * agreement) ** 2
         c.poise = max(echo / velocity_power, 0.0) ** 2
         total += c.say
@@ -67,13 +70,13 @@ def compare(channels: Record, lag: int, span: int, bend: float) -> tuple[float, 
             faster = spread(velocity[p]) - load(velocity, p + lag - HALF)
             at = (p + 1) * _ROW + 1
             store(costs, at, load(costs, at) + spread(say) * (apart * apart + faster * faster))
-    _cheapest_path(costs, lag, span, np.float32(bend), lags)
+    _cheapest_path(costs, lag, span, bend, lags)
     mean = 0.0
     for i in range(len(channels)):
         c = channels[i]
         c.agreement = 0.0
         for f in range(FEATURES):
-            cross, energy = np.float32(0), TINY
+            cross, energy = ZERO, TINY
             for p in range(span):
                 now, before = c.window[f, p], c.window[f, p + lags[p]]
                 cross += now * before
