@@ -17,6 +17,7 @@ WIDTH = 16
 Lanes: TypeAlias = Any
 _VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
 _FLAGS = ("contract", "nsz")
+_intrinsic: Any = intrinsic  # its own annotations describe the compiler's view, not the caller's
 
 
 class _LanesType(types.Type):
@@ -79,7 +80,7 @@ def _pairwise(emit: Callable[[Any, Any, Any], Any]) -> Any:
     def typed(_: Any, a: Any, b: Any) -> Any:
         return _LANES(_LANES, _LANES), lambda _, builder, __, args: emit(builder, *args)
 
-    return intrinsic(typed)
+    return _intrinsic(typed)
 
 
 def _define(symbol: Any, instruction: str) -> None:
@@ -87,10 +88,10 @@ def _define(symbol: Any, instruction: str) -> None:
     overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == _LANES else None)
 
 
-load: Callable[[Any, int], Lanes] = intrinsic(_load)  # WIDTH values of a row, from an index
-store: Callable[[Any, int, Lanes], None] = intrinsic(_store)
-spread: Callable[[Any], Lanes] = intrinsic(_spread)  # one number in every lane
-total: Callable[[Lanes], float] = intrinsic(_total)
+load: Callable[[Any, int], Lanes] = _intrinsic(_load)  # WIDTH values of a row, from an index
+store: Callable[[Any, int, Lanes], None] = _intrinsic(_store)
+spread: Callable[[Any], Lanes] = _intrinsic(_spread)  # one number in every lane
+total: Callable[[Lanes], float] = _intrinsic(_total)
 lesser: Callable[[Lanes, Lanes], Lanes] = _pairwise(
     lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b)
 )

@@ -1,7 +1,7 @@
 """Arrays on a kernel's stack."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numba
 from numba.core import cgutils
@@ -27,4 +27,4 @@ def _on_stack(_: Any, size: Any, dtype: Any) -> Any:
 
 # scratch(size, dtype) gives a kernel an unset array on its stack; `size` must be a constant.
 # The compiler knows that nothing else points into it, so loops over it vectorise freely.
-scratch: Callable[[int, type], NDArray[Any]] = intrinsic(prefer_literal=True)(_on_stack)
+scratch: Callable[[int, type], NDArray[Any]] = cast(Any, intrinsic)(prefer_literal=True)(_on_stack)

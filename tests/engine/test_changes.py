@@ -1,0 +1,110 @@
+"""Starting, stopping, changing movement, and saying when there is no rhythm."""
+
+import numpy as np
+import pytest
+
+from rope_engine import PhaseEstimator, Reason, simulate
+from tests.engine.measures import error, offset
+
+PERIOD = 1.2
+_, X, TRUTH = simulate.movement(30, period=PERIOD)
+
+
+def run(*parts, tau_max=2.0):
+    x = np.concatenate(parts)
+    t = np.arange(len(x)) / 100
+    return t, PhaseEstimator(tau_max).process(t, x)
+
+
+def first(t, where):
+    return t[where][0]
+
+
+def resting(seconds, at):
+    return at + 0.002 * np.random.default_rng(0).normal(size=(int(100 * seconds), 3))
+
+
+def noise(kind, count, channels):
+    white = np.random.default_rng(channels).normal(size=(count, channels))
+    return white if kind == "white" else white.cumsum(axis=0)
+
+
+@pytest.mark.parametrize("kind", ["white", "walk"])
+@pytest.mark.parametrize(
+    ("rate", "tau_max", "channels"),
+    [(10, 2, 1), (100, 2, 1), (100, 2, 3), (360, 1, 1), (30, 4, 40)],
+)
+def test_noise_gets_no_phase(kind, rate, tau_max, channels):
+    x = noise(kind, 150 * tau_max * rate, channels)
+    out = PhaseEstimator(tau_max).process(np.arange(len(x)) / rate, x)
+    assert np.isfinite(out.phase).mean() < 0.05
+
+
+@pytest.mark.parametrize(
+    ("signal", "reason"),
+    [
+        (lambda t: 0 * t + 9.81, Reason.FLAT),
+        (lambda t: 3 * t, Reason.FLAT),
+        (lambda t: np.nan * t, Reason.NO_DATA),
+        (lambda t: np.sin(t), Reason.NO_RHYTHM),  # far slower than tau_max
+    ],
+)
+def test_no_phase_comes_with_a_reason(signal, reason):
+    t = np.arange(3000) / 100
+    estimator = PhaseEstimator(2.0)
+    assert np.isnan(estimator.process(t, signal(t)).phase).all()
+    assert estimator.reason is reason
+    assert estimator.loop() is None
+
+
+@pytest.mark.parametrize(
+    "before",
+    [resting(7, X[0]), np.full((700, 3), np.nan), 5 * noise("walk", 700, 3)],
+    ids=["still", "occluded", "fiddling"],
+)
+def test_starts_by_itself(before):
+    t, out = run(before, X)
+    assert (out.status[t > 7 + 2.5 * PERIOD] == "tracking").all()
+    assert error(out.phase[1100:], TRUTH[400:]) < 0.08
+    assert abs(out.cycle[-1] - np.ptp(np.unwrap(TRUTH)) / (2 * np.pi)) < 1.5
+
+
+@pytest.mark.parametrize("stop", [1500, 1530, 1560, 1590])
+def test_a_pause_is_noticed_and_the_movement_picked_up_with_its_zero(stop):
+    t, out = run(X[:stop], resting(8, X[stop]), X[stop:])
+    assert first(t, out.status == "lost") - t[stop] < 2 * PERIOD
+    assert [event.reason for event in out.events if event.kind == "lost"] == [Reason.STOPPED]
+    assert first(t, (out.status == "tracking") & (t > t[stop] + 5)) - t[stop + 800] < 1.3 * PERIOD
+    zero = offset(out.phase[600:stop], TRUTH[600:stop])
+    assert error(out.phase[stop + 1100 :], TRUTH[stop + 300 :], shift=zero) < 0.12
+    assert abs(out.cycle[-1] - run(X)[1].cycle[-1]) <= 1
+
+
+def test_a_long_gap_is_followed_by_a_new_lock():
+    t = np.arange(len(X)) / 100 + 30 * (np.arange(len(X)) >= 1500)
+    out = PhaseEstimator(2.0).process(t, X)
+    assert [event.reason for event in out.events if event.kind == "lost"] == [Reason.NO_DATA]
+    zero = offset(out.phase[600:1500], TRUTH[600:1500])
+    assert error(out.phase[1800:], TRUTH[1800:], shift=zero) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("shape", "period"), [("infinity", 1.2), ("spiral", 1.8), ("ellipse", 0.5)]
+)
+def test_another_movement_is_announced_and_then_tracked(shape, period):
+    _, other, truth = simulate.movement(20, period=period, shape=shape, seed=1)
+    t, out = run(X, other[:, ::-1])
+    lost = first(t, out.status == "lost")
+    assert 30 < lost < 30 + 2 * PERIOD
+    settled = t > lost + 4 * period
+    assert error(out.phase[settled], truth[settled[len(X) :]]) < 0.1
+
+
+def test_a_lock_on_part_of_a_cycle_is_corrected_later():
+    """Each cycle's two halves are alike at first, and differ from 30 s on."""
+    t = np.arange(6000) / 100
+    truth = 2 * np.pi * t / 1.8
+    x = np.c_[np.sin(2 * truth), np.cos(2 * truth), np.sin(truth) * (t > 30)]
+    out = PhaseEstimator(2.0).process(t, x + 0.02 * noise("white", len(t), 3))
+    assert out.period[2900] == pytest.approx(0.9, rel=0.05)
+    assert out.period[-1] == pytest.approx(1.8, rel=0.05)

@@ -1,0 +1,178 @@
+"""What every method promises."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rope_engine import Baseline, Frame, InputError, PhaseEstimator, simulate
+
+FIELDS = ("phase", "cycle", "period", "confidence", "status")
+TURNED = Frame([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
+LOOP = Baseline(simulate.movement(phase=np.arange(50) * 2 * np.pi / 50, noise=0).x)
+KINDS = {
+    "adaptive": {},
+    "adaptive-tethered": {"baseline": LOOP, "frame": TURNED},
+    "adaptive-peak-lead": {"zero": "peak", "lead": 0.1},
+    "paper": {"method": "paper"},
+    "paper-tethered": {"method": "paper", "baseline": LOOP, "frame": TURNED, "elapsed_time": True},
+}
+
+
+def eventful():
+    """Jitter, missing values, a gap, a repeated packet, a pause and another movement."""
+    rng = np.random.default_rng(0)
+    first = simulate.movement(12, 50, period=1.2).x
+    second = simulate.movement(10, 50, period=0.8, shape="infinity").x
+    x = np.concatenate([first, np.tile(first[-1], (250, 1)), second])
+    t = (np.arange(len(x)) + rng.uniform(-0.3, 0.3, len(x))) / 50
+    x[rng.random(x.shape) < 0.02] = np.nan
+    order = np.r_[0:300, 290:400, 415 : len(x)]
+    return t[order], x[order]
+
+
+T, X = eventful()
+cuts = st.integers(0, len(T))
+
+
+@pytest.fixture(params=KINDS, scope="module")
+def make(request):
+    return lambda: PhaseEstimator(2.0, **KINDS[request.param])
+
+
+@pytest.fixture(scope="module")
+def whole(make):
+    out = make().process(T, X)
+    assert np.isfinite(out.phase).mean() > 0.4
+    return out
+
+
+def assert_same(parts, whole, start=0, stop=None):
+    for field in FIELDS:
+        joined = np.concatenate([np.atleast_1d(getattr(part, field)) for part in parts])
+        np.testing.assert_array_equal(joined, getattr(whole, field)[start:stop], err_msg=field)
+
+
+def test_outputs_keep_to_their_ranges(whole):
+    tracking = whole.status == "tracking"
+    assert len(whole) == len(T)
+    np.testing.assert_array_equal(np.isfinite(whole.phase), tracking)
+    assert ((whole.phase[tracking] >= 0) & (whole.phase[tracking] < 2 * np.pi)).all()
+    assert (whole.period[tracking] > 0).all()
+    assert ((whole.confidence >= 0) & (whole.confidence <= 1)).all()
+    assert (np.diff(whole.cycle) >= 0).all()
+    assert whole.status[0] == "listening"
+
+
+def test_events_retell_the_arrays(whole):
+    cycles = [event for event in whole.events if event.kind == "cycle"]
+    assert [event.cycle for event in cycles] == list(range(1, whole.cycle[-1] + 1))
+    assert all(event.duration > 0 and 0 <= event.match <= 1 for event in cycles)
+    changes = np.flatnonzero(whole.status[1:] != whole.status[:-1]) + 1
+    announced = [(event.index, event.kind) for event in whole.events if event.kind != "cycle"]
+    assert announced == [(index, whole.status[index]) for index in changes]
+
+
+@given(cuts)
+def test_the_future_changes_nothing(make, whole, stop):
+    assert_same([make().process(T[:stop], X[:stop])], whole, stop=stop)
+
+
+@given(st.lists(cuts, max_size=12))
+def test_batching_changes_nothing(make, whole, edges):
+    estimator, edges = make(), sorted(edges)
+    blocks = zip(np.split(T, edges), np.split(X, edges), strict=True)
+    assert_same([estimator.process(t, x) for t, x in blocks], whole)
+
+
+def test_update_equals_process(make, whole):
+    estimator = make()
+    outs = [estimator.update(t, x) for t, x in zip(T, X, strict=True)]
+    assert_same(outs, whole)
+    events = [(i, event.kind, event.cycle) for i, out in enumerate(outs) for event in out.events]
+    assert events == [event[:3] for event in whole.events]
+
+
+@given(cuts)
+def test_a_restored_copy_carries_on_identically(make, whole, at):
+    estimator = make()
+    estimator.process(T[:at], X[:at])
+    copy = PhaseEstimator.restore(estimator.snapshot())
+    assert copy.settings == estimator.settings
+    assert (copy.samples, copy.stale, copy.reason) == (at, estimator.stale, estimator.reason)
+    assert_same([copy.process(T[at:], X[at:])], whole, start=at)
+
+
+def test_any_array_layout_or_list_will_do_and_is_left_alone(make, whole):
+    t, x = T.copy(), np.asfortranarray(X)
+    t.flags.writeable = False
+    assert_same([make().process(t, x)], whole)
+    np.testing.assert_array_equal(x, X)
+    assert_same([make().process(list(T), np.where(np.isnan(X), None, X).tolist())], whole)
+    assert_same([make().process(T, np.ma.masked_equal(np.nan_to_num(X, nan=7), 7))], whole)
+
+
+@pytest.mark.parametrize(
+    ("t", "x", "cause"),
+    [
+        (9.0, [1, 2], "2 channels"),
+        (9.0, [], "0 channels"),
+        (9.0, [1, np.inf, 3], "channel 1"),
+        (9.0, [1, 2, 1e308], "channel 2"),
+        (9.0, [1, "2", 3], "real numbers"),
+        (9.0, [1, 2j, 3], "real numbers"),
+        (9.0, [1, [2], 3], "real numbers"),
+        (np.nan, [1, 2, 3], "t of sample"),
+        (None, [1, 2, 3], "t of sample"),
+        ("9", [1, 2, 3], "real numbers"),
+    ],
+)
+def test_bad_input_is_named_and_changes_nothing(make, t, x, cause):
+    estimator = make()
+    estimator.process(T[:400], X[:400])
+    before = estimator.snapshot()
+    with pytest.raises(InputError, match=cause):
+        estimator.update(t, x)
+    with pytest.raises(InputError):
+        estimator.process([8.9, t], [[1, 2, 3], x])
+    assert estimator.snapshot() == before
+
+
+def test_a_refused_first_sample_does_not_fix_the_channels():
+    estimator = PhaseEstimator(2.0)
+    with pytest.raises(InputError):
+        estimator.update(0.0, [np.inf, 0])
+    with pytest.raises(InputError, match="1 to 256"):
+        estimator.update(0.0, np.zeros(257))
+    assert estimator.update(0.0, 1.5).status == "listening"
+    assert estimator.channels == 1
+
+
+def test_the_state_does_not_grow(make):
+    t, x, _ = simulate.movement(300, 50)
+    estimator = make()
+    estimator.process(t[:1500], x[:1500])
+    early = len(estimator.snapshot())
+    estimator.process(t[1500:], x[1500:])
+    assert abs(len(estimator.snapshot()) - early) < 50  # digits in the header
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from([0, 1e-9, 0.02, 0.02, 0.7, 9, -3, -1e5, 1e9]),
+            st.sampled_from([0, 1e-300, 1, 1, 1e6, 1e29, np.nan]),
+            st.integers(1, 400),
+        ),
+        max_size=8,
+    )
+)
+def test_wild_streams_give_sane_answers(make, stretches):
+    estimator, now, cycle = make(), 0.0, 0
+    for step, size, count in [(0.02, 1, 400), *stretches]:
+        t = now + step * np.arange(1, count + 1)
+        out = estimator.process(t, size * simulate.movement(phase=np.arange(count) / 9).x)
+        np.testing.assert_array_equal(np.isfinite(out.phase), out.status == "tracking")
+        assert ((out.confidence >= 0) & (out.confidence <= 1)).all()
+        assert (np.diff(out.cycle, prepend=cycle) >= 0).all()
+        now, cycle = t[-1], out.cycle[-1]
