@@ -7,6 +7,7 @@ the server has one core and the senders another.
 import argparse
 import asyncio
 import os
+import signal as signals
 import statistics
 import subprocess
 import sys
@@ -189,6 +190,7 @@ PARTS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", choices=[*PARTS, []], metavar="part")
+    signals.signal(signals.SIGTERM, signals.default_int_handler)  # so the servers are stopped too
     for name in parser.parse_args().parts or PARTS:
         with tempfile.TemporaryDirectory() as scratch:
             uvloop.run(PARTS[name](Path(scratch)))

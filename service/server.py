@@ -18,7 +18,7 @@ from service import logs
 from service.errors import StartupError
 from service.settings import Settings
 from service.store import store_for
-from service.transport import ImpatientProtocol
+from service.transport import Protocol
 
 logger = logging.getLogger(__name__)
 
@@ -87,7 +87,7 @@ class _Server(uvicorn.Server):
 
 
 def _config(settings: Settings, factory: Callable[[], Any]) -> uvicorn.Config:
-    protocol: Any = partial(ImpatientProtocol, settings)
+    protocol: Any = partial(Protocol, settings)
     return uvicorn.Config(
         factory,
         factory=True,

@@ -35,7 +35,7 @@ class Settings(BaseModel):
     log_format: Literal["auto", "json", "text"] = "auto"
 
     checkpoint_seconds: Seconds = 1.0
-    checkpoints_per_second: Count = 100
+    checkpoint_bytes_per_second: Count = 4 * MIB
     idle_seconds: Seconds = 120.0
     expire_seconds: Seconds = 7 * 86_400.0
     lease_seconds: Seconds = 3.0

@@ -17,6 +17,7 @@ from service.runtime.holding import taken_over
 from service.runtime.intake import INLINE_BYTES
 from service.runtime.live import Live
 from service.session.decode import too_large
+from service.transport import Shortcut
 from service.wire import binary
 from service.wire.stream import Durable, Limits, Ready, StreamOptions, Throttled
 
@@ -61,7 +62,10 @@ class _Sender:
     def __init__(self, peer: Peer, live: Live, packed: bool, events: bool) -> None:
         self._peer, self._live, self._packed = peer, live, packed
         self._runtime, self._settings = peer.runtime, peer.runtime.settings
-        self._shown = slice(None if events else 1)
+        self._events = events
+        self._inline = min(INLINE_BYTES, self._settings.max_message_bytes)
+        self._spacing = 1 / self._settings.max_messages_per_second
+        self._paid_until = 0.0
         self._flushes = 0
         self._throttled = False
 
@@ -79,54 +83,75 @@ class _Sender:
             missed = [] if received is None else session.replay(received)
         await self._peer.send(ready.model_dump_json())
         for texts in missed:
-            for text in texts[self._shown]:
+            for text in texts if self._events else texts[:1]:
                 await self._peer.send(text)
 
     async def listen(self) -> None:
-        """Answer each message in turn. Everything in this loop is paid for every message."""
-        peer, live, packed, shown = self._peer, self._live, self._packed, self._shown
-        intake, observe = self._runtime.intake, self._runtime.metrics.latency.observe
-        inline = min(INLINE_BYTES, self._settings.max_message_bytes)
-        spacing = 1 / self._settings.max_messages_per_second
-        paid_until = busy = 0.0
+        peer, busy = self._peer, 0.0
+        offered = (peer.socket.scope.get("extensions") or {}).get(Shortcut.NAME)
+        shortcut: Shortcut = offered["slot"] if offered else Shortcut()
         while True:
-            event = await peer.socket.receive()
+            shortcut.answer = self._at_once
+            try:
+                event = await peer.socket.receive()
+            finally:
+                shortcut.answer = None
             if event["type"] != "websocket.receive" or peer.dismissed:
                 return
-            start, data = time.monotonic(), event.get("text")
-            try:
-                if data is None:
-                    data = self._binary(event["bytes"])
-                if len(data) <= inline and not live.lock.locked():
-                    texts = intake.at_once(live, data, packed, start)
-                elif len(data) <= self._settings.max_message_bytes:
-                    texts = await intake.in_turn(live, data, packed)
-                else:
-                    raise too_large(self._settings.max_message_bytes)
-            except Refusal as refusal:
-                await peer.refuse(refusal)
-            else:
-                if texts is None:
-                    self._flush()
-                else:
-                    for text in texts[shown]:
-                        await peer.send(text)
-            elapsed = time.monotonic() - start
-            observe(elapsed)
-
-            busy += elapsed
-            paid_until = (paid_until if paid_until > start else start) + spacing
-            if paid_until - start > BURST_SECONDS:
-                await self._slow_down(paid_until - start - BURST_SECONDS)
-            elif busy > TURN_SECONDS:
+            start, text = time.monotonic(), event.get("text")
+            data = event["bytes"] if text is None else text
+            for reply in self._at_once(data) or await self._in_turn(data):
+                await peer.send(reply)
+            busy += time.monotonic() - start
+            if busy > TURN_SECONDS:
                 busy = 0.0
                 await asyncio.sleep(0)  # receiving does not yield while messages are queued
 
-    def _binary(self, data: bytes) -> bytes:
-        if self._packed:
-            return data
-        detail = f"Send JSON as text, or connect with the subprotocol {binary.SUBPROTOCOL}."
-        raise Refusal("binary_not_negotiated", detail, status=HTTPStatus.BAD_REQUEST)
+    def _at_once(self, data: str | bytes) -> list[str] | None:
+        """Answer an ordinary message. For any other, change nothing and return None."""
+        peer, live, start = self._peer, self._live, time.monotonic()
+        if len(data) > self._inline or peer.dismissed or live.lock.locked():
+            return None
+        if self._paid_until - start > BURST_SECONDS or not (self._packed or type(data) is str):
+            return None
+        try:
+            texts = self._runtime.intake.at_once(live, data, self._packed, start)
+        except Refusal:
+            return None
+        if texts is None:
+            return None
+        peer.spoke = True
+        self._count(start)
+        return texts if self._events else texts[:1]
+
+    async def _in_turn(self, data: str | bytes) -> list[str]:
+        if (ahead := self._paid_until - time.monotonic() - BURST_SECONDS) > 0:
+            await self._slow_down(ahead)
+        start = time.monotonic()
+        try:
+            if self._peer.dismissed:
+                return []
+            if len(data) > self._settings.max_message_bytes:
+                raise too_large(self._settings.max_message_bytes)
+            if isinstance(data, bytes) and not self._packed:
+                detail = f"Send JSON as text, or connect with the subprotocol {binary.SUBPROTOCOL}."
+                raise Refusal("binary_not_negotiated", detail, status=HTTPStatus.BAD_REQUEST)
+            if (
+                texts := await self._runtime.intake.in_turn(self._live, data, self._packed)
+            ) is None:
+                self._flush()
+                return []
+            return texts if self._events else texts[:1]
+        except Refusal as refusal:
+            await self._peer.refuse(refusal)
+            return []
+        finally:
+            self._count(start)
+
+    def _count(self, start: float) -> None:
+        """Note a message's latency, and charge it to the socket's rate."""
+        self._runtime.metrics.latency.observe(time.monotonic() - start)
+        self._paid_until = (self._paid_until if self._paid_until > start else start) + self._spacing
 
     async def _slow_down(self, seconds: float) -> None:
         self._runtime.metrics.refusals["throttled"] += 1

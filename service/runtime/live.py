@@ -12,6 +12,8 @@ from service.session import checkpoint
 from service.session.session import Session
 from service.store.base import Checkpoint, Record
 
+TYPICAL_CHECKPOINT_BYTES = 65_536  # until a session has had one
+
 
 class Writer(Protocol):
     """The socket that feeds a session."""
@@ -30,6 +32,7 @@ class Live:
     writer: Writer | None = None
     used_at: float = field(default_factory=time.monotonic)
     revision: int = 0
+    checkpoint_size: int = TYPICAL_CHECKPOINT_BYTES
     dirty: bool = False
     held: bool = True
 
@@ -46,6 +49,7 @@ class Live:
         self.revision += 1
         doc = orjson.dumps(self.view() | {"durable_seq": self.session.last_seq})
         state = checkpoint.dump(self.session)
+        self.checkpoint_size = len(doc) + len(state)
         record = self.record._replace(doc=doc)
         return Checkpoint(record, state, self.revision, self.active_at, release)
 

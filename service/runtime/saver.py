@@ -3,9 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from itertools import islice
+from itertools import takewhile
 
 from service.errors import StoreUnavailable
 from service.metrics import Metrics
@@ -16,7 +16,7 @@ from service.store.base import Outcome, Store
 logger = logging.getLogger(__name__)
 
 TICK_SECONDS = 0.05
-MAX_BATCH = 32  # checkpoints in one write; taking them holds the event loop for a few ms
+BATCH_BYTES = 2**20  # in one write; taking that much holds the event loop for about a millisecond
 RETRY_SECONDS = 0.5
 
 
@@ -24,7 +24,7 @@ class Saver:
     """One write at a time, so checkpoints reach the store in order and share its flushes.
 
     A changed session is saved after `checkpoint_seconds`. When that would be more than
-    `checkpoints_per_second`, sessions take turns, so the cost stays flat as the load grows.
+    `checkpoint_bytes_per_second`, sessions take turns, so the cost stays flat as the load grows.
     """
 
     def __init__(self, store: Store, settings: Settings, metrics: Metrics) -> None:
@@ -61,13 +61,15 @@ class Saver:
                         await self._wake.wait()
             self._wake.clear()
             now = time.monotonic()
-            earned = (now - before) * self._settings.checkpoints_per_second
-            allowance, before = min(allowance + earned, MAX_BATCH), now
-            ripe = now - self._settings.checkpoint_seconds
-            due = [live for live, at in islice(self._changed.items(), int(allowance)) if at <= ripe]
-            allowance -= len(due)
-            if batch := list(dict.fromkeys([*islice(self._urgent, MAX_BATCH), *due])):
+            rate = self._settings.checkpoint_bytes_per_second
+            allowance, before = min(allowance + (now - before) * rate, BATCH_BYTES), now
+            due = _within(allowance, self._changed_before(now - self._settings.checkpoint_seconds))
+            allowance -= sum(live.checkpoint_size for live in due)
+            if batch := list(dict.fromkeys(_within(BATCH_BYTES, self._urgent) + due)):
                 await self._write_for_waiters(batch)
+
+    def _changed_before(self, moment: float) -> Iterable[Live]:
+        return takewhile(lambda live: self._changed[live] <= moment, self._changed)
 
     async def _write_for_waiters(self, batch: list[Live]) -> None:
         waiters = [self._urgent.pop(live, []) for live in batch]
@@ -99,11 +101,22 @@ class Saver:
         if self.failing:
             self.failing = False
             logger.info("checkpoints are being saved again")
-        for live, checkpoint, seq, outcome in zip(batch, checkpoints, seqs, outcomes, strict=True):
+        for live, seq, outcome in zip(batch, seqs, outcomes, strict=True):
             self._metrics.checkpoints[outcome.name.lower()] += 1
-            self._metrics.checkpoint_bytes += len(checkpoint.state) + len(checkpoint.record.doc)
+            self._metrics.checkpoint_bytes += live.checkpoint_size
             if outcome is Outcome.SAVED:
                 live.session.durable_seq = seq
             else:
                 self.on_lost(live, outcome)
         return outcomes
+
+
+def _within(budget: float, lives: Iterable[Live]) -> list[Live]:
+    """The first sessions whose checkpoints use up the budget; the last may overdraw it."""
+    chosen = []
+    for live in lives:
+        if budget <= 0:
+            break
+        chosen.append(live)
+        budget -= live.checkpoint_size
+    return chosen
