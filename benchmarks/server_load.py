@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from urllib.parse import urlsplit
 
+import msgspec
 import numpy as np
-import orjson
 from websockets.client import ClientProtocol
 from websockets.uri import parse_uri
 
@@ -36,7 +36,7 @@ def messages(t: np.ndarray, x: np.ndarray, size: int, packed: bool = False) -> l
                 yield binary.pack(t[part], x[part].astype(np.float32), seq, seq - 1)
             else:
                 body = {"seq": seq, "ack": seq - 1, "t": t[part].tolist(), "x": x[part].tolist()}
-                yield orjson.dumps(body).decode()
+                yield msgspec.json.encode(body).decode()
 
     return list(each())
 

@@ -4,7 +4,9 @@ import asyncio
 import gc
 import logging
 import os
+import signal
 import socket
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -18,7 +20,7 @@ from service import logs
 from service.errors import StartupError
 from service.settings import Settings
 from service.store import store_for
-from service.transport import Protocol
+from service.transport import SHUTDOWN_SHARE, Protocol
 
 logger = logging.getLogger(__name__)
 
@@ -35,6 +37,8 @@ def serve(settings: Settings) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logs.configure(settings)
     _allow_more_files()
+    # uvicorn passes the signal on after a clean shutdown, which should not look like a crash.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with _bound(settings) as listener:
         asyncio.run(_try_store(settings))
         config = _config(settings, partial(_worker_app, settings))
@@ -101,7 +105,7 @@ def _config(settings: Settings, factory: Callable[[], Any]) -> uvicorn.Config:
         # A dead one stops taking them, and TCP reports that.
         ws_ping_timeout=None,
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
-        timeout_graceful_shutdown=max(1, int(settings.shutdown_seconds / 2)),
+        timeout_graceful_shutdown=1 + int(SHUTDOWN_SHARE * settings.shutdown_seconds),
         timeout_worker_healthcheck=60,  # a first start compiles the kernels
         log_config=None,
         access_log=False,
@@ -110,17 +114,22 @@ def _config(settings: Settings, factory: Callable[[], Any]) -> uvicorn.Config:
 
 
 def _worker_app(settings: Settings) -> Any:
-    from rope_engine import warm_up
-    from service.app import create_app
-
     logs.configure(settings)
+    # There is nothing to save yet, and a first start compiles for longer than anyone would wait.
+    stops = (signal.SIGINT, signal.SIGTERM)
+    handlers = {stop: signal.signal(stop, lambda *_: os._exit(0)) for stop in stops}
     # Loading makes a great many objects that live for ever. The collector would walk them all,
     # now and in every later pause.
     gc.disable()
+    from rope_engine import warm_up
+    from service.app import create_app
+
     app = create_app(settings)
     warm_up()
     gc.freeze()
     gc.enable()
+    for stop, handler in handlers.items():
+        signal.signal(stop, handler)
     return app
 
 

@@ -12,7 +12,7 @@ from websockets.protocol import State
 
 from service.settings import Settings
 
-SHUTDOWN_SHARE = 0.25  # of `shutdown_seconds`, for a client to take its last replies
+SHUTDOWN_SHARE = 0.15  # of `shutdown_seconds`, for a client to take its last replies
 
 # The head of a server's frame, by the length of its text (RFC 6455, section 5.2).
 _FINAL_TEXT = 0x81

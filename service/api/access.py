@@ -4,7 +4,7 @@ from http import HTTPStatus
 from typing import Annotated
 from urllib.parse import urlsplit
 
-import orjson
+import msgspec
 from fastapi import Depends, Request
 from starlette.requests import HTTPConnection
 
@@ -32,7 +32,7 @@ async def permit(runtime: Runtime, caller: Caller, id: str, scope: Scope) -> str
         if grant.id == id:
             return caller.owner
         groups = await records.find_all(runtime.store, "group", caller.owner, [grant.id])
-        if groups and id in orjson.loads(groups[grant.id].doc)["members"]:
+        if groups and id in msgspec.json.decode(groups[grant.id].doc)["members"]:
             return caller.owner
     raise _forbidden("forbidden", f"This token may only {grant.scope} {grant.id}.")
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-import orjson
+import msgspec
 from fastapi import Request, Response
 
 from service.api.access import AnyCaller, Owner, Running, permit
@@ -38,7 +38,7 @@ async def get_group(id: str, caller: AnyCaller, runtime: Running, request: Reque
     """A group, with the report that its watchers get."""
     room = await runtime.rooms.enter(await permit(runtime, caller, id, "watch"), id)
     report = await room.report(Question(), max_age=0.0)
-    return _with_url(request, room.doc) | {"report": orjson.loads(report)}
+    return _with_url(request, room.doc) | {"report": msgspec.json.decode(report)}
 
 
 @router.patch("/{id}", response_model=rest.GroupView)

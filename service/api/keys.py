@@ -13,7 +13,7 @@ from base64 import urlsafe_b64decode, urlsafe_b64encode
 from http import HTTPStatus
 from typing import Literal, NamedTuple
 
-import orjson
+import msgspec
 
 from service.errors import Refusal
 from service.settings import Settings, is_loopback
@@ -90,17 +90,17 @@ class Keyring:
         return Caller(self._keys[key_id][1], key_id)
 
     def mint(self, caller: Caller, grant: Grant) -> str:
-        claims = _text(orjson.dumps([caller.key_id, *grant]))
+        claims = _text(msgspec.json.encode([caller.key_id, *grant]))
         return f"{TOKEN_PREFIX}{claims}.{self._signature(caller.key_id, claims)}"
 
     def _redeem(self, token: str) -> Caller:
         try:
             claims, signature = token.removeprefix(TOKEN_PREFIX).split(".")
-            key_id, id, scope, expires_at = orjson.loads(urlsafe_b64decode(claims + "=="))
+            key_id, id, scope, expires_at = msgspec.json.decode(urlsafe_b64decode(claims + "=="))
             if not hmac.compare_digest(signature, self._signature(key_id, claims)):
                 raise ValueError("wrong signature")
             grant = Grant(str(id), scope, float(expires_at))
-        except (ValueError, TypeError, KeyError):
+        except (ValueError, TypeError, KeyError, RecursionError, msgspec.DecodeError):
             detail = "The token is not valid, or its key has been withdrawn."
             raise unauthorized("unauthorized", detail) from None
         if grant.expires_at <= time.time():

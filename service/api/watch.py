@@ -19,8 +19,8 @@ from service.errors import Refusal, deleted
 from service.runtime.bus import Body
 from service.runtime.feeds import Key
 from service.runtime.rooms import Question, Room
-from service.runtime.taps import MAX_POINTS
 from service.session import encode
+from service.session.thinning import MAX_POINTS
 from service.wire.watch import GroupWatchOptions, SessionState, WatchOptions, WatchReady
 
 router = APIRouter()

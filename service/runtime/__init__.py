@@ -24,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 MAX_SWEEP_SECONDS = 10.0
 LAG_PROBE_SECONDS = 0.25
+SAVING_SHARE = 0.7  # of `shutdown_seconds`; the sockets have the rest
 
 
 class Runtime:
@@ -59,7 +60,9 @@ class Runtime:
             yield
         finally:
             try:
-                await asyncio.wait_for(self.holding.close(), settings.shutdown_seconds / 2)
+                await asyncio.wait_for(
+                    self.holding.close(), SAVING_SHARE * settings.shutdown_seconds
+                )
             except TimeoutError:
                 logger.error("the store did not take the last checkpoints in time")
             await tasks.stop()

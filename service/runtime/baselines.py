@@ -2,7 +2,7 @@
 
 from typing import Any
 
-import orjson
+import msgspec
 
 from rope_engine import Baseline, Frame, InputError
 from service.errors import NotFound
@@ -36,7 +36,7 @@ class Baselines:
         size = {"points": len(rows), "channels": len(rows[0])}
         doc = records.identity("baseline") | {"name": name} | size
         await records.create(
-            self._store, "baseline", owner, doc, orjson.dumps(geometry), self._limit
+            self._store, "baseline", owner, doc, msgspec.json.encode(geometry), self._limit
         )
         return doc | geometry
 
@@ -44,7 +44,7 @@ class Baselines:
         record = await records.find(self._store, "baseline", owner, id)
         if (state := await self._store.state("baseline", id)) is None:
             raise NotFound("baseline")
-        return {**orjson.loads(record.doc), **orjson.loads(state)}
+        return {**msgspec.json.decode(record.doc), **msgspec.json.decode(state)}
 
     async def load(self, owner: str, id: str | None) -> Baseline | None:
         if id is None:
@@ -57,7 +57,7 @@ class Baselines:
 
     async def page(self, owner: str, cursor: str | None, limit: int) -> Doc:
         found, following = await records.page(self._store, "baseline", owner, cursor, limit)
-        return {"items": [orjson.loads(record.doc) for record in found], "next": following}
+        return {"items": [msgspec.json.decode(record.doc) for record in found], "next": following}
 
     async def delete(self, owner: str, id: str) -> None:
         await self._store.delete("baseline", await records.find(self._store, "baseline", owner, id))

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
 
-import orjson
+import msgspec
 
 from service.errors import Refusal, ServiceError, StoreUnavailable
 from service.runtime.tasks import Tasks
@@ -71,7 +71,7 @@ class Bus:
     def _receive(self, data: bytes | None) -> None:
         if data is None:
             return self._notify("reconnected", {})
-        message = orjson.loads(data)
+        message = msgspec.json.decode(data)
         if "answers" in message:
             if (waiting := self._asked.get(message["answers"])) and not waiting.done():
                 waiting.set_result(message)
@@ -98,4 +98,4 @@ class Bus:
                 await self._store.send(*await self._outbox.get())
 
     def _pack(self, **fields: Any) -> bytes:
-        return orjson.dumps({"from": self.replica, **fields}, option=orjson.OPT_SERIALIZE_NUMPY)
+        return msgspec.json.encode({"from": self.replica, **fields})

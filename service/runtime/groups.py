@@ -1,6 +1,6 @@
 """Stored groups. A deleted session drops out of its groups when they are next read."""
 
-import orjson
+import msgspec
 
 from service.errors import Refusal, Unavailable
 from service.runtime import records
@@ -45,7 +45,7 @@ class Groups:
             if len(doc["members"]) > MAX_MEMBERS:
                 detail = f"A group has {MAX_MEMBERS} members at most."
                 raise Refusal("too_many_members", detail, field="add")
-            if await self._store.replace("group", record, orjson.dumps(doc)):
+            if await self._store.replace("group", record, msgspec.json.encode(doc)):
                 self._bus.tell(None, "regrouped", {"id": id})
                 return doc
         raise Unavailable("busy", "The group is being changed by many at once. Try again.")
@@ -55,9 +55,9 @@ class Groups:
         self._bus.tell(None, "deleted", {"kind": "group", "ids": [id]})
 
     async def _read(self, record: Record) -> tuple[Body, dict[str, str | None]]:
-        doc = orjson.loads(record.doc)
+        doc = msgspec.json.decode(record.doc)
         found = await records.find_all(self._store, "session", record.owner, doc["members"])
-        names = {id: orjson.loads(member.doc)["name"] for id, member in found.items()}
+        names = {id: msgspec.json.decode(member.doc)["name"] for id, member in found.items()}
         return doc | {"members": list(names)}, names
 
     async def _checked(self, owner: str, members: list[str], field: str) -> list[str]:

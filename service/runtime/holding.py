@@ -13,7 +13,7 @@ from contextlib import suppress
 from http import HTTPStatus
 from weakref import WeakValueDictionary
 
-import orjson
+import msgspec
 
 from rope_engine import SnapshotError
 from service.errors import NotFound, Refusal, StoreUnavailable, Unavailable, deleted
@@ -109,7 +109,7 @@ class Holding:
         if (taken := await self._store.acquire(record, self._bus.replica)) is None:
             return None
         record, state = taken
-        view = orjson.loads(record.doc)
+        view = msgspec.json.decode(record.doc)
         session = await self._revive(record, view, state)
         live = Live(record._replace(doc=b""), view["created_at"], view["active_at"], session)
         self.live[record.id] = live

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-import orjson
+import msgspec
 
 from service.errors import Refusal
 from service.session import checkpoint
@@ -47,7 +47,7 @@ class Live:
 
     def checkpoint(self, release: bool) -> Checkpoint:
         self.revision += 1
-        doc = orjson.dumps(self.view() | {"durable_seq": self.session.last_seq})
+        doc = msgspec.json.encode(self.view() | {"durable_seq": self.session.last_seq})
         state = checkpoint.dump(self.session)
         self.checkpoint_size = len(doc) + len(state)
         record = self.record._replace(doc=doc)

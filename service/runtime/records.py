@@ -6,7 +6,7 @@ import time
 from http import HTTPStatus
 from typing import Any
 
-import orjson
+import msgspec
 
 from service.errors import NotFound, Refusal
 from service.store.base import Kind, Record, Store
@@ -26,7 +26,7 @@ def identity(kind: Kind) -> dict[str, Any]:
 async def create(
     store: Store, kind: Kind, owner: str, doc: dict[str, Any], state: bytes, limit: int
 ) -> None:
-    record = Record(doc["id"], owner, orjson.dumps(doc))
+    record = Record(doc["id"], owner, msgspec.json.encode(doc))
     if not await store.create(kind, record, state, limit, time.time()):
         detail = f"You have {limit} {kind}s, which is the limit. Delete some."
         raise Refusal(f"too_many_{kind}s", detail, status=HTTPStatus.TOO_MANY_REQUESTS)

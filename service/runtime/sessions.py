@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 from http import HTTPStatus
 
-import orjson
+import msgspec
 
 from rope_engine import Baseline, InputError
 from service.errors import Refusal
@@ -58,7 +58,7 @@ class Sessions:
     async def inspect(self, owner: str, id: str) -> Body:
         """The session's view and learned loop. It stays where it is, in memory or not."""
         record = await records.find(self._store, "session", owner, id)
-        stored = {"session": orjson.loads(record.doc) | {"connected": False}, "loop": None}
+        stored = {"session": msgspec.json.decode(record.doc) | {"connected": False}, "loop": None}
         return await self._at_holder(record, "inspect", {}) or stored
 
     async def page(self, owner: str, cursor: str | None, limit: int) -> Body:
@@ -71,7 +71,7 @@ class Sessions:
             if live and not live.lock.locked():
                 items.append(live.view())
             else:
-                view = orjson.loads(record.doc)
+                view = msgspec.json.decode(record.doc)
                 view["connected"] &= live is not None or record.holder in running
                 items.append(view)
         return {"items": items, "next": following}

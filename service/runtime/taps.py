@@ -9,23 +9,17 @@ import time
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
-import numpy as np
-from numpy.typing import NDArray
-
 from service.runtime.bus import Body, Bus
 from service.runtime.holding import Holding
 from service.runtime.live import Live
+from service.session import thinning
 from service.session.session import Observation
 
 TICK_SECONDS = 1 / 30
 WANT_SECONDS = 2.0  # how often replicas repeat what they want; it lapses after three
 STATE_SECONDS = 1.0
 MAX_PENDING = 4096  # messages of one session between two ticks
-SIGNAL_RATE = 200.0  # points a second of signal: still shows an R wave
-PHASE_RATE = 25.0  # phase is nearly straight between these
-MAX_POINTS = 2000
-MAX_CHANNELS = 16
-CLOCK_RESET_SECONDS = 10.0  # a step back by more is a new clock, not a late packet
+PHASE_SECONDS = 0.15  # between updates to a group, which carries each phase forward
 
 
 @dataclass
@@ -34,6 +28,7 @@ class _Tap:
     pending: deque[Observation] = field(default_factory=lambda: deque(maxlen=MAX_PENDING))
     newest: float = -math.inf
     arrival: float = 0.0
+    next_at: float = 0.0
     state_due: float = 0.0  # infinite while nothing has changed
     state_at: float = 0.0
 
@@ -46,7 +41,7 @@ def state_of(live: Live) -> Body:
     loop = live.session.estimator.loop()
     return {
         "session": live.view(),
-        "loop": None if loop is None else loop[:, :MAX_CHANNELS].tolist(),
+        "loop": None if loop is None else loop[:, : thinning.MAX_CHANNELS].tolist(),
     }
 
 
@@ -71,7 +66,7 @@ class Taps:
                 self._here.discard(id)
             elif not live.lock.locked():
                 tap = self._wanted[id]
-                if tap.pending or tap.state_due <= now:
+                if tap.next_at <= now and (tap.pending or tap.state_due <= now):
                     updates = _updates(live, tap, now)
                     for replica, kind in tap.wanted:
                         if updates.get(kind):
@@ -110,50 +105,16 @@ def _updates(live: Live, tap: _Tap, now: float) -> dict[str, Body]:
     kinds = {kind for _, kind in tap.wanted}
     updates: dict[str, Body] = {"signal": {}}
     if seen := [tap.pending.popleft() for _ in range(len(tap.pending))]:
-        session = live.session
-        latest, alignment = session.estimator.latest, session.estimator.alignment
-        t = np.hstack([each.seconds for each in seen]) + session.timebase.offset
-        phase = np.hstack([each.phase for each in seen])
-        fresh = _fresh(t, tap)
-        figures = {"period": latest.period, "status": latest.status.value}
-        if "phase" in kinds and len(keep := _thinned(t, fresh, PHASE_RATE)):
-            aligned = session.spec.mode == "tethered" and (
-                not alignment or alignment.verdict == "aligned"
-            )
-            updates["phase"] = figures | {
-                "t": t[keep].tolist(),
-                "phase": phase[keep].tolist(),
-                "arrival": tap.arrival,
-                "reference": session.spec.baseline_id if aligned else None,
-                "lead": session.spec.lead,
-            }
+        if "phase" in kinds:
+            updates["phase"] = thinning.phase(live.session, seen) | {"arrival": tap.arrival}
         if "signal" in kinds:
-            keep = _thinned(t, fresh, SIGNAL_RATE)
-            x = np.vstack([e.x.reshape(np.size(e.seconds), -1)[:, :MAX_CHANNELS] for e in seen])
-            points = {"t": t[keep].tolist(), "x": x[keep].tolist(), "phase": phase[keep].tolist()}
-            figures |= {"cycle": session.cycle_base + latest.cycle, "confidence": latest.confidence}
-            updates["signal"] = {
-                "signal": points | figures,
-                "announcements": [text for each in seen for text in each.announcements],
-            }
+            signal, tap.newest = thinning.signal(live.session, seen, tap.newest)
+            announcements = [text for each in seen for text in each.announcements]
+            updates["signal"] = {"signal": signal, "announcements": announcements}
         tap.state_due = min(tap.state_due, tap.state_at + STATE_SECONDS)
     if tap.state_due <= now:
         tap.state_at, tap.state_due = now, math.inf
         if "signal" in kinds:
             updates["signal"]["state"] = state_of(live)
+    tap.next_at = now + (0.0 if "signal" in kinds else PHASE_SECONDS)
     return updates
-
-
-def _fresh(t: NDArray[np.float64], tap: _Tap) -> NDArray[np.intp]:
-    """The samples that move time on."""
-    newest = tap.newest if t[-1] > tap.newest - CLOCK_RESET_SECONDS else -math.inf
-    near = np.where(t <= t[-1] + CLOCK_RESET_SECONDS, t, -math.inf)
-    reached = np.maximum.accumulate(np.concatenate(([newest], near)))
-    tap.newest = float(reached[-1])
-    return np.flatnonzero(near > reached[:-1])
-
-
-def _thinned(t: NDArray[np.float64], fresh: NDArray[np.intp], rate: float) -> NDArray[np.intp]:
-    """The last fresh sample in each 1/rate of a second."""
-    slots = np.floor(t[fresh] * rate)
-    return fresh[np.flatnonzero(np.diff(slots, append=math.inf))][-MAX_POINTS:]

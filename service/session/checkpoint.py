@@ -10,7 +10,7 @@ import zlib
 from dataclasses import astuple
 from typing import Any
 
-import orjson
+import msgspec
 
 from rope_engine import Baseline, PhaseEstimator, SnapshotError, Status
 from service.session.session import Session
@@ -24,7 +24,7 @@ _PREFIX = struct.Struct("<4sHIII")
 
 
 def dump(session: Session) -> bytes:
-    header = orjson.dumps(
+    header = msgspec.json.encode(
         {
             "channels": session.spec.channels,
             "timebase": astuple(session.timebase),
@@ -49,7 +49,7 @@ def load(view: dict[str, Any], data: bytes, settings: Settings, now: float) -> S
     snapshot_at = replies_at + replies_size
     if zlib.crc32(data[_PREFIX.size : snapshot_at]) != checksum:
         raise SnapshotError("The checkpoint is damaged: its checksum does not match.")
-    header = orjson.loads(data[_PREFIX.size : replies_at])
+    header = msgspec.json.decode(data[_PREFIX.size : replies_at])
     spec = spec_in(view | {"channels": header["channels"]})
     session = Session(spec, PhaseEstimator.restore(data[snapshot_at:]), settings)
     session.timebase = Timebase(*header["timebase"])

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 from http import HTTPStatus
-from typing import Any
+from typing import Annotated, Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
@@ -15,7 +16,6 @@ from service.wire.stream import MAX_SEQ, Flush, Samples, Stamp
 
 MAX_JSON_DEPTH = 200  # the parser's own limit; real messages are three deep
 
-_validate = Samples.__pydantic_validator__.validate_json
 _EXAMPLE = 'such as {"t": 12.3, "x": [0.1, 9.8]} or {"t": [12.3, 12.4], "x": [[0.1], [0.2]]}'
 _MENDS = {
     "t": "t must be a number, or a list of numbers with one for each sample.",
@@ -35,11 +35,31 @@ class Message:
     ack: int | None = None
 
 
+_Stamp = float | Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
+_Count = Annotated[int, msgspec.Meta(ge=0, le=MAX_SEQ)] | None
+
+
+class _Usual(msgspec.Struct, gc=False, forbid_unknown_fields=True):
+    """`Samples`, read three times as fast. The model judges whatever this turns down, like NaN."""
+
+    t: _Stamp | list[_Stamp]
+    x: float | list[float | list[float | None] | None] | None
+    seq: _Count = None
+    ack: _Count = None
+
+
+_read_usual = msgspec.json.Decoder(_Usual).decode
+
+
 def decode_json(data: str | bytes) -> Message | Flush:
+    samples: _Usual | Samples
     try:
-        samples: Samples = _validate(data)
-    except ValidationError as error:
-        return _not_samples(data, error)
+        samples = _read_usual(data)
+    except (msgspec.DecodeError, UnicodeError):
+        try:
+            samples = Samples.model_validate_json(data)
+        except ValidationError as error:
+            return _not_samples(data, error)
     try:
         x = np.array(samples.x, np.float64)
     except ValueError:

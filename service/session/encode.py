@@ -1,24 +1,25 @@
 """Writing the messages of `service.wire.stream`.
 
 Plain dicts, since building a model would cost more than the estimate; the tests hold them to
-the models. orjson writes NaN as null, so every message is valid JSON.
+the models. msgspec writes NaN as null, so every message is valid JSON.
 """
 
 import re
 from typing import Any
 
-import orjson
+import msgspec
 
 from rope_engine import Estimate, Estimates, Event, Reason
 from rope_engine.results import STATUSES
 from service.errors import Refusal
 from service.wire.stream import Error, Stamp
 
+_encode = msgspec.json.Encoder(enc_hook=lambda array: array.tolist()).encode
 _STATUS_NAMES = tuple(status.value for status in STATUSES)
 
 
 def text(message: dict[str, Any]) -> str:
-    return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    return _encode(message).decode()
 
 
 def phase(t: Stamp, out: Estimate, cycle_base: int) -> dict[str, Any]:
@@ -37,16 +38,15 @@ def phases(t: list[Stamp], out: Estimates, cycle_base: int) -> dict[str, Any]:
     return {
         "type": "phase",
         "t": t,
-        "phase": out.phase,
-        "cycle": cycle_base + out.cycle if cycle_base else out.cycle,
-        "period": out.period,
-        "confidence": out.confidence,
+        "phase": out.phase.tolist(),
+        "cycle": (cycle_base + out.cycle if cycle_base else out.cycle).tolist(),
+        "period": out.period.tolist(),
+        "confidence": out.confidence.tolist(),
         "status": [_STATUS_NAMES[code] for code in out.status_codes.tobytes()],
     }
 
 
-def status(t: Stamp, name: str, reason: Reason | None) -> str:
-    detail = reason.explanation if reason else None
+def status(t: Stamp, name: str, reason: Reason | None, detail: str | None) -> str:
     return text({"type": "status", "t": t, "status": name, "reason": reason, "detail": detail})
 
 

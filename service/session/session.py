@@ -1,5 +1,6 @@
 """A session: one estimator, and what the protocol has to remember around it."""
 
+import math
 from collections.abc import Callable
 from http import HTTPStatus
 from typing import Any, NamedTuple
@@ -120,7 +121,7 @@ class Session:
             "channels": estimator.channels or self.spec.channels,
             "status": latest.status,
             "reason": reason,
-            "detail": reason.explanation if reason else None,
+            "detail": self._explain(reason),
             "phase": _or_none(latest.phase),
             "cycle": self.cycle_base + latest.cycle,
             "period": _or_none(latest.period),
@@ -184,14 +185,28 @@ class Session:
             if event.kind == "cycle":
                 texts.append(encode.cycle(stamps[event.index], event, self.cycle_base))
             else:
-                self.announced = (event.kind, event.reason)
-                texts.append(encode.status(stamps[event.index], event.kind, event.reason))
+                texts.append(self._status(stamps[event.index], event.kind, event.reason))
         # The engine has no event for a new reason, or for a lock lost to new settings.
         status, reason = self.estimator.latest.status, self.estimator.reason
         if (status, reason) != self.announced:
-            self.announced = (status, reason)
-            texts.append(encode.status(stamps[-1], status, reason))
+            texts.append(self._status(stamps[-1], status, reason))
         return texts
+
+    def _status(self, t: Stamp, status: str, reason: Reason | None) -> str:
+        self.announced = (status, reason)
+        return encode.status(t, status, reason, self._explain(reason))
+
+    def _explain(self, reason: Reason | None) -> str | None:
+        if reason is None:
+            return None
+        channels = self.estimator.channels or 1
+        values_a_second = channels * self.estimator.sample_rate
+        if channels > 1 and math.isclose(values_a_second, self.spec.rate or 0, rel_tol=0.2):
+            return (
+                f"Each message counts as one sample of {channels} channels. If it is a packet of "
+                "one channel, create the session with channels: 1."
+            )
+        return reason.explanation
 
     def _repeat(self, seq: int) -> list[str]:
         if texts := self.replies.find(seq):
@@ -205,4 +220,4 @@ def _marked(texts: list[str]) -> list[str]:
 
 
 def _or_none(value: float) -> float | None:
-    return value if np.isfinite(value) else None
+    return value if math.isfinite(value) else None

@@ -36,6 +36,13 @@ def test_a_packet_of_one_channel_may_be_flat(service):
     assert_same_as_library(replies, t, x)
 
 
+def test_flat_packets_taken_for_channels_get_a_hint(service):
+    t, x, _ = simulate.ecg(10, 128)
+    packets = [{"t": m["t"][-1], "x": m["x"]} for m in batches(t, x.ravel(), 64)]
+    _, _, view = streamed(service, packets, rate=128)
+    assert "channels: 1" in view["detail"]
+
+
 def test_jitter_in_packet_stamps_loses_no_samples(service):
     t, x = movement(15, 128)
     rng = np.random.default_rng(0)

@@ -73,7 +73,7 @@ def terminated(tmp_path_factory):
             socket.ask({"seq": 1, "t": 0, "x": 8675.309})
             socket.ask({"t": 0, "x": [8675.309, "text"]})
             clog(send)
-            service.terminate()  # raises if the process is still there after PATIENCE
+            assert service.terminate() == 0  # raises if the process does not end
             yield service, id, token, socket.close_code()
 
 
