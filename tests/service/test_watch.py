@@ -26,7 +26,13 @@ def feed_together(sockets, recordings, size=25):
 
 
 def report_at(watcher, t):
-    return watcher.until("group", lambda report: (report["t"] or 0) >= t)
+    """The report once every member has reached `t` on their shared clock, and none has more."""
+    report = watcher.until("group", lambda report: (report["t"] or 0) >= t)
+    while True:
+        later = [watcher.receive("group") for _ in range(round(watcher.ready["rate"] / 2))]
+        if later[-1] == report:
+            return report
+        report = later[-1]
 
 
 def test_a_sessions_watcher_gets_signal_loop_and_announcements(service):
