@@ -11,7 +11,6 @@ from playwright.sync_api import expect, sync_playwright
 
 IMAGE = Path(__file__).resolve().parents[1] / "docs/images/live-page.png"
 VIEWPORT = {"width": 1280, "height": 695}
-SCALE = 1.5  # sharp on a dense screen, and still a small file
 HISTORY_MS = 12_000  # until the signal fills its chart
 
 
@@ -20,7 +19,7 @@ def main() -> None:
     command = [sys.executable, "-m", "service", "demo", "--no-browser", "--duration", "120"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-lcd-text"])
-        page = browser.new_page(viewport=VIEWPORT, device_scale_factor=SCALE)
+        page = browser.new_page(viewport=VIEWPORT)
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
             try:
                 page.goto(next(line for line in demo.stdout if "Live page" in line).split()[-1])
@@ -32,7 +31,7 @@ def main() -> None:
             finally:
                 demo.terminate()
     IMAGE.parent.mkdir(exist_ok=True)
-    Image.open(io.BytesIO(shot)).quantize(method=Image.Quantize.MAXCOVERAGE).save(IMAGE, optimize=True)
+    Image.open(io.BytesIO(shot)).save(IMAGE, optimize=True)
     print(f"{IMAGE}: {IMAGE.stat().st_size // 1000} KB")
 
 

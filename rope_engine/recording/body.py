@@ -73,8 +73,10 @@ class Body:
         width = self._layout.width
         if self._ended or not filled(row):
             return None
-        if self._layout.separator == "\t" and len(row) < width == len(" ".join(row).split()):
-            row = " ".join(row).split()  # some tabs were saved as spaces
+        if self._layout.separator == "\t" and len(row) < width:
+            spaced = " ".join(row).split()  # some tabs may have been saved as spaces
+            if len(spaced) == width and all(cells.shape(cell) == "number" for cell in spaced):
+                row = spaced
         usual = len(row) > 1 and self._layout.valued[0] == 0 and self.builders[0].plain(row[:1])
         role = "data" if usual else self._layout.role(row)
         if role == "data" and self._new_header:

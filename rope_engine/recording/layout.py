@@ -86,7 +86,7 @@ def find_layout(lines: list[str]) -> Layout:
         # Rows may end early for as long as their last values are missing.
         names = next((row for row in reversed(layout.above) if "".join(row).strip()), [])
         if len(names) <= MAX_COLUMNS and layout.role(names) == "header" and names[0][:1] != ";":
-            samples += [()] * (len(names) - width)
+            samples += [()] * (max(i for i, name in enumerate(names, 1) if name.strip()) - width)
     return layout
 
 

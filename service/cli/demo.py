@@ -86,12 +86,12 @@ def _show(url: str, args: argparse.Namespace) -> None:
         ending = "Ctrl-C stops it" if math.isinf(duration) else f"It runs for {duration:g} s"
         print(
             f"{len(dancers.sessions)} simulated dancers stream their hand positions to ROPE over "
-            f"websockets.\nIt answers with their phases, as they drift in and out of step. "
+            f"websockets.\nIt answers with their phases, as they drift in and out of step.\n"
             f"{ending}.\n\nLive page: {page}\n",
             flush=True,
         )
         display = Panel() if is_terminal() else Log()
-        with closing(dancers.dance()) as dance:
+        with suppress(KeyboardInterrupt), closing(dancers.dance()) as dance:
             for seconds in dance:
                 display.show(seconds, client.group(dancers.group).report)
                 if seconds >= duration:

@@ -10,7 +10,7 @@ PATIENCE = 1.0  # seconds before anything is shown
 REDRAW = 0.1  # seconds between updates of a terminal's bar
 LOGGED = 5.0  # seconds between lines when stderr is a file
 BAR = 24  # characters
-LOADING = 4.0  # seconds; loading cached kernels takes less, even on a busy machine
+LOADING = 4.0  # seconds; loading cached kernels seldom takes longer
 
 
 @contextmanager
@@ -41,7 +41,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 @contextmanager
 def compiling_notice() -> Iterator[None]:
     """Explain the wait, if the engine's first call inside turns out to compile its kernels."""
-    message = "Compiling the engine for this machine. It takes about a minute, the first time only."
+    message = "Loading the engine. The first run also compiles it, which takes about a minute."
     timer = threading.Timer(LOADING, print, [message], {"file": sys.stderr, "flush": True})
     timer.daemon = True
     timer.start()

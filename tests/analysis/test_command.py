@@ -2,6 +2,7 @@
 
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -87,6 +88,16 @@ def test_missing_extra_says_how_to_get_it(hand, monkeypatch, capsys):
     monkeypatch.delattr(rope_engine.analysis, "figure", raising=False)
     assert main(["analyze", "hand.csv", "--plot"]) == 2
     assert 'pip install ".[plot]"' in capsys.readouterr().err
+
+
+def test_the_documented_python_runs(hand, tmp_path):
+    (tmp_path / "walk.csv").write_text(
+        (tmp_path / "hand.csv").read_text("utf-8").replace(",x,", ",acc_x,"), "utf-8"
+    )
+    page = (Path(__file__).parents[2] / "docs/files.md").read_text("utf-8")
+    exec(page.split("```python")[1].split("```")[0], names := {})
+    assert names["analysis"].summary.rate_per_minute == pytest.approx(40, rel=0.06)
+    assert (tmp_path / "walk.png").exists()
 
 
 def test_slow_work_shows_progress(hand, monkeypatch, capsys):

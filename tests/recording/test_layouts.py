@@ -175,6 +175,9 @@ RESAVED = {
     "repeated header": CLEAN.replace("\n1.0,", "\ntime,x,y,z\n1.0,"),
     "footer": CLEAN + "Total,1.5,1176,-3\nMean,0,9.8,0\nEnd of file\n",
     "a marker past the last column": CLEAN.replace("\n1.0,", ",1\n1.0,"),
+    "quoted, names ending in a separator": '"n","time","x","y","z",""\n'
+    + rows('"{n}","{t}","{x}","{y}","{z}"'),
+    "some tabs as spaces": "time\tx\ty\tz\n" + TABS.replace("\n1.0\t", "\n1.0    "),
     "cut off": CLEAN + "2",
     "zeros at the end": CLEAN + "\0" * 500,
     "code fence": f"```csv\n{CLEAN}```\n",

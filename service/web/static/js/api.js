@@ -20,7 +20,10 @@ async function send(method, path, body, key) {
   try {
     response = await fetch(`v1/${path}`, {
       method,
-      headers: { "Content-Type": "application/json", ...(key && { Authorization: `Bearer ${key}` }) },
+      headers: {
+        "Content-Type": "application/json",
+        ...(key && { Authorization: `Bearer ${key}` }),
+      },
       body: body && JSON.stringify(body),
       cache: "no-store",
       keepalive: method === "DELETE", // so that it outlives a closing tab
@@ -63,7 +66,10 @@ export async function list(kind, count = LARGEST_PAGE) {
   let cursor = null;
   do {
     const limit = Math.min(count - items.length, LARGEST_PAGE);
-    const page = await request("GET", `${kind}?${new URLSearchParams({ limit, ...(cursor && { cursor }) })}`);
+    const page = await request(
+      "GET",
+      `${kind}?${new URLSearchParams({ limit, ...(cursor && { cursor }) })}`,
+    );
     items.push(...page.items);
     cursor = page.next;
   } while (cursor && items.length < count);

@@ -2,7 +2,9 @@
 
 /** The elements under `root` that have a data-ref, by that name. */
 export function refsIn(root) {
-  return Object.fromEntries([...root.querySelectorAll("[data-ref]")].map((e) => [e.dataset.ref, e]));
+  return Object.fromEntries(
+    [...root.querySelectorAll("[data-ref]")].map((e) => [e.dataset.ref, e]),
+  );
 }
 
 /** Append a copy of a template to `parent`, and return its refs and its first element. */
@@ -38,7 +40,8 @@ export function keyedList(parent, template, fill) {
     items.forEach((item, index) => {
       if (!rows.has(item.id)) rows.set(item.id, stamp(template, parent));
       const row = rows.get(item.id);
-      if (parent.children[index] !== row.root) parent.insertBefore(row.root, parent.children[index]);
+      if (parent.children[index] !== row.root)
+        parent.insertBefore(row.root, parent.children[index]);
       fill(row, item, index);
     });
   };

@@ -16,7 +16,8 @@ const STATES = {
 export const stateLabel = (state) => STATES[state]?.[0] ?? state;
 export const stateTone = (state) => STATES[state]?.[1] ?? "";
 export const nameOf = (thing) => thing.name?.trim() || thing.id;
-export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+export const counted = (count, noun) =>
+  `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 export function fixed(value, digits) {
   return Number.isFinite(value) ? value.toFixed(digits) : "–";

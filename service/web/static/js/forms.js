@@ -45,11 +45,17 @@ export class SessionFields {
   #showBaselines(chosen = this.fields.baseline_id.value) {
     const select = this.fields.baseline_id;
     select.disabled = this.fields.mode.value !== "tethered";
-    const prompt = select.disabled ? "None" : this.#baselines.length ? "Choose one" : "Capture one first";
+    const prompt = select.disabled
+      ? "None"
+      : this.#baselines.length
+        ? "Choose one"
+        : "Capture one first";
     const options = this.#baselines.map(
-      (baseline) => new Option(`${nameOf(baseline)} (${counted(baseline.channels, "channel")})`, baseline.id),
+      (baseline) =>
+        new Option(`${nameOf(baseline)} (${counted(baseline.channels, "channel")})`, baseline.id),
     );
-    if (chosen && !options.some((option) => option.value === chosen)) options.push(new Option(chosen, chosen));
+    if (chosen && !options.some((option) => option.value === chosen))
+      options.push(new Option(chosen, chosen));
     select.replaceChildren(new Option(prompt, ""), ...options);
     select.value = select.disabled ? "" : chosen;
   }
@@ -71,7 +77,10 @@ export function createSession() {
 
 /** Change a group's name and members, or create one. */
 export async function editGroup(group = null) {
-  const sessions = await list("sessions").then((page) => page.items, () => []);
+  const sessions = await list("sessions").then(
+    (page) => page.items,
+    () => [],
+  );
   const before = group?.members ?? [];
   const unlisted = before.filter((id) => !sessions.some((session) => session.id === id));
   const choices = [...sessions, ...unlisted.map((id) => ({ id }))];

@@ -47,11 +47,16 @@ export class Pen {
     const rest = t - this.#movedAt;
     if (this.automatic) {
       const angle = 3.4 * t + 0.6 * Math.sin(0.5 * t); // a figure of eight whose tempo wanders
-      this.#moveTo([0.44 * Math.sin(angle), 0.24 * Math.sin(2 * angle) + 0.06 * Math.cos(angle)], t);
+      this.#moveTo(
+        [0.44 * Math.sin(angle), 0.24 * Math.sin(2 * angle) + 0.06 * Math.cos(angle)],
+        t,
+      );
     } else if (this.#byKeys && (this.#held.size || rest < REST_SECONDS)) {
       const pull = (axis) => [...this.#held].reduce((sum, key) => sum + ARROWS[key][axis], 0);
       const ease = 1 - Math.exp(-KEY_EASE * seconds);
-      this.#position = this.#position.map((value, axis) => value + ease * (KEY_REACH * pull(axis) - value));
+      this.#position = this.#position.map(
+        (value, axis) => value + ease * (KEY_REACH * pull(axis) - value),
+      );
       if (this.#held.size) this.#movedAt = t;
       this.#sample(t);
     } else if (rest > STILL_SECONDS && rest < REST_SECONDS) {

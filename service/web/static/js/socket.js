@@ -27,7 +27,10 @@ export class LiveSocket {
 
   /** Drops the message while the socket is down or behind: late samples are of no use to a demo. */
   send(message) {
-    if (this.#socket?.readyState === WebSocket.OPEN && this.#socket.bufferedAmount < MAX_UNSENT_BYTES) {
+    if (
+      this.#socket?.readyState === WebSocket.OPEN &&
+      this.#socket.bufferedAmount < MAX_UNSENT_BYTES
+    ) {
       this.#socket.send(JSON.stringify(message));
     }
   }

@@ -8,7 +8,8 @@ const colours = new Map();
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => colours.clear());
 
 function variable(name) {
-  if (!colours.has(name)) colours.set(name, getComputedStyle(document.documentElement).getPropertyValue(name));
+  if (!colours.has(name))
+    colours.set(name, getComputedStyle(document.documentElement).getPropertyValue(name));
   return colours.get(name);
 }
 
@@ -32,8 +33,11 @@ export class Sheet {
   constructor(canvas) {
     this.width = canvas.clientWidth;
     this.height = canvas.clientHeight;
-    const [width, height] = [this.width, this.height].map((size) => Math.round(size * devicePixelRatio));
-    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    const [width, height] = [this.width, this.height].map((size) =>
+      Math.round(size * devicePixelRatio),
+    );
+    if (canvas.width !== width || canvas.height !== height)
+      Object.assign(canvas, { width, height });
     this.context = canvas.getContext("2d");
     this.context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
     this.context.clearRect(0, 0, this.width, this.height);
@@ -44,7 +48,9 @@ export class Sheet {
   line(points, strokeStyle, lineWidth = 1, globalAlpha = 1) {
     const context = Object.assign(this.context, { strokeStyle, lineWidth, globalAlpha });
     context.beginPath();
-    points.forEach((point, i) => point && (points[i - 1] ? context.lineTo(...point) : context.moveTo(...point)));
+    points.forEach(
+      (point, i) => point && (points[i - 1] ? context.lineTo(...point) : context.moveTo(...point)),
+    );
     context.stroke();
   }
 
@@ -70,7 +76,13 @@ export class Sheet {
 
   text(text, [x, y], textAlign = "center", fillStyle = colour("muted"), weight = 400) {
     const font = `${weight} 12px Inter, system-ui, sans-serif`;
-    Object.assign(this.context, { font, textAlign, fillStyle, textBaseline: "middle", globalAlpha: 1 });
+    Object.assign(this.context, {
+      font,
+      textAlign,
+      fillStyle,
+      textBaseline: "middle",
+      globalAlpha: 1,
+    });
     this.context.fillText(text, x, y);
   }
 
@@ -109,5 +121,6 @@ export function extent(values) {
 
 /** The straight map from one range to another. An empty range maps to the middle. */
 export function scale([low, high], [from, to]) {
-  return (value) => (high > low ? from + ((to - from) * (value - low)) / (high - low) : (from + to) / 2);
+  return (value) =>
+    high > low ? from + ((to - from) * (value - low)) / (high - low) : (from + to) / 2;
 }

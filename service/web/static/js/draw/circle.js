@@ -14,7 +14,8 @@ export function drawCircle(canvas, report, age, turning) {
   const lanes = Math.min(report.members.length, LANES);
   const spacing = Math.min(2 * size, outer / (LANES + 1));
   const radiusOf = (index) => outer - (index % lanes) * spacing;
-  for (let lane = 0; lane < Math.max(lanes, 1); lane++) sheet.arc(outer - lane * spacing, TAU, colour("line"), lane ? 1 : 2);
+  for (let lane = 0; lane < Math.max(lanes, 1); lane++)
+    sheet.arc(outer - lane * spacing, TAU, colour("line"), lane ? 1 : 2);
 
   const centre = sheet.polar(0, 0);
   const tracked = report.members.filter((member) => member.phase !== null);
@@ -33,12 +34,21 @@ export function drawCircle(canvas, report, age, turning) {
     const phase = member.phase + carried(member.frequency) - turn;
     const point = sheet.polar(phase, radiusOf(index));
     if (named && !turning) {
-      const tail = Array.from({ length: 12 }, (_, k) => sheet.polar(phase - 0.045 * k, radiusOf(index)));
+      const tail = Array.from({ length: 12 }, (_, k) =>
+        sheet.polar(phase - 0.045 * k, radiusOf(index)),
+      );
       sheet.line(tail, seriesColour(index), 6, 0.25);
     }
     sheet.dot(point, size + 1.5, colour("card"));
     sheet.dot(point, size, seriesColour(index));
-    if (named) sheet.text(initials(nameOf(member)), [point[0], point[1] + 0.5], "center", colour("card"), 650);
+    if (named)
+      sheet.text(
+        initials(nameOf(member)),
+        [point[0], point[1] + 0.5],
+        "center",
+        colour("card"),
+        650,
+      );
   });
 }
 
@@ -46,5 +56,8 @@ export function drawCircle(canvas, report, age, turning) {
 function initials(name) {
   const words = name.match(/[\p{L}\p{N}]+/gu) ?? [];
   if (/^\d\d?$/.test(words.at(-1))) return words.at(-1);
-  return words.slice(0, 2).map((word) => [...word][0].toUpperCase()).join("");
+  return words
+    .slice(0, 2)
+    .map((word) => [...word][0].toUpperCase())
+    .join("");
 }

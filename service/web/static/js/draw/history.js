@@ -15,7 +15,13 @@ function chart(canvas, history, ticks) {
   const xOf = scale([now - span, now], [LEFT, right]);
   const yOf = scale([ticks[0][0], ticks.at(-1)[0]], [sheet.height - 24, 7]);
   for (const [value, label] of ticks) {
-    sheet.line([[LEFT, yOf(value)], [right, yOf(value)]], colour("line"));
+    sheet.line(
+      [
+        [LEFT, yOf(value)],
+        [right, yOf(value)],
+      ],
+      colour("line"),
+    );
     sheet.text(label, [LEFT - 8, yOf(value)], "right");
   }
   sheet.timeAxis(span, LEFT, right);
@@ -26,7 +32,8 @@ function chart(canvas, history, ticks) {
     let before = null;
     for (const entry of history) {
       const value = figureOf(entry) ?? null;
-      const joined = before && entry.t - before.t < GAP_SECONDS && Math.abs(value - before.value) < Math.PI;
+      const joined =
+        before && entry.t - before.t < GAP_SECONDS && Math.abs(value - before.value) < Math.PI;
       if (value !== null && !joined) found.push([]);
       if (value !== null) found.at(-1).push([xOf(entry.t), yOf(value)]);
       before = value === null ? null : { t: entry.t, value };
@@ -37,7 +44,11 @@ function chart(canvas, history, ticks) {
 }
 
 export function drawOrder(canvas, history) {
-  const { sheet, runs, floor } = chart(canvas, history, [[0, "0"], [0.5, "0.5"], [1, "1"]]);
+  const { sheet, runs, floor } = chart(canvas, history, [
+    [0, "0"],
+    [0.5, "0.5"],
+    [1, "1"],
+  ]);
   for (const run of runs((entry) => entry.order)) {
     sheet.area([[run[0][0], floor], ...run, [run.at(-1)[0], floor]], colour("accent"), 0.12);
     sheet.line(run, colour("accent"), 2.2);
@@ -45,8 +56,16 @@ export function drawOrder(canvas, history) {
 }
 
 export function drawLags(canvas, history) {
-  const { sheet, runs } = chart(canvas, history, [[-Math.PI, "−π"], [0, "0"], [Math.PI, "π"]]);
-  history.at(-1).lags.slice(0, MAX_LINES).forEach((_, index) => {
-    for (const run of runs((entry) => entry.lags[index])) sheet.line(run, seriesColour(index), 1.7);
-  });
+  const { sheet, runs } = chart(canvas, history, [
+    [-Math.PI, "−π"],
+    [0, "0"],
+    [Math.PI, "π"],
+  ]);
+  history
+    .at(-1)
+    .lags.slice(0, MAX_LINES)
+    .forEach((_, index) => {
+      for (const run of runs((entry) => entry.lags[index]))
+        sheet.line(run, seriesColour(index), 1.7);
+    });
 }

@@ -51,7 +51,8 @@ export class LoopPlot {
     const rows = this.#rows;
     if (!rows) return sheet.text("Nothing learned yet", [sheet.width / 2, sheet.height / 2]);
     const single = rows[0].length === 1;
-    const flatten = (x, at) => (single ? [at, x[0]] : x.length === 2 ? x : this.#axes.map((axis) => dot(x, axis)));
+    const flatten = (x, at) =>
+      single ? [at, x[0]] : x.length === 2 ? x : this.#axes.map((axis) => dot(x, axis));
     const flat = rows.map((row, i) => flatten(row, (TAU * i) / (rows.length - 1)));
     const place = fitted(sheet, flat, !single);
     const path = flat.map(place);
@@ -71,7 +72,8 @@ export class LoopPlot {
 function beside([[x, y], [nextX, nextY]], sheet) {
   const heading = Math.atan2(nextY - y, nextX - x);
   const normal = [-Math.sin(heading), Math.cos(heading)];
-  const reach = dot(normal, [sheet.width / 2 - x, sheet.height / 2 - y]) < 0 ? -LABEL_GAP : LABEL_GAP;
+  const reach =
+    dot(normal, [sheet.width / 2 - x, sheet.height / 2 - y]) < 0 ? -LABEL_GAP : LABEL_GAP;
   return [x + reach * normal[0], y + reach * normal[1]];
 }
 

@@ -20,7 +20,8 @@ export function drawStrip(canvas, trace, span) {
     values.flatMap((value, i) => {
       if (value === null) return [null];
       const point = [xOf(points[i].t), yOf(value)];
-      const apart = i && (points[i].t - points[i - 1].t > GAP_IN_SPANS * span || breaks(values[i - 1], value));
+      const apart =
+        i && (points[i].t - points[i - 1].t > GAP_IN_SPANS * span || breaks(values[i - 1], value));
       return apart ? [null, point] : [point];
     });
 
@@ -35,12 +36,25 @@ export function drawStrip(canvas, trace, span) {
   if (!lanes) sheet.text("No samples are coming in", [sheet.width / 2, split / 2]);
 
   const yOf = scale([0, TAU], [bottom, split + 4]);
-  for (const [phase, label] of [[0, "0"], [TAU, "2π"]]) {
-    sheet.line([[LEFT, yOf(phase)], [right, yOf(phase)]], colour("line"));
+  for (const [phase, label] of [
+    [0, "0"],
+    [TAU, "2π"],
+  ]) {
+    sheet.line(
+      [
+        [LEFT, yOf(phase)],
+        [right, yOf(phase)],
+      ],
+      colour("line"),
+    );
     sheet.text(label, [LEFT - 8, yOf(phase)], "right");
   }
   const phases = points.map((point) => point.phase);
-  sheet.line(path(phases, yOf, (a, b) => Math.abs(a - b) > TAU / 2), colour("accent"), 2.2);
+  sheet.line(
+    path(phases, yOf, (a, b) => Math.abs(a - b) > TAU / 2),
+    colour("accent"),
+    2.2,
+  );
   if (Number.isFinite(phases.at(-1))) sheet.marker([xOf(points.at(-1).t), yOf(phases.at(-1))], 4.5);
   sheet.timeAxis(span, LEFT, right);
 }

@@ -71,8 +71,13 @@ export function showGroup(main, left, id) {
     drawLags(ui.lags, history);
   }
 
-  ui.edit.addEventListener("click", async () => (await editGroup(await loadGroup())) && loadGroup());
-  ui.remove.addEventListener("click", () => confirmDelete("groups", group, "Its sessions carry on."));
+  ui.edit.addEventListener(
+    "click",
+    async () => (await editGroup(await loadGroup())) && loadGroup(),
+  );
+  ui.remove.addEventListener("click", () =>
+    confirmDelete("groups", group, "Its sessions carry on."),
+  );
   everyFrame(left, () => {
     if (!report) return;
     const age = performance.now() / 1000 - history.at(-1).t;

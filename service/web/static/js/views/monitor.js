@@ -33,7 +33,10 @@ export class Monitor {
       this.loop = this.#plot.loop = message.loop;
       if (this.#idle) this.#latest = message.session;
       const { channels } = this.session;
-      setText(this.ui.shown, channels > MAX_LANES ? `the first ${MAX_LANES} of ${channels} channels` : "");
+      setText(
+        this.ui.shown,
+        channels > MAX_LANES ? `the first ${MAX_LANES} of ${channels} channels` : "",
+      );
     } else if (message.type === "signal") {
       this.trace.add(message);
       this.#latest = message;
@@ -68,7 +71,11 @@ export class Monitor {
     setText(ui.confidence, confidence === undefined ? "–" : `${Math.round(100 * confidence)}%`);
     ui.bar.style.width = `${100 * (confidence ?? 0)}%`;
     drawDial(ui.dial, phase);
-    drawStrip(ui.strip, trace, Math.min(60, Math.max(4, SPAN_IN_TAUS * (this.session?.tau_max ?? 3))));
+    drawStrip(
+      ui.strip,
+      trace,
+      Math.min(60, Math.max(4, SPAN_IN_TAUS * (this.session?.tau_max ?? 3))),
+    );
     this.#plot.draw(ui.loop, phase, period ? trace.recent(period / 3) : []);
   }
 }

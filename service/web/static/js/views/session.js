@@ -21,20 +21,27 @@ function about(session) {
     sample_rate && `${Number(sample_rate.toPrecision(3))} Hz`,
     alignment ? `${FITS[alignment.verdict]} (fit ${fixed(alignment.fit, 2)})` : session.mode,
     stale && `${counted(stale, "late sample")} left out`,
-  ].filter(Boolean).join(" · ");
+  ]
+    .filter(Boolean)
+    .join(" · ");
 }
 
 /** Returns a function that shows the session's settings, unless someone is editing them. */
 function settingsForm(ui, id, fields) {
   let shown = {};
-  const changes = (values) => Object.entries(values).filter(([name, value]) => value !== shown[name]);
+  const changes = (values) =>
+    Object.entries(values).filter(([name, value]) => value !== shown[name]);
   const show = (session) => {
     fields.values = session;
     shown = fields.values;
   };
   onSubmit(ui.settings, async () => {
     // Only what was edited is sent, so that another client's changes stand.
-    const session = await request("PATCH", `sessions/${id}`, Object.fromEntries(changes(fields.values)));
+    const session = await request(
+      "PATCH",
+      `sessions/${id}`,
+      Object.fromEntries(changes(fields.values)),
+    );
     show(session);
     return session.listening_again ? "Applied. It is listening again." : "Applied.";
   });
@@ -59,7 +66,11 @@ export function showSession(main, left, id) {
     return `Captured ${nameOf(baseline)}. Choose it under Settings, in tethered mode.`;
   });
   ui.remove.addEventListener("click", () =>
-    confirmDelete("sessions", monitor.session, "Its sender is disconnected, and what it has learned is lost."),
+    confirmDelete(
+      "sessions",
+      monitor.session,
+      "Its sender is disconnected, and what it has learned is lost.",
+    ),
   );
 
   const socket = new LiveSocket({

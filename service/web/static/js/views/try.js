@@ -38,7 +38,9 @@ class PadSession {
 
   /** The latest phase, carried forward to this moment: the page and its samples share a clock. */
   get phase() {
-    const [t, phase, period] = ["t", "phase", "period"].map((name) => this.#reply?.[name].at(-1) ?? null);
+    const [t, phase, period] = ["t", "phase", "period"].map(
+      (name) => this.#reply?.[name].at(-1) ?? null,
+    );
     if (phase === null) return null;
     return (phase + (TAU * Math.min(Math.max(0, clock() - t), CARRY_SECONDS)) / period) % TAU;
   }
@@ -53,8 +55,16 @@ class PadSession {
     if (this.left.aborted) return this.#end();
     const common = { kind: "session", id: this.#id, onState: this.#onState };
     this.#sockets = [
-      new LiveSocket({ ...common, scope: "stream", onMessage: (m) => m.type === "phase" && (this.#reply = m) }),
-      new LiveSocket({ ...common, query: { rate: WATCH_RATE }, onMessage: (m) => this.monitor.take(m) }),
+      new LiveSocket({
+        ...common,
+        scope: "stream",
+        onMessage: (m) => m.type === "phase" && (this.#reply = m),
+      }),
+      new LiveSocket({
+        ...common,
+        query: { rate: WATCH_RATE },
+        onMessage: (m) => this.monitor.take(m),
+      }),
     ];
   }
 
