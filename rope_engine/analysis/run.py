@@ -14,9 +14,9 @@ from rope_engine.analysis.tables import Columns, Summary
 from rope_engine.errors import InputError
 from rope_engine.estimator import PhaseEstimator
 from rope_engine.geometry import Baseline
-from rope_engine.limits import MAX_CHANNELS
+from rope_engine.limits import MAX_CHANNELS, MAX_MAGNITUDE
 from rope_engine.recording import Recording, read_recording
-from rope_engine.recording.table import Progress
+from rope_engine.recording.table import Progress, printable
 from rope_engine.results import Alignment, Estimates, Reason, Status
 
 StrPath = str | os.PathLike[str]
@@ -87,6 +87,13 @@ def analyze(
             f"The recording has {channels} signals; pick at most {MAX_CHANNELS} with --columns.",
             field="columns",
             code="wrong_channels",
+        )
+    if len(huge := np.argwhere(np.abs(recording.x) > MAX_MAGNITUDE)):
+        row, channel = huge[0]
+        raise InputError(
+            f'"{printable(recording.columns[channel])}" is {recording.x[row, channel]:g} at '
+            f"{t[row]:g} s, beyond ±{MAX_MAGNITUDE:g}. If that marks a missing value, blank it.",
+            field="x",
         )
     estimator = PhaseEstimator(FALLBACK_TAU if tau_max is None else tau_max, **settings)
     if (expected := estimator.settings.channels) not in (None, channels):

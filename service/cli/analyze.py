@@ -127,6 +127,9 @@ def _describe(summary: "Summary", tau_given: bool) -> Iterator[str]:
     )
     if summary.stale:
         yield f"Left out     {summary.stale:,} samples whose time ran backwards"
+    if not summary.stretches and summary.reason == "warming_up":
+        yield "No phase     The recording ends before a movement has clearly repeated."
+        return
     if not summary.stretches:
         yield f"No phase     {summary.reason.explanation if summary.reason else ''}"
         if summary.channels > 1:

@@ -120,3 +120,10 @@ def test_csv_and_json_hold_the_table_and_names_stay_text(steady, tmp_path):
 def test_too_many_channels():
     with pytest.raises(InputError, match=r"300 signals.*--columns"):
         analyze(recorded(np.arange(9.0), np.zeros((9, 300))))
+
+
+def test_a_huge_value_is_named_with_its_time(steady):
+    x = steady.x.copy()
+    x[4321, 1] = 3.4e38
+    with pytest.raises(InputError, match=r'"c1" is 3.4e\+38 at 43.21 s'):
+        analyze(recorded(steady.t, x))
