@@ -26,6 +26,7 @@ logger = logging.getLogger(__name__)
 
 # A message over the limit gets an error that says so. One over this many limits is not even read.
 OVERSIZE = 2
+SWITCH_SECONDS = 0.0005  # how long a thread with a large batch may keep the event loop waiting
 KEEP_ALIVE_SECONDS = 75  # longer than a proxy's 60, so the proxy is the one to hang up
 
 
@@ -128,6 +129,7 @@ def _worker_app(settings: Settings) -> Any:
     warm_up()
     gc.freeze()
     gc.enable()
+    sys.setswitchinterval(SWITCH_SECONDS)
     for stop, handler in handlers.items():
         signal.signal(stop, handler)
     return app

@@ -14,7 +14,6 @@ from service.api.keys import Caller
 from service.api.peers import Peer
 from service.errors import Refusal
 from service.runtime.holding import taken_over
-from service.runtime.intake import INLINE_BYTES
 from service.runtime.live import Live
 from service.session.decode import too_large
 from service.transport import Shortcut
@@ -63,7 +62,6 @@ class _Sender:
         self._peer, self._live, self._packed = peer, live, packed
         self._runtime, self._settings = peer.runtime, peer.runtime.settings
         self._events = events
-        self._inline = min(INLINE_BYTES, self._settings.max_message_bytes)
         self._spacing = 1 / self._settings.max_messages_per_second
         self._paid_until = 0.0
         self._flushes = 0
@@ -110,7 +108,7 @@ class _Sender:
     def _at_once(self, data: str | bytes) -> list[str] | None:
         """Answer an ordinary message. For any other, change nothing and return None."""
         peer, live, start = self._peer, self._live, time.monotonic()
-        if len(data) > self._inline or peer.dismissed or live.lock.locked():
+        if peer.dismissed or len(data) > self._settings.max_message_bytes:
             return None
         if self._paid_until - start > BURST_SECONDS or not (self._packed or type(data) is str):
             return None

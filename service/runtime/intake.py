@@ -9,29 +9,35 @@ from service.runtime.holding import moved
 from service.runtime.live import Live
 from service.runtime.saver import Saver
 from service.runtime.tasks import Tasks
-from service.session.decode import Message, decode_binary, decode_json
+from service.session.decode import Message, decode
 
-# Under this, a message takes well under a millisecond, and a thread would only add to that.
+# Within both, a message takes under a millisecond, and a thread would only add to that.
 INLINE_BYTES = 32_768
+INLINE_SAMPLES = 256
 THREADS = 2  # more would only compete with the event loop for the interpreter
 
 
 class Intake:
-    """Both methods return the reply and its announcements, or None for a request to flush."""
+    """Both methods return a message's reply and its announcements, or raise `Refusal`."""
 
     def __init__(self, saver: Saver, metrics: Metrics, tasks: Tasks) -> None:
         self._saver, self._metrics, self._tasks = saver, metrics, tasks
         self._threads = ThreadPoolExecutor(THREADS, thread_name_prefix="intake")
 
     def at_once(self, live: Live, data: str | bytes, packed: bool, now: float) -> list[str] | None:
-        """For a small message, while the session's lock is free."""
+        """Answer a few samples. For anything else, change nothing and return None."""
+        if len(data) > INLINE_BYTES or live.lock.locked() or not live.held:
+            return None
+        message = decode(data, packed)
+        if type(message) is not Message or (message.x.ndim and len(message.x) > INLINE_SAMPLES):
+            return None
         before = live.session.samples
-        texts = _feed(live, data, packed, now)
+        texts = live.session.feed(message, now)
         self._account(live, before)
         return texts
 
     async def in_turn(self, live: Live, data: str | bytes, packed: bool) -> list[str] | None:
-        """For any message. A large one is worked on in a thread, so other streams carry on."""
+        """Answer from a thread, so that other streams carry on. None is a request to flush."""
         # Shielded: the lock must outlast the thread, even if the caller is cancelled.
         return await asyncio.shield(self._tasks.spawn(self._locked(live, data, packed)))
 
@@ -39,13 +45,17 @@ class Intake:
         self._threads.shutdown()
 
     async def _locked(self, live: Live, data: str | bytes, packed: bool) -> list[str] | None:
+        def work() -> list[str] | None:
+            message = decode(data, packed)
+            return (
+                live.session.feed(message, time.monotonic()) if type(message) is Message else None
+            )
+
         async with live.lock:
             if not live.held:
                 raise moved()
-            now, before = time.monotonic(), live.session.samples
-            if len(data) <= INLINE_BYTES:
-                return self.at_once(live, data, packed, now)
-            texts = await asyncio.wrap_future(self._threads.submit(_feed, live, data, packed, now))
+            before = live.session.samples
+            texts = await asyncio.wrap_future(self._threads.submit(work))
             self._account(live, before)
             return texts
 
@@ -54,8 +64,3 @@ class Intake:
         live.active_at = time.time()
         if not live.dirty:
             self._saver.touch(live)
-
-
-def _feed(live: Live, data: str | bytes, packed: bool, now: float) -> list[str] | None:
-    message = decode_binary(data) if packed and isinstance(data, bytes) else decode_json(data)
-    return live.session.feed(message, now) if isinstance(message, Message) else None

@@ -15,6 +15,7 @@ from service.wire import binary
 from service.wire.stream import MAX_SEQ, Flush, Samples, Stamp
 
 MAX_JSON_DEPTH = 200  # the parser's own limit; real messages are three deep
+PIECE = 2048  # rows converted in one call, which holds the interpreter throughout
 
 _EXAMPLE = 'such as {"t": 12.3, "x": [0.1, 9.8]} or {"t": [12.3, 12.4], "x": [[0.1], [0.2]]}'
 _MENDS = {
@@ -51,7 +52,10 @@ class _Usual(msgspec.Struct, gc=False, forbid_unknown_fields=True):
 _read_usual = msgspec.json.Decoder(_Usual).decode
 
 
-def decode_json(data: str | bytes) -> Message | Flush:
+def decode(data: str | bytes, packed: bool) -> Message | Flush:
+    """Bytes are a binary frame if the sender has negotiated those, and JSON if not."""
+    if packed and isinstance(data, bytes):
+        return _decode_binary(data)
     samples: _Usual | Samples
     try:
         samples = _read_usual(data)
@@ -61,14 +65,22 @@ def decode_json(data: str | bytes) -> Message | Flush:
         except ValidationError as error:
             return _not_samples(data, error)
     try:
-        x = np.array(samples.x, np.float64)
+        x = _array(samples.x)
     except ValueError:
         detail = "Every row of x must have the same number of channels."
         raise Refusal("wrong_channels", detail, field="x", seq=samples.seq) from None
     return Message(samples.t, x, samples.seq, samples.ack)
 
 
-def decode_binary(data: bytes) -> Message:
+def _array(x: Any) -> NDArray[np.float64]:
+    if type(x) is not list or len(x) <= PIECE:
+        return np.array(x, np.float64)
+    return np.concatenate(
+        [np.array(x[at : at + PIECE], np.float64) for at in range(0, len(x), PIECE)]
+    )
+
+
+def _decode_binary(data: bytes) -> Message:
     try:
         t, x, seq, ack = binary.unpack(data)
     except ValueError as error:

@@ -11,7 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_s
 from rope_engine import PhaseEstimator
 from service.errors import Refusal
 from service.session import checkpoint
-from service.session.decode import Message, decode_binary, decode_json
+from service.session.decode import Message, decode
 from service.session.session import Session
 from service.settings import Settings
 from service.wire import binary
@@ -133,7 +133,7 @@ def test_whatever_is_sent_is_answered_or_changes_nothing(time_unit, messages):
     for data in messages:
         before = (checkpoint.dump(session), session.last_seq, session.samples)
         try:
-            message = decode_json(data) if isinstance(data, str) else decode_binary(data)
+            message = decode(data, packed=True)
             assert isinstance(message, Message)
             reply = strict_json(session.feed(message, 0.0)[0])
         except Refusal:
