@@ -127,14 +127,16 @@ async def many(folder: Path, count: int = 1000, seconds: float = 40.0) -> None:
 
 
 async def large(folder: Path) -> None:
-    frames = [frame(message) for message in messages(*signal(50), 20)]
-    bulk = [frame(message) for message in messages(*signal(500 * 20), 50_000)]
+    frames = [frame(message) for message in messages(*signal(6), 20)]
+    bulk = [frame(message) for message in messages(*signal(500 * 60), 50_000)]
     with Process(folder) as rope, apart(rope):
         quiet, disturbed = await connect(rope, 50), await connect(rope, 50)
         (heavy,) = await connect(rope, 1)
-        alone = 1000 * await live(quiet, frames[:30], 0.1)
+        alone = 1000 * await live(quiet, frames, 0.1)
         trips = asyncio.ensure_future(heavy.lockstep(bulk))
-        beside = 1000 * await live(disturbed, frames[:30], 0.1)
+        beside = 1000 * await live(disturbed, frames, 0.1)
+        if trips.done():
+            raise RuntimeError("the batches ran out before the other streams did")
         batch = 1000 * statistics.median(await trips)
         hang_up([*quiet, *disturbed, heavy])
     print(

@@ -13,12 +13,14 @@ from service.wire.rest import Probe
 router = APIRouter(tags=["probes"], generate_unique_id_function=lambda route: route.name)
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def health() -> Probe:
     """The process is alive. Restart it if this fails."""
     return Probe()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses=documented(503))
 async def readiness(runtime: Running) -> Probe:
     """The kernels are loaded and the store works. Send no new connections while this fails."""

@@ -15,7 +15,7 @@ from service.wire.rest import Problem
 
 MEDIA_TYPE = "application/problem+json"
 _FORM = re.compile(r"[A-Z\[]|^float$")
-_METHODS = ("GET", "POST", "PATCH", "DELETE")
+_METHODS = ("GET", "HEAD", "POST", "PATCH", "DELETE")
 _PROBLEMS = {
     400: "The body is not JSON.",
     401: "A valid key or token is needed.",

@@ -144,6 +144,7 @@ def test_sockets_are_capped_and_probes_still_answer(tmp_path):
             with service.stream(service.session()) as third:
                 assert (third.ready["code"], third.close_code()) == ("too_many_sockets", 1013)
             assert service.is_ready()
+            assert service.http.head("/healthz").status_code == 200
         eventually(lambda: service.metric("rope_sockets") == 0)
         with service.stream(id) as again:
             assert again.ready["type"] == "ready"
