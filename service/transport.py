@@ -1,29 +1,24 @@
 """uvicorn's websocket protocol, with two things that ASGI has no word for."""
 
 import asyncio
-import struct
 from collections.abc import Callable
 from typing import Any
 
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
-from websockets.frames import Opcode
+from websockets.frames import Frame
 from websockets.http11 import Request
-from websockets.protocol import State
 
 from service.settings import Settings
+from service.wire import frames
 
 SHUTDOWN_SHARE = 0.15  # of `shutdown_seconds`, for a client to take its last replies
-
-# The head of a server's frame, by the length of its text (RFC 6455, section 5.2).
-_FINAL_TEXT = 0x81
-_SHORT, _MEDIUM, _LONG = struct.Struct("!BB"), struct.Struct("!BBH"), struct.Struct("!BBQ")
 
 
 class Shortcut:
     """An ASGI extension. While a handler waits for a message, it may leave `answer` here.
 
     `answer` returns the replies to a message, or None to have it delivered as usual. That saves
-    the queue, the task switch and the middleware, which together cost more than the estimate.
+    the parser, the queue, the task switch and the middleware: several times the estimate's cost.
     """
 
     NAME = "rope.shortcut"
@@ -31,44 +26,35 @@ class Shortcut:
 
 
 class _ShortcutProtocol(WebSocketsSansIOProtocol):
+    """Only a message that comes alone takes the shortcut, so a flood still waits its turn."""
+
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
         self._shortcut = Shortcut()
+        self._unparsed = 0  # bytes of a frame that the library's parser has begun
 
     def handle_connect(self, event: Request) -> None:
         super().handle_connect(event)
         if not self.close_sent:
             self.scope["extensions"][Shortcut.NAME] = {"slot": self._shortcut}
 
-    def handle_events(self) -> None:
-        """Only a message that comes alone takes the shortcut, so a flood still waits its turn."""
-        events, answer = self.conn.events, self._shortcut.answer
-        if answer and len(events) == 1 and self.queue.empty() and self.writable.is_set():
-            data = _whole_message(events[0]) if self.conn.state is State.OPEN else None
-            if data is not None and (replies := answer(data)) is not None:
-                events.clear()
-                for reply in replies:
-                    self.transport.write(_text_frame(reply))
+    def data_received(self, data: bytes) -> None:
+        answer = self._shortcut.answer
+        between_messages = not (self._unparsed or self.frames or self.close_sent)
+        if answer and between_messages and self.queue.empty() and self.writable.is_set():
+            message = frames.lone_message(data)
+            if message is not None and (replies := answer(message)) is not None:
+                self.transport.write(b"".join(map(frames.text_frame, replies)))
                 return
+        if self.handshake_initiated:
+            self._unparsed += len(data)
+        super().data_received(data)
+
+    def handle_events(self) -> None:
+        for event in self.conn.events:
+            if isinstance(event, Frame):
+                self._unparsed -= frames.client_frame_size(len(event.data))
         super().handle_events()
-
-
-def _whole_message(frame: Any) -> str | bytes | None:
-    if frame.fin and frame.opcode is Opcode.TEXT:
-        try:
-            return str(frame.data, "utf-8")
-        except UnicodeDecodeError:
-            return None
-    return bytes(frame.data) if frame.fin and frame.opcode is Opcode.BINARY else None
-
-
-def _text_frame(text: str) -> bytes:
-    data = text.encode()
-    if len(data) < 126:
-        return _SHORT.pack(_FINAL_TEXT, len(data)) + data
-    if len(data) < 2**16:
-        return _MEDIUM.pack(_FINAL_TEXT, 126, len(data)) + data
-    return _LONG.pack(_FINAL_TEXT, 127, len(data)) + data
 
 
 class Protocol(_ShortcutProtocol):

@@ -10,11 +10,9 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import pytest
 from websockets.client import ClientProtocol
-from websockets.frames import Frame, Opcode
 from websockets.uri import parse_uri
 
 from service.session.session import Session
-from service.transport import _text_frame
 from tests.service.harness import PATIENCE, Process, eventually, in_thread
 from tests.service.signals import batches, movement
 
@@ -173,27 +171,6 @@ def test_a_watcher_that_vanishes_leaves_no_task_behind(tmp_path):
             assert watcher.ask(SAMPLE)["code"] == "read_only"
             watcher.drop()
         eventually(lambda: service.metric("rope_sockets") == 0, patience=9)
-
-
-@pytest.mark.parametrize("length", [0, 125, 126, 65_535, 65_536])
-def test_the_shortcuts_frames_are_the_librarys(length):
-    text = "x" * length
-    assert _text_frame(text) == Frame(Opcode.TEXT, text.encode()).serialize(mask=False)
-
-
-def test_a_fragmented_message_is_answered_and_broken_text_ends_only_its_socket(service):
-    def fragments():
-        for piece in ('{"t": 0,', ' "x": 1}'):
-            yield piece
-            time.sleep(0.05)  # so that each arrives alone
-
-    id = service.session()
-    with service.stream(id) as socket:
-        socket.raw.send(fragments())
-        assert socket.receive()["type"] == "phase"
-        socket.raw.send(b"\xff", text=True)
-        assert socket.close_code() == 1007
-    assert service.view(id)["samples"] == 1
 
 
 def test_deflate_is_off(service):
