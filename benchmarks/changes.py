@@ -43,11 +43,11 @@ def start(r: Labelled) -> float:
 
 
 def pause(r: Labelled) -> tuple[float, float]:
-    """Hold still for a while, then carry on."""
+    """Hold still for a while, then start over from the first mark."""
     before, step = opening(r), spacing(r)
     rest = np.random.default_rng(0).normal(size=(int(PAUSE * r.period / step), r.x.shape[1]))
     rest = before[-1] + REST_NOISE * np.nanstd(r.x, axis=0) * rest
-    x = np.concatenate([before, rest, r.x[len(before) :]])
+    x = np.concatenate([before, rest, r.x[r.t >= r.marks[0]]])
     without, found = run(x, step, r.tau_max, r.period)
     stop = len(before) * step
     return wait(without, stop) / r.period, wait(found, stop + len(rest) * step) / r.period

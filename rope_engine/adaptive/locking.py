@@ -1,120 +1,26 @@
-"""Locking on to a rhythm, and changing to a rival period that explains it better."""
+"""Locking on: making the first loop out of the history, and counting the cycles so far."""
 
 import math
 
-import numpy as np
-
 from rope_engine.adaptive import tuning
 from rope_engine.adaptive.anchor import place_zero, recall_zero, remember_loop
+from rope_engine.adaptive.evidence import evidence, smoothness
 from rope_engine.adaptive.features import next_features, start_features
 from rope_engine.adaptive.filter import start_filter, wrap
 from rope_engine.adaptive.flywheel import start_flywheel
 from rope_engine.adaptive.history import latest
 from rope_engine.adaptive.learning import first_loop, set_weights
 from rope_engine.adaptive.match import measure, update_noise
-from rope_engine.adaptive.search import OCTAVES, contest, evidence, propose, smoothness
 from rope_engine.adaptive.state import AT_START, BINS
 from rope_engine.adaptive.tracking import begin_output, catch_up, lose
-from rope_engine.jit import Record, kernel, scratch
+from rope_engine.jit import Record, kernel
 from rope_engine.tracker import (
     CHANGED,
     DURATION,
-    FLAT,
-    LISTENING,
     MATCH,
-    NO_DATA,
-    NO_RHYTHM,
-    REASON,
     STATUS,
     TRACKING,
-    WARMING_UP,
 )
-
-DISTINCT = 1.3  # periods closer than this ratio are the same rhythm at another tempo
-
-
-@kernel
-def listen(s: Record, channels: Record) -> None:
-    """Look for a rhythm, and lock on to it if the evidence is enough."""
-    periods = scratch(OCTAVES, np.float64)
-    best, strongest, moving = 0.0, 0.0, 0
-    for octave in range(OCTAVES):
-        periods[octave], count = propose(s, channels, octave)
-        moving = max(moving, count)
-        if periods[octave] > 0:
-            strength = evidence(s, channels, periods[octave])[0]
-            if strength > strongest:
-                best, strongest = periods[octave], strength
-    eager = strongest > tuning.PROMISING or s.now - s.heard < 2.5 * s.tau_max
-    s.next_search = s.now + s.tau_max / tuning.SEARCHES / (1 + 2 * eager)
-    if strongest < (tuning.REPLACE if s.known else 1):
-        if s.answer[STATUS] == LISTENING:
-            s.answer[REASON] = _why_not(s, channels, moving)
-        return
-    for octave in range(OCTAVES):
-        shorter = periods[octave]
-        if (
-            0 < shorter < best / DISTINCT
-            and not contest(s, channels, shorter, best)[1]
-            and evidence(s, channels, shorter)[0] > tuning.DIVISOR
-        ):
-            best = shorter
-    for octave in range(OCTAVES - 1, -1, -1):
-        longer = periods[octave]
-        if (
-            longer > best * DISTINCT
-            and contest(s, channels, best, longer)[1]
-            and evidence(s, channels, longer)[0] >= 1
-        ):
-            best = longer
-    lock(s, channels, best)
-
-
-@kernel
-def _why_not(s: Record, channels: Record, moving: int) -> int:
-    seen = -math.inf
-    for i in range(len(channels)):
-        seen = max(seen, channels[i].seen)
-    if s.now - seen > 0.5 * s.tau_max:
-        return NO_DATA
-    if s.now - s.heard < (2.5 if moving else 1.25) * s.tau_max:
-        return WARMING_UP
-    return NO_RHYTHM if moving else FLAT
-
-
-@kernel
-def challenge(s: Record, channels: Record) -> None:
-    """Set the tracked period against its rivals, and change if one keeps winning."""
-    age = (s.now - s.locked) / s.tau_max
-    wait = s.tau_max * min(max(age - 2, 1) / tuning.YOUNG_SEARCHES, tuning.OLD_WAIT)
-    rival, margin, plainly = 0.0, 0.0, False
-    for octave in range(OCTAVES):
-        period = propose(s, channels, octave)[0]
-        if period == 0 or 1 / DISTINCT < period / s.period < DISTINCT:
-            continue
-        ahead, plain = contest(s, channels, min(s.period, period), max(s.period, period))
-        if period < s.period:
-            ahead = -ahead
-        # Of two that do equally well, the shorter comes later and wins.
-        if ahead > 0.7 * margin and evidence(s, channels, period)[0] >= tuning.RIVAL_EVIDENCE:
-            rival, margin, plainly = period, ahead, plain
-    if rival == 0:
-        s.rival_lead = max(0.0, s.rival_lead - tuning.RIVAL_DECAY)
-        s.next_search = s.now + wait
-        return
-    if not 1 / 1.25 < rival / max(s.rival, 1e-9) < 1.25:
-        s.rival_lead = 0.0
-    wait = min(wait, max(rival, s.period) / 4)
-    s.rival, s.next_search = rival, s.now + wait
-    s.rival_lead += margin * wait / max(rival, s.period)
-    needed = tuning.TENURE if rival > s.period else tuning.SHORT_TENURE * min(1, s.lessons / 8)
-    if s.rival_lead < needed and not (plainly and age < tuning.YOUNG):
-        return
-    onset = s.now - evidence(s, channels, rival)[3] * rival
-    if onset > s.locked + max(rival, s.period) and s.match < tuning.SWITCH * s.usual_match:
-        lose(s, CHANGED)  # not a better period for this movement, but another movement
-    else:
-        lock(s, channels, rival)
 
 
 @kernel
@@ -135,6 +41,7 @@ def lock(s: Record, channels: Record, period: float) -> None:
     for i in range(len(channels)):
         channels[i].sums[:] = 0.0
     s.known, s.period, s.doubt, s.rival, s.suspect = 1, period, 0.0, 0.0, 0
+    s.rate = 1 / period
     s.answer[STATUS] = TRACKING
     catch_up(s, channels, False)
     update_noise(s, channels)

@@ -35,6 +35,7 @@ STREAM = np.dtype(
         # Filter. Phases are in cycles and are not wrapped.
         ("known", "i8"),  # whether there is a learned loop
         ("period", "f8"),
+        ("rate", "f8"),  # cycles a second, of late; `period` moves more slowly
         ("stepped", "f8"),  # the time at the end of the latest step
         ("steps", "i8"),
         ("phase", "f8"),  # where on the loop the filter puts the signal

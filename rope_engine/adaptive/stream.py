@@ -9,7 +9,7 @@ from rope_engine.adaptive import tuning
 from rope_engine.adaptive.anchor import place_zero
 from rope_engine.adaptive.filter import wrap
 from rope_engine.adaptive.history import latest, record
-from rope_engine.adaptive.locking import challenge, listen
+from rope_engine.adaptive.search import challenge, listen
 from rope_engine.adaptive.state import HISTORY
 from rope_engine.adaptive.tracking import begin_output, catch_up, lose, target
 from rope_engine.jit import Floats, Record, entry, kernel
@@ -86,8 +86,8 @@ def _answer(s: Record, t: float) -> None:
     s.shown = shown
     if s.pending and s.doubt == 0 and not s.suspect:
         s.count, s.counted, s.pending = s.count + s.pending, s.wrapped, 0.0
-    phase = shown + s.lead / s.period
+    phase = shown + s.lead * s.rate
     s.answer[PHASE] = min(math.tau * (phase - math.floor(phase)), LAST_PHASE)
     s.answer[CYCLE] = max(s.answer[CYCLE], s.count)
-    s.answer[PERIOD] = s.period
+    s.answer[PERIOD] = 1 / s.rate
     s.answer[CONFIDENCE] = min(s.match, 1.0) * s.focus / (1 + s.strain / tuning.STRAIN**2)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rope_engine.adaptive.anchor import TIE
 from rope_engine.adaptive.features import DELAY
 from rope_engine.adaptive.history import BRIDGE_TICKS
-from rope_engine.adaptive.search import OCTAVES, SLACK
+from rope_engine.adaptive.proposals import OCTAVES, SLACK
 from rope_engine.adaptive.state import (
     AT_BASELINE,
     AT_PEAK,

@@ -12,7 +12,7 @@ from rope_engine.adaptive.flywheel import turn_flywheel
 from rope_engine.adaptive.history import latest
 from rope_engine.adaptive.learning import HINDSIGHT, extend_paths, learn, set_weights
 from rope_engine.adaptive.match import BLOCK, add_step, measure, update_noise
-from rope_engine.adaptive.search import OCTAVES, SLACK
+from rope_engine.adaptive.proposals import OCTAVES, SLACK
 from rope_engine.adaptive.state import BINS
 from rope_engine.jit import Record, kernel, scratch
 from rope_engine.tracker import CHANGED, LOST, NO_DATA, REASON, STATUS, STOPPED, TRACKING
@@ -46,6 +46,10 @@ def catch_up(s: Record, channels: Record, judging: bool) -> None:
 @kernel
 def _adapt_period(s: Record, moved: float) -> None:
     if s.doubt == 0:
+        s.rate += (min(max(moved, -0.1), 0.1) * BINS / s.period - s.rate) / (
+            tuning.RATE_MEMORY * BINS
+        )
+        s.rate = min(max(s.rate, 0.5 / s.period), 2 / s.period)
         gain = max(tuning.PERIOD_RATE, tuning.FIRST_PERIOD / s.lessons)
         hurry = (
             min(max(moved - 1 / BINS, -tuning.PERIOD_CLIP), tuning.PERIOD_CLIP)
@@ -97,7 +101,7 @@ def lose(s: Record, reason: int) -> None:
 
 @kernel
 def _resume(s: Record) -> None:
-    s.steady = s.phase
+    s.steady, s.rate = s.phase, 1 / s.period
     begin_output(s)
     # The match took most of a cycle to recover, so a zero just passed ended a repetition.
     if s.shown - math.floor(s.shown) < 0.4 and s.wrapped - s.counted > 0.5 * s.period:

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine.adaptive import tuning
 from rope_engine.adaptive.state import FEATURES, WINDOW
 from rope_engine.jit import Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, lesser, load, spread, store
 
 HALF = WIDTH // 2  # a lag may bend by this many points either way: one lane for each
 MAX_SPAN = WINDOW // 2
+LUCK = 0.35  # the agreement that noise reaches at the best of these lags
 MAX_VOICES = 16.0  # beyond this, channels of one body are no longer independent
 ZERO: Any = np.float32(0)  # sums that start from these stay in single precision
 TINY: Any = np.float32(1e-12)
@@ -20,7 +20,7 @@ _CELLS = (MAX_SPAN + 1) * _ROW
 
 
 @kernel
-def weigh(s: Record, channels: Record, lag: int, span: int) -> float:
+def weigh(channels: Record, lag: int, span: int) -> float:
     """Give each channel a say by how well it repeats near `lag`, so that noise has none.
 
     Returns the effective number of channels that have a say.
@@ -43,7 +43,7 @@ def weigh(s: Record, channels: Record, lag: int, span: int) -> float:
         for j in range(WIDTH):
             best = max(best, crosses[j])
         agreement = min(1.0, (span + lag) / span * best / (power + velocity_power))
-        c.say = max(agreement - tuning.SAY_FLOOR, 0.05 * agreement) ** 2
+        c.say = max(agreement - LUCK, 0.05 * agreement) ** 2
         c.poise = max(echo / velocity_power, 0.0) ** 2
         total += c.say
         square += c.say**2

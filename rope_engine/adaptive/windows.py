@@ -14,29 +14,38 @@ ROUNDING = 1e-11  # of a channel's level: a smaller range is no movement
 
 
 @kernel
-def cut(s: Record, channels: Record, ago: float, step: float, points: int, cycle: int) -> int:
+def cut(s: Record, channels: Record, ago: float, step: float, points: int, cycle: int) -> None:
     """Fill each channel's window with `points` features, going back from `ago` by `step` seconds.
 
-    Positions lose their mean over `cycle` points. Returns how many channels move at all.
+    Positions lose their mean over `cycle` points.
     """
     levels = scratch(WINDOW, np.float64)
-    width, end = step / s.tick, s.ticks - ago / s.tick
-    held = min(points, int((min(HISTORY - 1, s.ticks) - ago / s.tick) / width))
-    moving = 0
     for i in range(len(channels)):
-        c, total = channels[i], 0.0
-        for p in range(held):
-            levels[p + 1] = level(c, end - (p + 1) * width, end - p * width)
-            total += levels[p + 1]
-        count = _fill_gaps(levels, held) if math.isnan(total) else held
-        if 4 * count >= 5 * cycle and _detrend(levels, count, cycle, width):
+        c = channels[i]
+        count = read_levels(s, c, ago, step, points, cycle, levels)
+        if count:
             _features(c, levels, count, cycle)
-            moving += 1
-        else:
-            count = 0
         for p in range(count, points + WIDTH):
             c.window[0, p] = c.window[1, p] = 0
-    return moving
+
+
+@kernel
+def read_levels(
+    s: Record, c: Record, ago: float, step: float, points: int, cycle: int, levels: Floats
+) -> int:
+    """Write up to `points` levels from index 1 on, newest first and without their drift.
+
+    Returns how many there are: 0 if the channel is still, mostly missing, or short of a `cycle`.
+    """
+    width, end = step / s.tick, s.ticks - ago / s.tick
+    count = min(points, int((min(HISTORY - 1, s.ticks) - ago / s.tick) / width))
+    total = 0.0
+    for p in range(count):
+        levels[p + 1] = level(c, end - (p + 1) * width, end - p * width)
+        total += levels[p + 1]
+    if math.isnan(total):
+        count = _fill_gaps(levels, count)
+    return count if 4 * count >= 5 * cycle and _detrend(levels, count, cycle, width) else 0
 
 
 @kernel
