@@ -93,6 +93,8 @@ def contest(s: Record, channels: Record, short: float, long: float) -> tuple[flo
     long_miss = 1 - compare(channels, lag, span, tuning.CONTEST_BEND)[0]
     ratio = math.log((short_miss + tuning.ALIKE) / (long_miss + tuning.ALIKE))
     if ratio > tuning.BETTER:
-        plain = short_miss > tuning.CLOSE / voices + tuning.CLEARLY * long_miss
+        # A gap spoils two comparisons of short cycles, but at most one of long ones.
+        gap = s.gap / short if s.now - s.gap_end < 2 * long else 0.0
+        plain = short_miss > tuning.CLOSE / voices + 5 * gap**2 + tuning.CLEARLY * long_miss
         return min(ratio - tuning.BETTER, 0.5), plain
     return min(ratio - tuning.AS_GOOD, 0.0) if short_miss < tuning.GOOD else 0.0, False

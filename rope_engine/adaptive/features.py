@@ -19,7 +19,6 @@ def start_features(s: Record, channels: Record, start: float, first: float, seco
         c = channels[i]
         mean = _mean_level(c, at, width)
         drift = _mean_level(c, at + BINS * width, second / s.tick / BINS) - mean
-        drift *= tuning.DRIFT
         for b in range(BINS):
             value = level(c, at + b * width, at + (b + 1) * width)
             c.levels[b] = (mean if math.isnan(value) else value) - drift

@@ -12,6 +12,7 @@ from rope_engine.jit.lanes import WIDTH, lesser, load, spread, store, total
 MIDDLE = TEMPOS // 2
 _COS = np.cos(np.arange(BINS) * math.tau / BINS).astype(np.float32)
 _SIN = np.sin(np.arange(BINS) * math.tau / BINS).astype(np.float32)
+_LEAST = np.float32(1e-6)  # keeps products clear of denormal numbers, which are slow
 _WRAPPED = BINS + 2
 _CELLS = TEMPOS * _WRAPPED
 
@@ -59,7 +60,7 @@ def weigh_bins(s: Record, channels: Record, likelihood: Singles) -> None:
     s.unrest += tuning.UNREST_RATE * (min(nearest - tail, 20 * tail) - s.unrest)
     for b in range(BINS):
         odds = nearest / likelihood[b]
-        likelihood[b] = odds * math.sqrt(odds) + np.float32(tuning.OUTLIER)
+        likelihood[b] = odds * math.sqrt(odds) + _LEAST
 
 
 @kernel
@@ -81,7 +82,7 @@ def advance(s: Record, likelihood: Singles) -> None:
     _change_tempo(s, mixed)
     mass = east = north = hurry = spread(0)
     for row in range(TEMPOS):
-        extra = (row - MIDDLE) * tuning.TEMPO_STEP * (1 + tuning.TEMPO_CURVE * abs(row - MIDDLE))
+        extra = (row - MIDDLE) * tuning.TEMPO_STEP
         wander = tuning.WANDER * (1 - abs(extra))
         stay, skip = max(-extra, 0.0) + wander, max(extra, 0.0) + wander
         # A little belief everywhere lets an early beat pull the phase to it at once.

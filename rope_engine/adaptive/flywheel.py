@@ -27,12 +27,10 @@ def turn_flywheel(s: Record) -> float:
     sector = math.floor(s.phase * SECTORS)
     if sector > s.sector or sector < s.sector - 2:
         _enter(s, sector)
-    reliance = s.reliance * s.focus
     before = s.steady
     s.steady += 1 / BINS
     pull = wrap(s.phase - s.steady)
-    gain = tuning.FLY_GAIN * (reliance + s.focus * (pull / tuning.FLY_SNAP) ** 2) / BINS
-    s.steady += min(gain, 1.0) * pull
+    s.steady += tuning.FLY_GAIN / BINS * s.reliance * s.focus * pull
     s.strain += (pull * pull - s.strain) / BINS
     return float(s.steady - before)
 

@@ -22,6 +22,9 @@ def record(s: Record, channels: Record, t: float, x: Floats, row: int) -> None:
     gap = t - s.now
     joined = gap <= s.bridge
     if present:
+        if not joined and not math.isnan(s.heard):
+            s.gap, s.gap_end = t - s.valued, t
+        s.valued = t
         _adapt_bridge(s, t, gap)
     ticks = int((t - s.origin) / s.tick)
     first = max(s.ticks, ticks - HISTORY)

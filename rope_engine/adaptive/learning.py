@@ -95,14 +95,13 @@ def learn(s: Record, channels: Record) -> None:
         for f in range(FEATURES):
             slid += _average_in(s, c, f, when, rate, slope)
     # Bins that the signal reaches late move later. Steep parts hold the loop as a whole in place.
-    retime = max(1 / s.lessons, tuning.RETIME_RATE)
     moved, steepness = 0.0, 0.0
     for b in range(BINS):
-        shift[b] = retime * ((when[b] - when[0]) * BINS / (when[BINS] - when[0]) - b)
+        shift[b] = rate * ((when[b] - when[0]) * BINS / (when[BINS] - when[0]) - b)
         moved += slope[b] * shift[b]
         steepness += slope[b]
     for b in range(BINS):
-        shift[b] = min(max(shift[b] + (tuning.HOLD * slid - moved) / steepness, -8), 8)
+        shift[b] = min(max(shift[b] + (slid - moved) / steepness, -8), 8)
     for i in range(len(channels)):
         for f in range(FEATURES):
             _move_bins(channels[i].loop[f], shift)

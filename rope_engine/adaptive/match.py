@@ -97,7 +97,7 @@ def update_noise(s: Record, channels: Record) -> None:
         for f in range(FEATURES):
             signal, loop, shared, present = _moments(c, f)
             miss = max(signal + loop - 2 * shared, 0.0)
-            usual = tuning.ODD_NOISE * (c.noise[f] + tuning.NOISE_FLOOR * c.power[f])
+            usual = tuning.ODD_CYCLE * (c.noise[f] + tuning.NOISE_FLOOR * c.power[f])
             if s.lessons > 1 and miss > usual > 0:
                 miss = math.sqrt(miss * usual)
             c.noise[f] += rate * present * (miss - c.noise[f])

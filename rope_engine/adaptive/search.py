@@ -40,7 +40,7 @@ def listen(s: Record, channels: Record) -> None:
     s.next_search = s.now + s.tau_max / tuning.SEARCHES / (1 + 2 * eager)
     if strongest < (tuning.REPLACE if s.known else 1):
         if s.answer[STATUS] == LISTENING:
-            s.answer[REASON] = _why_not(s, channels, moving)
+            s.answer[REASON] = _why_not(s, moving)
         return
     for octave in range(OCTAVES):
         shorter = periods[octave]
@@ -62,11 +62,8 @@ def listen(s: Record, channels: Record) -> None:
 
 
 @kernel
-def _why_not(s: Record, channels: Record, moving: int) -> int:
-    seen = -math.inf
-    for i in range(len(channels)):
-        seen = max(seen, channels[i].seen)
-    if s.now - seen > 0.5 * s.tau_max:
+def _why_not(s: Record, moving: int) -> int:
+    if math.isnan(s.heard) or s.now - s.valued > 0.5 * s.tau_max:
         return NO_DATA
     if s.now - s.heard < (2.5 if moving else 1.25) * s.tau_max:
         return WARMING_UP

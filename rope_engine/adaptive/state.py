@@ -27,6 +27,9 @@ STREAM = np.dtype(
         ("now", "f8"),  # the latest sample with any value
         ("spacing", "f8"),  # mean time between such samples
         ("bridge", "f8"),  # the longest gap that is interpolated
+        ("valued", "f8"),  # when the latest value came
+        ("gap", "f8"),  # the length of the latest gap that was not bridged
+        ("gap_end", "f8"),
         ("heard", "f8"),  # when the first value came
         # Period search.
         ("next_search", "f8"),

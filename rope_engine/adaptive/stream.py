@@ -77,7 +77,7 @@ def _answer(s: Record, t: float) -> None:
         return
     # The phase never runs backwards: when the body is late, it waits.
     ahead = target(s, t) - s.shown
-    shown = s.shown + max(wrap(ahead - 0.15) + 0.15, -tuning.BACK)
+    shown = s.shown + max(wrap(ahead - 0.15) + 0.15, 0.0)
     if math.floor(shown) > math.floor(s.shown) and t - s.wrapped > 0.2 * s.period:
         wrapped = max(s.wrapped, t - min((shown - math.floor(shown)) * s.period, s.spacing))
         s.answer[DURATION], s.answer[MATCH] = wrapped - s.wrapped, s.match

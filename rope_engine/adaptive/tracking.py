@@ -17,6 +17,8 @@ from rope_engine.adaptive.state import BINS
 from rope_engine.jit import Record, kernel, scratch
 from rope_engine.tracker import CHANGED, LOST, NO_DATA, REASON, STATUS, STOPPED, TRACKING
 
+MAX_SPEED = 6.0  # bins a step; a faster move is a jump, and says little about the tempo
+
 
 @kernel
 def catch_up(s: Record, channels: Record, judging: bool) -> None:
@@ -30,10 +32,16 @@ def catch_up(s: Record, channels: Record, judging: bool) -> None:
         extend_paths(s, likelihood)
         moved = turn_flywheel(s)
         add_step(s, channels)
-        if tracking:
+        if tracking and s.doubt == 0:
             _adapt_period(s, moved)
         if s.steps % BLOCK == 0 and judging:
-            _judge(s, measure(s, channels))
+            covered = measure(s, channels)
+            if tracking:
+                _judge(s, covered)
+            elif (
+                covered > 0.7 and s.vigour > tuning.STILL and s.match > tuning.FOUND * s.usual_match
+            ):
+                _resume(s)
         if s.phase >= s.next_lesson:
             s.next_lesson = math.floor(s.phase - HINDSIGHT) + 1 + HINDSIGHT
             if tracking and s.doubt == 0:
@@ -45,50 +53,36 @@ def catch_up(s: Record, channels: Record, judging: bool) -> None:
 
 @kernel
 def _adapt_period(s: Record, moved: float) -> None:
-    if s.doubt == 0:
-        s.rate += (min(max(moved, -0.1), 0.1) * BINS / s.period - s.rate) / (
-            tuning.RATE_MEMORY * BINS
-        )
-        s.rate = min(max(s.rate, 0.5 / s.period), 2 / s.period)
-        gain = max(tuning.PERIOD_RATE, tuning.FIRST_PERIOD / s.lessons)
-        hurry = (
-            min(max(moved - 1 / BINS, -tuning.PERIOD_CLIP), tuning.PERIOD_CLIP)
-            + tuning.PERIOD_TEMPO * (s.tempo - 1) / BINS
-        )
-        period = s.period * (1 - gain * hurry)
-        s.period = min(max(period, s.tau_max / 2**OCTAVES), SLACK * s.tau_max)
+    """Follow the body's tempo: `rate` soon, and `period`, which sets the step, with care."""
+    speed = min(max(moved * BINS, -MAX_SPEED), MAX_SPEED)
+    s.rate += (speed / s.period - s.rate) / (tuning.RATE_MEMORY * BINS)
+    s.rate = min(max(s.rate, 0.5 / s.period), 2 / s.period)
+    # Near the edge of the filter's tempos the period must move fast, to keep them in reach.
+    extra = s.tempo - 1
+    hurry = speed - 1 + extra * (1 + (extra / tuning.URGENT) ** 2)
+    gain = max(tuning.PERIOD_RATE, tuning.FIRST_PERIOD / s.lessons)
+    period = s.period * (1 - gain * hurry / BINS)
+    s.period = min(max(period, s.tau_max / 2**OCTAVES), SLACK * s.tau_max)
 
 
 @kernel
 def _judge(s: Record, covered: float) -> None:
     """Once a block: weigh the match against what is usual for this movement."""
     cycles = BLOCK / BINS
-    if s.answer[STATUS] != TRACKING:
-        if (
-            s.match
-            > max(
-                tuning.FOUND * s.usual_match - tuning.FOUND_SPREADS * s.match_spread,
-                tuning.FOUND_LEAST,
-            )
-            and covered > 0.7
-            and s.vigour > tuning.FOUND_VIGOUR
-        ):
-            _resume(s)
-        return
-    low = min(tuning.LOW * s.usual_match, s.usual_match - tuning.SPREADS * s.match_spread)
-    low = max(low, tuning.LOWEST)
     match = s.match * min(1.0, s.vigour / tuning.STILL) if covered > 0.25 else 0.0
-    s.doubt = max(0.0, s.doubt + cycles * min(low - match, tuning.DOUBT_CAP) / tuning.PATIENCE)
+    low = min(tuning.LOW * s.usual_match, s.usual_match - tuning.SPREADS * s.match_spread)
+    shortfall = max(low, tuning.LOWEST) - match
+    s.doubt = max(0.0, s.doubt + cycles * min(shortfall, tuning.DOUBT_CAP) / tuning.PATIENCE)
     if match < tuning.SURE * s.usual_match:
         s.next_search = min(s.next_search, s.now + 0.5 * s.tau_max)
-    young = s.now - s.locked < tuning.UNSURE * s.tau_max and s.period < 0.55 * s.tau_max
+    young = s.now - s.locked < tuning.UNSURE * s.tau_max and s.period < 0.5 * SLACK * s.tau_max
     s.suspect = young and (s.suspect or match < tuning.SURE)
-    rate = cycles * max(1 / (s.lessons + 1), tuning.USUAL_RATE)
     if s.doubt == 0:
-        s.usual_match += rate * (match - s.usual_match)
+        rate = max(1 / (s.lessons + 1), tuning.USUAL_RATE)
+        s.usual_match += cycles * rate * (match - s.usual_match)
     s.match_spread += cycles * tuning.SPREAD_RATE * (abs(match - s.usual_match) - s.match_spread)
     if s.doubt >= 1 or s.usual_match < s.worst_match:
-        lose(s, NO_DATA if covered < 0.5 else STOPPED if s.vigour < 0.4 else CHANGED)
+        lose(s, NO_DATA if covered < 0.5 else STOPPED if s.vigour < tuning.STILL else CHANGED)
 
 
 @kernel
