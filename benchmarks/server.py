@@ -6,6 +6,7 @@ the server has one core and the senders another.
 
 import argparse
 import asyncio
+import itertools
 import os
 import signal as signals
 import statistics
@@ -25,7 +26,7 @@ from benchmarks.server_load import RATE, Sender, frame, live, messages, signal
 from tests.service.harness import Child, Process, RedisServer, Service, free_port
 
 CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
-STREAMS = 20  # enough that the server is never idle
+STREAMS = 20
 ROUNDS = 7  # the servers take turns, and the median counts
 
 
@@ -51,6 +52,9 @@ def apart(*servers: Child) -> Iterator[None]:
 
 
 def cpu_seconds(server: Child) -> float:
+    tasks = Path(f"/proc/{server.process.pid}/task")
+    if (tasks / str(server.process.pid) / "schedstat").exists():  # in nanoseconds, not ticks
+        return sum(int(f.read_text().split()[0]) for f in tasks.glob("*/schedstat")) / 1e9
     return sum(psutil.Process(server.process.pid).cpu_times()[:2])
 
 
@@ -69,58 +73,66 @@ def hang_up(senders: list[Sender]) -> None:
         sender.transport.close()
 
 
-async def costs(*cases: tuple[Process | Echo, list[str | bytes]]) -> np.ndarray:
+async def costs(traffic: str, *cases: tuple[Process | Echo, list[str | bytes]]) -> np.ndarray:
     """Server CPU in µs a message, as (rounds, cases). A first round lets the estimators lock."""
-    senders = [await connect(server, STREAMS, isinstance(sent[0], bytes)) for server, sent in cases]
+    streams = 1 if traffic == "one socket" else STREAMS
+    senders = [await connect(server, streams, isinstance(sent[0], bytes)) for server, sent in cases]
     table = np.empty((ROUNDS + 1, len(cases)))
     for turn, case in np.ndindex(table.shape):
         server, sent = cases[case]
         size = len(sent) // (ROUNDS + 1)
         frames = [frame(message) for message in sent[turn * size : (turn + 1) * size]]
         before = cpu_seconds(server)
-        await asyncio.gather(*(sender.lockstep(frames) for sender in senders[case]))
-        table[turn, case] = 1e6 * (cpu_seconds(server) - before) / (size * STREAMS)
+        if traffic == "steady":
+            await live(senders[case], [frames], 0.01)
+        else:
+            await asyncio.gather(*(sender.lockstep(frames) for sender in senders[case]))
+        table[turn, case] = 1e6 * (cpu_seconds(server) - before) / (size * streams)
     for group in senders:
         hang_up(group)
     return table[1:]
 
 
 async def cpu(folder: Path) -> None:
+    """Only steady traffic gives both servers the same load; in the others each sets its pace."""
+    a_round = {"steady": 150, "one socket": 4000, "flat out": 500}
     with Process(folder) as rope, Echo(folder) as echo, apart(rope, echo):
-        for size in (1, 10):
-            sent = messages(*signal(size * 600 * (ROUNDS + 1) / RATE), size)
-            table = await costs((rope, sent), (echo, sent))
+        for size, (traffic, count) in itertools.product((1, 10), a_round.items()):
+            sent = messages(*signal(size * count * (ROUNDS + 1) / RATE), size)
+            table = await costs(traffic, (rope, sent), (echo, sent))
             ours, bare = np.median(table, axis=0)
             ratio = np.median(table[:, 0] / table[:, 1])
-            print(f"CPU a message of {size:2}: {ours:.1f} µs, echo {bare:.1f} µs, {ratio:.2f}×")
+            print(
+                f"CPU a message of {size}, {traffic}: {ours:.0f} µs, echo {bare:.0f}, {ratio:.2f}×"
+            )
 
 
 async def dense(folder: Path) -> None:
     t, x = signal(20 * 150 * (ROUNDS + 1) / RATE, channels=100)
     forms = [messages(t, x, 20, packed) for packed in (False, True)]
     with Process(folder) as rope, apart(rope):
-        table = await costs(*((rope, sent) for sent in forms))
+        table = await costs("flat out", *((rope, sent) for sent in forms))
     (text, packed), (long, short) = np.median(table, axis=0), (len(sent[-1]) for sent in forms)
     print(f"20 samples of 100 channels: JSON {text:.0f} µs, binary {packed:.0f} µs, ", end="")
     print(f"{np.median(table[:, 0] / table[:, 1]):.1f}×; {long} and {short} bytes")
 
 
 async def many(folder: Path, count: int = 1000, seconds: float = 40.0) -> None:
-    frames = [frame(message) for message in messages(*signal(seconds), 20)]
+    scripts = [[*map(frame, messages(*signal(seconds, seed=seed), 20))] for seed in range(20)]
     with Process(folder) as rope, apart(rope):
         process = psutil.Process(rope.process.pid)
         empty = process.memory_info().rss
         senders = await connect(rope, count)
         counters = ("rope_checkpoints_total", "rope_checkpoint_bytes_total")
         before = np.array([cpu_seconds(rope), *map(rope.metric, counters)])
-        delays = 1000 * await live(senders, frames, 0.2)
+        delays = 1000 * await live(senders, scripts, 0.2)
         used, saves, saved = [cpu_seconds(rope), *map(rope.metric, counters)] - before
         each = (process.memory_info().rss - empty) / count / 1000
         tracking = rope.metric('rope_sessions{status="tracking"}')
         hang_up(senders)
     p50, p99, worst = np.percentile(delays, [50, 99, 100])
     print(f"{count} live streams for {seconds:.0f} s: ", end="")
-    print(f"{count * len(frames) - len(delays)} replies missing, {tracking:.0f} tracking")
+    print(f"{count * len(scripts[0]) - len(delays)} replies missing, {tracking:.0f} tracking")
     print(f"  reply p50 {p50:.1f} ms, p99 {p99:.1f} ms, worst {worst:.0f} ms")
     print(f"  {used / seconds:.0%} of a core; {each:.0f} KB a session on {empty / 1e6:.0f} MB")
     print(f"  {saves / seconds:.0f} checkpoints a second of {saved / saves / 1000:.0f} KB")
@@ -132,9 +144,9 @@ async def large(folder: Path) -> None:
     with Process(folder) as rope, apart(rope):
         quiet, disturbed = await connect(rope, 50), await connect(rope, 50)
         (heavy,) = await connect(rope, 1)
-        alone = 1000 * await live(quiet, frames, 0.1)
+        alone = 1000 * await live(quiet, [frames], 0.1)
         trips = asyncio.ensure_future(heavy.lockstep(bulk))
-        beside = 1000 * await live(disturbed, frames, 0.1)
+        beside = 1000 * await live(disturbed, [frames], 0.1)
         if trips.done():
             raise RuntimeError("the batches ran out before the other streams did")
         batch = 1000 * statistics.median(await trips)

@@ -21,7 +21,7 @@ RATE = 100.0  # Hz
 
 def signal(seconds: float, channels: int = 3, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """A movement, with the five or six digits that a sensor gives."""
-    t, x, _ = simulate.movement(seconds, RATE, period=1.1, seed=seed)
+    t, x, _ = simulate.movement(seconds, RATE, period=0.9 + seed % 20 / 40, seed=seed)
     mixing = np.eye(3) if channels == 3 else np.random.default_rng(seed).normal(size=(3, channels))
     return t.round(3), (x @ mixing).round(5)
 
@@ -113,14 +113,14 @@ class Sender(asyncio.Protocol):
         return np.diff(stamps).tolist()
 
 
-async def live(senders: list[Sender], frames: list[bytes], interval: float) -> np.ndarray:
-    """Every sender sends a frame each `interval`, answered or not, at a moment of its own.
+async def live(senders: list[Sender], scripts: list[list[bytes]], interval: float) -> np.ndarray:
+    """Each sender sends a frame of one of the scripts every `interval`, answered or not.
 
     Return the delay of each reply that came, counted from when its message was due.
     """
     count, start, delays = len(senders), time.perf_counter() + 0.1, []
     offsets = np.sort(np.random.default_rng(0).uniform(0, interval, count))
-    due = start + offsets + interval * np.arange(len(frames))[:, None]
+    due = start + offsets + interval * np.arange(len(scripts[0]))[:, None]
 
     def note(moments: Iterator[float]) -> None:
         delays.append(time.perf_counter() - next(moments))
@@ -130,7 +130,8 @@ async def live(senders: list[Sender], frames: list[bytes], interval: float) -> n
     for index, moment in enumerate(due.ravel().tolist()):
         while (wait := moment - time.perf_counter()) > 0:
             await asyncio.sleep(max(wait, 0.001))
-        senders[index % count].transport.write(frames[index // count])
+        turn, who = divmod(index, count)
+        senders[who].transport.write(scripts[who % len(scripts)][turn])
     deadline = time.perf_counter() + 10
     while len(delays) < due.size and time.perf_counter() < deadline:
         await asyncio.sleep(0.05)
