@@ -67,6 +67,8 @@ class Saver:
             allowance -= sum(live.checkpoint_size for live in due)
             if batch := list(dict.fromkeys(_within(BATCH_BYTES, self._urgent) + due)):
                 await self._write_for_waiters(batch)
+            elif not self._changed:
+                self.failing = False  # what could not be saved has been deleted since
 
     def _changed_before(self, moment: float) -> Iterable[Live]:
         return takewhile(lambda live: self._changed[live] <= moment, self._changed)

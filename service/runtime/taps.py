@@ -38,11 +38,7 @@ class _Tap:
 
 
 def state_of(live: Live) -> Body:
-    loop = live.session.estimator.loop()
-    return {
-        "session": live.view(),
-        "loop": None if loop is None else loop[:, : thinning.MAX_CHANNELS].tolist(),
-    }
+    return {"session": live.view(), "loop": thinning.loop(live.session)}
 
 
 class Taps:

@@ -126,7 +126,7 @@ class Session:
             "cycle": self.cycle_base + latest.cycle,
             "period": _or_none(latest.period),
             "confidence": latest.confidence,
-            "alignment": alignment._asdict() if alignment else None,
+            "alignment": alignment and {"fit": float(alignment.fit), "verdict": alignment.verdict},
             "sample_rate": _or_none(estimator.sample_rate),
             "samples": self.samples,
             "stale": estimator.stale,

@@ -10,6 +10,7 @@ from service.session.session import Observation, Session
 SIGNAL_RATE = 200.0  # points a second of signal: still shows an R wave
 PHASE_RATE = 10.0  # points a second: phase is nearly straight between them
 MAX_POINTS = 2000
+MAX_LOOP_POINTS = 256
 MAX_CHANNELS = 16
 CLOCK_RESET_SECONDS = 10.0  # a step back by more is a new clock, not a late packet
 
@@ -40,6 +41,15 @@ def signal(
         "status": latest.status.value,
     }
     return fields, float(reached[-1])
+
+
+def loop(session: Session) -> list[list[float]] | None:
+    """The learned loop, still evenly spaced from phase zero."""
+    if (points := session.estimator.loop()) is None:
+        return None
+    rows = np.linspace(0, len(points), min(len(points), MAX_LOOP_POINTS), endpoint=False)
+    thinned: list[list[float]] = points[rows.astype(int), :MAX_CHANNELS].tolist()
+    return thinned
 
 
 def phase(session: Session, seen: list[Observation]) -> dict[str, Any]:

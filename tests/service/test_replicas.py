@@ -175,7 +175,23 @@ def test_workers_share_sessions_and_stop_together(redis_urls, tmp_path):
             with service.stream(id) as socket:
                 replies.append(socket.ask(message))
         resume(service, id, replies)
-        children = psutil.Process(service.process.pid).children()
-        assert len(children) >= 2
-        service.terminate()
+        assert len(psutil.Process(service.process.pid).children()) >= 2
+        assert service.terminate() == 0
     assert '"error"' not in service.log.read_text()
+
+
+def test_a_redis_that_hangs_does_not_hold_up_a_stream(tmp_path, monkeypatch):
+    monkeypatch.setattr("service.store.redis.TIMEOUT_SECONDS", 1.0)
+    with (
+        RedisServer(tmp_path, durable=False) as redis,
+        in_thread(tmp_path, redis_url=redis.url, checkpoint_seconds=0.01) as service,
+    ):
+        id = service.session()
+        with service.stream(id) as socket:
+            redis.process.send_signal(signal.SIGSTOP)
+            replies = [socket.ask(message) for message in MESSAGES[:20]]
+            eventually(lambda: service.metric('rope_checkpoints_total{outcome="failed"}'))
+            assert not service.is_ready()
+            redis.process.send_signal(signal.SIGCONT)
+            eventually(lambda: service.is_ready() and service.view(id)["durable_seq"] == 20)
+        resume(service, id, replies)

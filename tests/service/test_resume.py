@@ -5,7 +5,9 @@ from contextlib import closing
 
 import pytest
 
+from service.errors import StoreUnavailable
 from service.session.replies import KEEP_BYTES, KEEP_SECONDS, ReplyLog
+from service.store.sqlite import SqliteStore
 from service.wire.closing import should_reconnect
 from tests.service.harness import Process, eventually, in_thread
 from tests.service.signals import OTHER_PROCESS, assert_same_as_library, batches, column, movement
@@ -122,6 +124,23 @@ def test_sigterm_and_kill_9_lose_nothing(storage, tmp_path):
         assert service.http.get(f"/v1/baselines/{baseline['id']}").json() == baseline
         assert service.http.get("/v1/groups").json()["items"] == [group]
         resume(service, id, replies)
+
+
+def test_a_store_that_takes_no_checkpoints_fails_readiness_but_not_streams(tmp_path, monkeypatch):
+    async def full_disk(*_):
+        raise StoreUnavailable
+
+    with in_thread(tmp_path, checkpoint_seconds=0.01) as service:
+        id = service.session()
+        monkeypatch.setattr(SqliteStore, "save", full_disk)
+        with service.stream(id) as socket:
+            socket.ask(MESSAGES[0])
+            eventually(lambda: not service.is_ready())
+            assert socket.ask(MESSAGES[1])["durable_seq"] == 0
+            assert service.http.patch(f"/v1/sessions/{id}", json={}).status_code == 503
+            service.http.delete(f"/v1/sessions/{id}")
+            monkeypatch.undo()
+            eventually(service.is_ready)
 
 
 def damage(storage, id, change):
