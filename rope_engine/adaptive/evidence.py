@@ -95,6 +95,6 @@ def contest(s: Record, channels: Record, short: float, long: float) -> tuple[flo
     if ratio > tuning.BETTER:
         # A gap spoils two comparisons of short cycles, but at most one of long ones.
         gap = s.gap / short if s.now - s.gap_end < 2 * long else 0.0
-        plain = short_miss > tuning.CLOSE / voices + 5 * gap**2 + tuning.CLEARLY * long_miss
+        plain = short_miss > tuning.CLOSE / voices**1.7 + 5 * gap**2 + tuning.CLEARLY * long_miss
         return min(ratio - tuning.BETTER, 0.5), plain
     return min(ratio - tuning.AS_GOOD, 0.0) if short_miss < tuning.GOOD else 0.0, False

@@ -8,7 +8,7 @@ from rope_engine.adaptive import tuning
 from rope_engine.adaptive.evidence import contest, evidence
 from rope_engine.adaptive.locking import lock
 from rope_engine.adaptive.proposals import OCTAVES, propose
-from rope_engine.adaptive.tracking import lose
+from rope_engine.adaptive.tracking import just_lost, lose
 from rope_engine.jit import Record, kernel, scratch
 from rope_engine.tracker import (
     CHANGED,
@@ -38,7 +38,7 @@ def listen(s: Record, channels: Record) -> None:
                 best, strongest = periods[octave], strength
     eager = strongest > tuning.PROMISING or s.now - s.heard < 2.5 * s.tau_max
     s.next_search = s.now + s.tau_max / tuning.SEARCHES / (1 + 2 * eager)
-    if strongest < (tuning.REPLACE if s.known else 1):
+    if strongest < (tuning.REPLACE if just_lost(s) else 1):
         if s.answer[STATUS] == LISTENING:
             s.answer[REASON] = _why_not(s, moving)
         return

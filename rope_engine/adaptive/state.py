@@ -61,6 +61,7 @@ STREAM = np.dtype(
         ("match_spread", "f8"),
         ("doubt", "f8"),  # how far and how long the match has been too low
         ("locked", "f8"),  # when this loop's first cycle began
+        ("lost", "f8"),  # when it was last lost
         # Phase zero.
         ("anchor", "i8"),
         ("anchor_changed", "i8"),

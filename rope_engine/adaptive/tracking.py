@@ -38,9 +38,7 @@ def catch_up(s: Record, channels: Record, judging: bool) -> None:
             covered = measure(s, channels)
             if tracking:
                 _judge(s, covered)
-            elif (
-                covered > 0.7 and s.vigour > tuning.STILL and s.match > tuning.FOUND * s.usual_match
-            ):
+            elif _is_back(s, covered):
                 _resume(s)
         if s.phase >= s.next_lesson:
             s.next_lesson = math.floor(s.phase - HINDSIGHT) + 1 + HINDSIGHT
@@ -87,10 +85,25 @@ def _judge(s: Record, covered: float) -> None:
 
 @kernel
 def lose(s: Record, reason: int) -> None:
-    """Stop giving a phase. A loop that never proved itself is forgotten."""
+    """Stop giving a phase. The loop is kept, unless it never matched well."""
     s.answer[STATUS], s.answer[REASON] = LOST, reason
-    s.known = s.lessons >= tuning.PROVEN and s.usual_match >= s.worst_match
+    s.known = s.usual_match >= s.worst_match
+    s.lost = s.now
     s.pending, s.next_search = 0.0, s.now + s.tau_max / tuning.SEARCHES
+
+
+@kernel
+def just_lost(s: Record) -> bool:
+    """Soon after a loss, the known movement coming back is likelier than anything else."""
+    return bool(s.known and s.now - s.lost < tuning.RECENT * s.period)
+
+
+@kernel
+def _is_back(s: Record, covered: float) -> bool:
+    needed = max(
+        (tuning.FOUND if just_lost(s) else tuning.FOUND_LATE) * s.usual_match, s.worst_match
+    )
+    return bool(covered > 0.7 and s.vigour > tuning.STILL and s.match > needed)
 
 
 @kernel
