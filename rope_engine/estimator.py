@@ -192,13 +192,13 @@ class PhaseEstimator:
         Its zero is today's phase zero ("current"), the main peak, or the given phase in radians.
         """
         loop = self.loop()
-        if loop is None or self._latest.status is not Status.TRACKING:
+        if self._tracker is None or loop is None or self._latest.status is not Status.TRACKING:
             raise InputError(
                 "There is no loop to capture yet. Wait until the status is tracking.",
                 code="not_tracking",
             )
         if zero == "peak":
-            loop = turned(loop, main_peak(loop))
+            loop = turned(loop, main_peak(loop, self._tracker.trust()))
         elif isinstance(zero, int | float) and math.isfinite(zero):
             loop = turned(loop, zero / math.tau)
         elif zero != "current":

@@ -19,28 +19,30 @@ def turned(loop: Floats, start: float, points: int | None = None) -> Floats:
     return result
 
 
-def main_peak(loop: Floats) -> float:
-    """Return where the loop stands out most, in cycles from its first row."""
-    return float(_main_peak(np.array(loop.T, order="C"), np.ones(loop.shape[1])))
+def main_peak(loop: Floats, trust: Floats) -> float:
+    """Return where the loop stands out most, in cycles. `trust` weighs each channel, 0 to 1."""
+    return float(_main_peak(np.array(loop.T, order="C"), np.array(trust), np.array(trust)))
 
 
 @entry
-def _main_peak(rows: Floats, trust: Floats) -> float:
-    channel, sign = choose_peak(rows, trust)
+def _main_peak(rows: Floats, tops: Floats, troughs: Floats) -> float:
+    for channel in range(len(rows)):
+        top, trough = prominence(rows[channel])
+        tops[channel] *= top
+        troughs[channel] *= trough
+    channel, sign = choose_peak(tops, troughs)
     return locate_peak(rows[channel], sign, 0.0, 0.5)
 
 
 @kernel
-def choose_peak(rows: Floats, trust: Floats) -> tuple[int, float]:
-    """Return the row with the most prominent peak, and 1 for a top or -1 for a trough."""
+def choose_peak(tops: Floats, troughs: Floats) -> tuple[int, float]:
+    """Return the channel with the most prominent peak, and 1 for its top or -1 for its trough."""
     tallest = 0.0
-    for channel in range(len(rows)):
-        top, trough = prominence(rows[channel])
-        tallest = max(tallest, trust[channel] * max(top, trough))
-    for channel in range(len(rows)):
-        top, trough = prominence(rows[channel])
-        if trust[channel] * max(top, trough) >= NEAR_TIE * tallest:
-            return channel, 1.0 if top >= NEAR_TIE * trough else -1.0
+    for channel in range(len(tops)):
+        tallest = max(tallest, tops[channel], troughs[channel])
+    for channel in range(len(tops)):
+        if max(tops[channel], troughs[channel]) >= NEAR_TIE * tallest:
+            return channel, 1.0 if tops[channel] >= NEAR_TIE * troughs[channel] else -1.0
     return 0, 1.0
 
 

@@ -39,5 +39,8 @@ class Tracker(Protocol):
     def loop(self) -> Floats | None:
         """Return the learned loop, evenly spaced in time from phase zero."""
 
+    def trust(self) -> Floats:
+        """Return how well each channel repeats, from 0 for noise to 1."""
+
     def alignment(self) -> Alignment | None:
         """Return how the loop sits on the baseline, once there are both."""

@@ -4,18 +4,19 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive import tuning
 from rope_engine.adaptive.features import DELAY
 from rope_engine.adaptive.filter import wrap
 from rope_engine.adaptive.state import AT_BASELINE, AT_PEAK, BASELINE, BEST_KNOWN, BINS, LAST_KNOWN
 from rope_engine.jit import Floats, Record, kernel, scratch
-from rope_engine.loops import NEAR_TIE, locate_peak, prominence, vertex
+from rope_engine.limits import MAX_CHANNELS
+from rope_engine.loops import NEAR_TIE, choose_peak, locate_peak, prominence, vertex
 
 TIE = 0.1  # of fit: an alignment must beat the current one by this much to replace it
 PEAK_REACH = 0.05  # cycles that the peak is followed from one lesson to the next
-SAME_TEMPO = 1.7
-SETTLING = 5.0
-WELL_KNOWN = 20.0
+SAME_TEMPO = 1.7  # the ratio of periods within which a remembered loop is tried
+SETTLING = 5.0  # cycles learned, until which a new loop is aligned to it again
+WELL_KNOWN = 20.0  # cycles learned, at which a loop replaces any other as the best known
+SAME_LOOP = 0.6  # the fit from which a new lock is a remembered movement
 _TWICE = 2 * BINS
 
 
@@ -51,7 +52,7 @@ def recall_zero(s: Record, channels: Record) -> bool:
         similar = s.period / SAME_TEMPO < s.past_period[slot] < s.period * SAME_TEMPO
         if similar and s.past_lessons[slot] >= 2:
             start = _align(s, channels, slot, True)
-            if s.fit >= tuning.SAME_LOOP:
+            if s.fit >= SAME_LOOP:
                 s.zero += wrap(start + s.past_zero[slot] - s.zero)
                 return True
     return False
@@ -81,7 +82,8 @@ def _align(s: Record, channels: Record, slot: int, afresh: bool) -> float:
 def _fits(channels: Record, slot: int, fits: Floats) -> None:
     """Write the correlation of loop and reference at each shift.
 
-    All channels share one scale unless `unitless`, so an axis that barely moves has little say.
+    Against a baseline all channels share one scale, so an axis that barely moves has little say.
+    Against a remembered loop each has its own.
     """
     loop, sums = scratch(_TWICE, np.float64), scratch(BINS, np.float64)
     sums[:] = 0.0
@@ -114,21 +116,18 @@ def _fits(channels: Record, slot: int, fits: Floats) -> None:
 @kernel
 def _peak(s: Record, channels: Record, afresh: bool) -> float:
     """Return where the main peak is. The chosen one stays until another is clearly taller."""
-    tallest = 0.0
+    tops, troughs = scratch(MAX_CHANNELS, np.float64), scratch(MAX_CHANNELS, np.float64)
     for i in range(len(channels)):
         top, trough = prominence(channels[i].loop[0])
-        tallest = max(tallest, channels[i].trust[0] * max(top, trough))
-    c = channels[s.peak_channel]
-    row = c.loop[0]
-    top, trough = prominence(row)
-    if afresh or c.trust[0] * (top if s.peak_sign > 0 else trough) < NEAR_TIE**2 * tallest:
-        for i in range(len(channels) - 1, -1, -1):
-            top, trough = prominence(channels[i].loop[0])
-            if channels[i].trust[0] * max(top, trough) >= NEAR_TIE * tallest:
-                s.peak_channel, s.peak_sign = i, 1.0 if top >= NEAR_TIE * trough else -1.0
-        return locate_peak(channels[s.peak_channel].loop[0], s.peak_sign, 0.0, 0.5)
-    near = locate_peak(row, s.peak_sign, s.zero - math.floor(s.zero) + DELAY / BINS, PEAK_REACH)
-    height = s.peak_sign * row[int(near * BINS + 0.5) % BINS] / math.sqrt(c.power[0])
-    if height < NEAR_TIE * (top if s.peak_sign > 0 else trough):
-        return locate_peak(row, s.peak_sign, 0.0, 0.5)
-    return near
+        tops[i], troughs[i] = channels[i].trust[0] * top, channels[i].trust[0] * trough
+    best, sign = choose_peak(tops[: len(channels)], troughs[: len(channels)])
+    held = (tops if s.peak_sign > 0 else troughs)[s.peak_channel]
+    if afresh or held < NEAR_TIE * (tops if sign > 0 else troughs)[best]:
+        afresh, s.peak_channel, s.peak_sign = True, best, sign
+    row, sign = channels[s.peak_channel].loop[0], s.peak_sign
+    highest = locate_peak(row, sign, 0.0, 0.5)
+    near = locate_peak(row, sign, s.zero - math.floor(s.zero) + DELAY / BINS, PEAK_REACH)
+    overtaken = (
+        sign * row[round(near * BINS) % BINS] < NEAR_TIE * sign * row[round(highest * BINS) % BINS]
+    )
+    return highest if afresh or overtaken else near

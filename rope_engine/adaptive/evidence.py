@@ -2,7 +2,6 @@
 
 import math
 
-from rope_engine.adaptive import tuning
 from rope_engine.adaptive.history import latest
 from rope_engine.adaptive.state import HISTORY
 from rope_engine.adaptive.warping import HALF, compare, weigh
@@ -12,6 +11,25 @@ from rope_engine.jit import Record, kernel
 DETAIL = 48  # points to a cycle in a test
 CONTEST_DETAIL = 32  # points to the shorter cycle in a contest
 MAX_PAIRS = 8  # of successive cycles that a test may use
+# Agreements run from 0 (unrelated) to 1 (the same).
+TEST_BEND = 3.0  # squared deviations per point of bend; stiff, or noise could fit anything
+CHANCE = 0.55  # the agreement that one channel of rough noise reaches by luck
+SMOOTH_CHANCE = 0.3  # added for a smooth signal, which has fewer ways to differ
+VOICES = 0.2  # luck falls with this power of the number of channels
+ENOUGH = 0.9  # Fisher's z above chance that locks, in one pair of cycles
+MAX_AGREEMENT = 0.995  # keeps z finite
+OLDER = 0.1  # an older pair counts for at most this much more than the newest
+INDEPENDENT = 24.0  # samples a cycle, below which a pair is worth less
+BRIEF = 0.4  # of tau_max; evidence over less time than this is discounted
+DISSENT = 0.12  # share of channels in opposition that marks half a cycle
+# A miss is 1 less the agreement.
+CONTEST_BEND = 0.3  # supple, so that uneven timing is not held against the short period
+ALIKE = 0.04  # added to both misses: smaller differences mean nothing
+BETTER = 0.7  # log ratio of misses above which the long period is ahead
+AS_GOOD = 0.4  # and below which the short one is
+GOOD = 0.3  # provided that its own miss is under this
+CLEARLY = 2.3  # the long period wins at once if the short one's miss is this many times its own
+CLOSE = 0.32  # and this much more, for one channel; less for several
 
 
 @kernel
@@ -27,31 +45,31 @@ def evidence(s: Record, channels: Record, period: float) -> tuple[float, float, 
     the length of the cycle before last; and how many cycles there were.
     """
     step, held = period / DETAIL, _cycles_held(s, period)
-    independent = min(period / s.spacing / tuning.INDEPENDENT, 1.0)
+    independent = min(period / s.spacing / INDEPENDENT, 1.0)
     total, strongest, newest, earlier, pairs = 0.0, 0.0, 0.0, period, 0
-    dissent, chance = 0.0, tuning.CHANCE
+    dissent, chance = 0.0, CHANCE
     while pairs < MAX_PAIRS and pairs + 1.95 - 0.15 * (pairs > 0) <= held:
         cut(s, channels, pairs * period, step, 2 * DETAIL + 2, DETAIL)
         if pairs == 0:
             voices = weigh(channels, DETAIL, DETAIL)
             # Several channels rarely agree by luck.
-            luck = max(voices, 1.0) ** -tuning.VOICES
-            chance = (tuning.CHANCE + tuning.SMOOTH_CHANCE * smoothness(channels)) * luck
+            luck = max(voices, 1.0) ** -VOICES
+            chance = (CHANCE + SMOOTH_CHANCE * smoothness(channels)) * luck
             independent /= luck
-        agreement, lag = compare(channels, DETAIL, DETAIL, tuning.BEND_COST)
-        agreement = min(agreement, tuning.MAX_AGREEMENT)
+        agreement, lag = compare(channels, DETAIL, DETAIL, TEST_BEND)
+        agreement = min(agreement, MAX_AGREEMENT)
         if pairs == 0:
             newest, earlier = agreement, min(lag * step, (held - 1) * period)
         if agreement < max(chance, 0.6 * newest):
             break
         pairs += 1
-        total += math.atanh(min(agreement, newest + tuning.OLDER)) - math.atanh(chance)
+        total += math.atanh(min(agreement, newest + OLDER)) - math.atanh(chance)
         # Short periods get more tries in the same time, and so more lucky ones.
-        brevity = min(1.0, (pairs + 1) * period / (tuning.BRIEF * s.tau_max))
+        brevity = min(1.0, (pairs + 1) * period / (BRIEF * s.tau_max))
         dissent = max(dissent, _dissent(channels))
-        if dissent < tuning.DISSENT or pairs == MAX_PAIRS or pairs * period > 1.5 * s.tau_max:
+        if dissent < DISSENT or pairs == MAX_PAIRS or pairs * period > 1.5 * s.tau_max:
             strongest = max(strongest, total * math.sqrt(independent / pairs) * brevity**2)
-    return strongest / tuning.ENOUGH, newest, earlier, pairs + 1
+    return strongest / ENOUGH, newest, earlier, pairs + 1
 
 
 @kernel
@@ -89,12 +107,12 @@ def contest(s: Record, channels: Record, short: float, long: float) -> tuple[flo
     cut(s, channels, 0.0, step, span + lag + 2, lag)
     voices = weigh(channels, lag, span)
     short_lag = max(HALF, round(short / step))
-    short_miss = 1 - compare(channels, short_lag, span, tuning.CONTEST_BEND)[0]
-    long_miss = 1 - compare(channels, lag, span, tuning.CONTEST_BEND)[0]
-    ratio = math.log((short_miss + tuning.ALIKE) / (long_miss + tuning.ALIKE))
-    if ratio > tuning.BETTER:
+    short_miss = 1 - compare(channels, short_lag, span, CONTEST_BEND)[0]
+    long_miss = 1 - compare(channels, lag, span, CONTEST_BEND)[0]
+    ratio = math.log((short_miss + ALIKE) / (long_miss + ALIKE))
+    if ratio > BETTER:
         # A gap spoils two comparisons of short cycles, but at most one of long ones.
         gap = s.gap / short if s.now - s.gap_end < 2 * long else 0.0
-        plain = short_miss > tuning.CLOSE / voices**1.7 + 5 * gap**2 + tuning.CLEARLY * long_miss
-        return min(ratio - tuning.BETTER, 0.5), plain
-    return min(ratio - tuning.AS_GOOD, 0.0) if short_miss < tuning.GOOD else 0.0, False
+        plain = short_miss > CLOSE / voices**1.7 + 5 * gap**2 + CLEARLY * long_miss
+        return min(ratio - BETTER, 0.5), plain
+    return min(ratio - AS_GOOD, 0.0) if short_miss < GOOD else 0.0, False

@@ -2,13 +2,13 @@
 
 import math
 
-from rope_engine.adaptive import tuning
 from rope_engine.adaptive.history import level
 from rope_engine.adaptive.state import BINS, TRAIL
 from rope_engine.jit import Record, kernel
 
 SPAN = 4  # steps that a feature draws on
 DELAY = 1  # steps by which the position feature trails the signal
+GLITCH = 4.0  # times the loop's reach; a wilder value is clipped, or it would spoil the mean
 
 
 @kernel
@@ -38,12 +38,11 @@ def _mean_level(c: Record, start: float, width: float) -> float:
 
 
 @kernel
-def next_features(s: Record, channels: Record, seconds: float, clip: bool) -> bool:
-    """Take one step through the history. Return whether any channel has features."""
+def next_features(s: Record, channels: Record, seconds: float, clip: bool) -> None:
+    """Take one step through the history, and add its features to the trail."""
     start = (s.stepped - s.origin) / s.tick
     end = start + seconds / s.tick
     slot, row = s.steps % BINS, s.steps % TRAIL
-    present = False
     for i in range(len(channels)):
         c = channels[i]
         value = level(c, start, end)
@@ -53,8 +52,8 @@ def next_features(s: Record, channels: Record, seconds: float, clip: bool) -> bo
             if math.isnan(c.levels[slot]):  # the channel's first value
                 c.levels[:] = value
                 c.total = math.nan
-            if clip and c.trust[0] > 0.5 and slot + s.steps:
-                mean, limit = c.total / BINS, tuning.GLITCH * c.reach
+            if clip and c.trust[0] > 0.5:
+                mean, limit = c.total / BINS, GLITCH * c.reach
                 value = min(max(value, mean - limit), mean + limit)
             c.total += value - c.levels[slot]
             c.levels[slot] = value
@@ -67,7 +66,5 @@ def next_features(s: Record, channels: Record, seconds: float, clip: bool) -> bo
         older = c.levels[slot - 2] + c.levels[slot - 3]
         c.trail[0, row] = math.nan if c.absent else 0.5 * newer - c.total / BINS
         c.trail[1, row] = math.nan if c.absent else newer - older
-        present |= not c.absent
     s.stepped += seconds
     s.steps += 1
-    return present

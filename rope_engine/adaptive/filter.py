@@ -4,12 +4,19 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive import tuning
 from rope_engine.adaptive.state import BINS, TEMPOS, TRAIL
 from rope_engine.jit import Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, lesser, load, spread, store, total
 
 MIDDLE = TEMPOS // 2
+TEMPO_STEP = 0.05  # of the usual tempo, between neighbouring tempos
+TEMPO_LEAK = 0.054  # chance in each step of moving to either neighbour
+TEMPO_PULL = 0.02  # added towards the usual tempo, for each tempo away from it
+WANDER = 0.02  # chance in each step of slipping a bin either way
+JUMP = 0.01  # chance in each cycle of starting anywhere
+TAIL = 6.4  # noise variances; a miss beyond this is forgiven more and more, as in a t distribution
+UNREST = 4.0  # times the recent miss, added to TAIL: a signal that fits nowhere is trusted less
+UNREST_RATE = 0.05  # per step
 _COS = np.cos(np.arange(BINS) * math.tau / BINS).astype(np.float32)
 _SIN = np.sin(np.arange(BINS) * math.tau / BINS).astype(np.float32)
 _LEAST = np.float32(1e-6)  # keeps products clear of denormal numbers, which are slow
@@ -53,11 +60,11 @@ def weigh_bins(s: Record, channels: Record, likelihood: Singles) -> None:
                 c.weight[0] * (position - c.loop[0, b]) ** 2
                 + c.weight[1] * (velocity - c.loop[1, b]) ** 2
             )
-    tail = tuning.TAIL + tuning.UNREST * s.unrest
+    tail = TAIL + UNREST * s.unrest
     for b in range(BINS):
         likelihood[b] = min(distance[b], 1e30) + tail
     nearest = _least(likelihood)
-    s.unrest += tuning.UNREST_RATE * (min(nearest - tail, 20 * tail) - s.unrest)
+    s.unrest += UNREST_RATE * (min(nearest - tail, 20 * tail) - s.unrest)
     for b in range(BINS):
         odds = nearest / likelihood[b]
         likelihood[b] = odds * math.sqrt(odds) + _LEAST
@@ -82,11 +89,11 @@ def advance(s: Record, likelihood: Singles) -> None:
     _change_tempo(s, mixed)
     mass = east = north = hurry = spread(0)
     for row in range(TEMPOS):
-        extra = (row - MIDDLE) * tuning.TEMPO_STEP
-        wander = tuning.WANDER * (1 - abs(extra))
+        extra = (row - MIDDLE) * TEMPO_STEP
+        wander = WANDER * (1 - abs(extra))
         stay, skip = max(-extra, 0.0) + wander, max(extra, 0.0) + wander
         # A little belief everywhere lets an early beat pull the phase to it at once.
-        jump = spread(tuning.JUMP / BINS**2 * (1.0 if row == MIDDLE else 0.01))
+        jump = spread(JUMP / BINS**2 * (1.0 if row == MIDDLE else 0.01))
         for b in range(0, BINS, WIDTH):
             at = row * _WRAPPED + b
             odds = jump + spread(skip) * load(mixed, at) + spread(stay) * load(mixed, at + 2)
@@ -104,7 +111,7 @@ def advance(s: Record, likelihood: Singles) -> None:
 def _change_tempo(s: Record, mixed: Singles) -> None:
     """Let each tempo leak into its neighbours, more readily towards the usual one."""
     scale = 1 / s.mass
-    leak, pull = scale * tuning.TEMPO_LEAK, scale * tuning.TEMPO_PULL
+    leak, pull = scale * TEMPO_LEAK, scale * TEMPO_PULL
     for row in range(TEMPOS):
         side = row - MIDDLE
         slower, faster = max(row - 1, 0), min(row + 1, TEMPOS - 1)

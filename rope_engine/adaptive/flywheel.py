@@ -6,10 +6,18 @@ not. The flywheel follows the filter through the punctual parts and coasts throu
 
 import math
 
-from rope_engine.adaptive import tuning
 from rope_engine.adaptive.filter import wrap
 from rope_engine.adaptive.state import BINS, SECTORS
 from rope_engine.jit import Record, kernel
+
+FLY_GAIN = 48.0  # per cycle: the pull towards the filter's phase in the most punctual part
+FIRST_JITTER = 0.02  # cycles; a person's usual mean lateness
+JITTER_PRIOR = 4.0  # cycles of evidence that this is worth
+JITTER_RATE = 0.05  # per cycle
+JITTER_CLIP = 3.0  # times the jitter; one odd cycle counts for no more
+JITTER_FLOOR = 0.002  # cycles
+JITTER_SLACK = 1.2  # times the least jitter, within which a part is fully relied on
+RELIANCE_POWER = 6  # beyond that, reliance falls with this power
 
 
 @kernel
@@ -18,7 +26,7 @@ def start_flywheel(s: Record) -> None:
     s.steady = s.phase
     s.strain, s.reliance, s.sector = 0.0, 1.0, math.floor(s.phase * SECTORS)
     s.entered[:] = math.nan
-    s.jitter[:] = tuning.FIRST_JITTER
+    s.jitter[:] = FIRST_JITTER
 
 
 @kernel
@@ -30,7 +38,7 @@ def turn_flywheel(s: Record) -> float:
     before = s.steady
     s.steady += 1 / BINS
     pull = wrap(s.phase - s.steady)
-    s.steady += tuning.FLY_GAIN / BINS * s.reliance * s.focus * pull
+    s.steady += FLY_GAIN / BINS * s.reliance * s.focus * pull
     s.strain += (pull * pull - s.strain) / BINS
     return float(s.steady - before)
 
@@ -42,11 +50,11 @@ def _enter(s: Record, sector: int) -> None:
     entered = s.stepped - (s.phase - sector / SECTORS) * s.period
     late = abs((entered - s.entered[at]) / s.period - 1)
     if late < 0.5:
-        rate = max(1 / (s.lessons + tuning.JITTER_PRIOR), tuning.JITTER_RATE)
-        s.jitter[at] += rate * (min(late, tuning.JITTER_CLIP * s.jitter[at]) - s.jitter[at])
-        s.jitter[at] = max(s.jitter[at], tuning.JITTER_FLOOR)
+        rate = max(1 / (s.lessons + JITTER_PRIOR), JITTER_RATE)
+        s.jitter[at] += rate * (min(late, JITTER_CLIP * s.jitter[at]) - s.jitter[at])
+        s.jitter[at] = max(s.jitter[at], JITTER_FLOOR)
     s.sector, s.entered[at] = sector, entered
     least = s.jitter[at]
     for other in range(SECTORS):
         least = min(least, s.jitter[other])
-    s.reliance = min(1.0, tuning.JITTER_SLACK * least / s.jitter[at]) ** tuning.RELIANCE_POWER
+    s.reliance = min(1.0, JITTER_SLACK * least / s.jitter[at]) ** RELIANCE_POWER

@@ -4,11 +4,16 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive import tuning
-from rope_engine.adaptive.state import BINS, FEATURES, TRAIL
+from rope_engine.adaptive.state import BINS, FEATURES, TRAIL, VELOCITY
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
 
 HINDSIGHT = 0.2  # cycles that pass before a cycle is learned from
+LEARNING_RATE = 0.1  # per cycle, once the loop holds ten
+ODD_CYCLE = 2.5  # times the usual miss; a cycle beyond it is learned from less
+NOISE_FLOOR = 0.01  # of a feature's variance, so that a perfect channel cannot drown the others
+VELOCITY_WEIGHT = 2.25  # against position: velocity suffers less from a wandering baseline
+PATH_BEND = 0.3  # odds that a path stays or skips a bin, against moving on by one
+PATH_SMOOTH = 2  # steps each side over which a path is averaged, to fall between bins
 _EDGES = BINS + 1
 _WRAPPED = BINS + 2
 _PADDED = BINS + 3
@@ -44,8 +49,8 @@ def set_weights(s: Record, channels: Record) -> None:
                 # A loop of few cycles still holds some of their noise.
                 real = max(c.power[f] - c.noise[f] / min(s.lessons + 1, 20), 0.01 * c.power[f])
                 c.trust[f] = (real / (real + c.noise[f])) ** 2
-                share = c.trust[f] * (tuning.VELOCITY if f else 1.0)
-                c.weight[f] = share / (c.noise[f] + tuning.NOISE_FLOOR * c.power[f])
+                share = c.trust[f] * (VELOCITY_WEIGHT if f == VELOCITY else 1.0)
+                c.weight[f] = share / (c.noise[f] + NOISE_FLOOR * c.power[f])
                 total += share
     for i in range(len(channels)):
         for f in range(FEATURES):
@@ -70,7 +75,7 @@ def extend_paths(s: Record, likelihood: Singles) -> None:
         before[b + 2] = s.best_path[b]
         best += s.best_path[b]
     before[0], before[1] = before[BINS], before[BINS + 1]
-    scale, bend = np.float32(1) / best, np.float32(tuning.PATH_BEND)
+    scale, bend = np.float32(1) / best, np.float32(PATH_BEND)
     moves = s.moves[(s.steps - 1) % TRAIL]
     for b in range(BINS):
         stay, move, skip = before[b + 2] * bend, before[b + 1], before[b] * bend
@@ -86,7 +91,7 @@ def learn(s: Record, channels: Record) -> None:
     if not _trace_cycle(s, when):
         return
     s.lessons += 1
-    rate = max(1 / s.lessons, tuning.LEARNING_RATE)
+    rate = max(1 / s.lessons, LEARNING_RATE)
     shift, slope = scratch(BINS, np.float64), scratch(BINS, np.float64)
     slope[:] = 1e-12
     slid = 0.0
@@ -123,7 +128,7 @@ def _trace_cycle(s: Record, when: Floats) -> bool:
         path[count - 1 - back] = at
         at -= s.moves[(s.steps - 1 - back) % TRAIL, at % BINS]
     for p in range(count):
-        reach = min(int(tuning.PATH_SMOOTH), p, count - 1 - p)
+        reach = min(PATH_SMOOTH, p, count - 1 - p)
         total = 0.0
         for q in range(p - reach, p + reach + 1):
             total += path[q]
@@ -153,7 +158,7 @@ def _average_in(s: Record, c: Record, f: int, when: Floats, rate: float, slope: 
         change[b] = 0.0 if math.isnan(value) else value - loop[b]
         miss += change[b] * change[b] / BINS
     # A cycle far from the loop is more likely a stumble than the new shape.
-    usual = tuning.ODD_CYCLE * (c.noise[f] + tuning.NOISE_FLOOR * c.power[f])
+    usual = ODD_CYCLE * (c.noise[f] + NOISE_FLOOR * c.power[f])
     if miss > usual > 0:
         rate *= math.sqrt(usual / miss)
     slid = 0.0

@@ -2,7 +2,6 @@
 
 import math
 
-from rope_engine.adaptive import tuning
 from rope_engine.adaptive.anchor import place_zero, recall_zero, remember_loop
 from rope_engine.adaptive.evidence import evidence, smoothness
 from rope_engine.adaptive.features import next_features, start_features
@@ -10,9 +9,10 @@ from rope_engine.adaptive.filter import start_filter, wrap
 from rope_engine.adaptive.flywheel import start_flywheel
 from rope_engine.adaptive.history import latest
 from rope_engine.adaptive.learning import first_loop, set_weights
+from rope_engine.adaptive.losing import lose
 from rope_engine.adaptive.match import measure, update_noise
 from rope_engine.adaptive.state import AT_START, BINS
-from rope_engine.adaptive.tracking import begin_output, catch_up, lose
+from rope_engine.adaptive.tracking import begin_output, catch_up
 from rope_engine.jit import Record, kernel
 from rope_engine.tracker import (
     CHANGED,
@@ -22,6 +22,10 @@ from rope_engine.tracker import (
     TRACKING,
 )
 
+WORST = 0.55  # the usual match that following rough noise would give
+SMOOTH_WORST = 0.2  # added for a smooth signal
+FIRST_SPREAD = 0.1  # of the match, until it has been measured
+
 
 @kernel
 def lock(s: Record, channels: Record, period: float) -> None:
@@ -30,7 +34,7 @@ def lock(s: Record, channels: Record, period: float) -> None:
     switching = status == TRACKING
     remember_loop(s, channels)
     _, agreement, first, cycles = evidence(s, channels, period)
-    s.worst_match = tuning.WORST + tuning.SMOOTH_WORST * smoothness(channels)
+    s.worst_match = WORST + SMOOTH_WORST * smoothness(channels)
     start = latest(s) - period - first
     start_features(s, channels, start, first, period)
     for _ in range(BINS):
@@ -47,7 +51,7 @@ def lock(s: Record, channels: Record, period: float) -> None:
     update_noise(s, channels)
     set_weights(s, channels)
     measure(s, channels)
-    s.usual_match, s.match_spread = min(s.match, agreement), tuning.FIRST_SPREAD
+    s.usual_match, s.match_spread = min(s.match, agreement), FIRST_SPREAD
     if s.usual_match < s.worst_match:
         s.known, s.lessons, s.answer[STATUS] = 0, 0.0, status
         if switching:

@@ -2,7 +2,7 @@
 
 import math
 
-from rope_engine.adaptive import tuning
+from rope_engine.adaptive.learning import NOISE_FLOOR, ODD_CYCLE
 from rope_engine.adaptive.state import (
     BINS,
     BLOCKS,
@@ -14,10 +14,15 @@ from rope_engine.adaptive.state import (
     SUM_Y,
     SUM_YY,
     TRAIL,
+    VELOCITY,
 )
 from rope_engine.jit import Record, kernel
 
 BLOCK = BINS // BLOCKS  # steps
+SIZE_RANGE = 0.5  # a movement from this size up to its inverse still matches fully
+LINGER = 0.5  # of the loop's variance: the least that a cycle is expected to show
+NOISE_RATE = 0.15  # per cycle
+FIRST_NOISE = 0.45  # the rate is at least this over the number of cycles learned
 
 
 @kernel
@@ -65,8 +70,7 @@ def _moments(c: Record, f: int) -> tuple[float, float, float, float]:
 @kernel
 def measure(s: Record, channels: Record) -> float:
     """Set `match` and `vigour`. Return the share of the last cycle in which there was signal."""
-    moving = 1e-12
-    match, vigour, total, covered = 0.0, 0.0, 0.0, 0.0
+    match = total = vigour = moving = covered = 0.0
     for i in range(len(channels)):
         c = channels[i]
         for f in range(FEATURES):
@@ -74,30 +78,31 @@ def measure(s: Record, channels: Record) -> float:
             if c.trust[f] == 0 or present == 0:
                 continue
             # Lingering on a flat part of the loop must not pass for following it.
-            loop = max(loop, tuning.LINGER * c.power[f] * present)
+            loop = max(loop, LINGER * c.power[f] * present)
             size = math.sqrt(signal / loop)
             say = c.trust[f] * present
-            fair = min(max(size, tuning.SIZE_RANGE), 1 / tuning.SIZE_RANGE)
+            fair = min(max(size, SIZE_RANGE), 1 / SIZE_RANGE)
             match += say * 2 * shared / (signal / fair + loop * fair)
-            vigour += say * min(size, 1.0) * f
-            moving += say * f
+            if f == VELOCITY:  # after a stop, the position's mean takes a cycle to settle
+                vigour += say * min(size, 1.0)
+                moving += say
             total += say
             covered = max(covered, present)
     s.match = max(match / total, 0.0) if total > 0 else 0.0
-    s.vigour = vigour / moving
+    s.vigour = vigour / moving if moving > 0 else 0.0
     return covered
 
 
 @kernel
 def update_noise(s: Record, channels: Record) -> None:
     """Move each feature's noise level towards its miss over the last cycle."""
-    rate = max(tuning.FIRST_NOISE / s.lessons, tuning.NOISE_RATE)
+    rate = max(FIRST_NOISE / s.lessons, NOISE_RATE)
     for i in range(len(channels)):
         c = channels[i]
         for f in range(FEATURES):
             signal, loop, shared, present = _moments(c, f)
             miss = max(signal + loop - 2 * shared, 0.0)
-            usual = tuning.ODD_CYCLE * (c.noise[f] + tuning.NOISE_FLOOR * c.power[f])
+            usual = ODD_CYCLE * (c.noise[f] + NOISE_FLOOR * c.power[f])
             if s.lessons > 1 and miss > usual > 0:
                 miss = math.sqrt(miss * usual)
             c.noise[f] += rate * present * (miss - c.noise[f])

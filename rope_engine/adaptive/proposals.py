@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from rope_engine.adaptive import tuning
 from rope_engine.adaptive.warping import TINY, ZERO
 from rope_engine.adaptive.windows import read_levels
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
@@ -17,6 +16,7 @@ FIRST_LAG, LAST_LAG = 16, TOP_LAG + 2  # and tries a few more, to see its peaks
 LAGS = LAST_LAG + 1 - FIRST_LAG
 STRIDE = 5  # points across which a change of position is taken
 POINTS = 2 * LAST_LAG
+PLAUSIBLE = 0.6  # the agreement that some channel must reach for a period to be tested
 _LEVELS = POINTS + STRIDE + 3
 _PADDED = POINTS + WIDTH
 _LANES = 2 * WIDTH
@@ -47,7 +47,7 @@ def propose(s: Record, channels: Record, octave: int) -> tuple[float, int]:
     for j in range(1, TOP_LAG - FIRST_LAG + 1 + (octave > 0)):
         if votes[j] > max(tallest, votes[j - 1]) and votes[j] >= votes[j + 1]:
             best, tallest = j, votes[j]
-    if best == 0 or loudest[best] < tuning.PROPOSAL:
+    if best == 0 or loudest[best] < PLAUSIBLE:
         return 0.0, moving
     period = step * (FIRST_LAG + best + vertex(votes[best - 1], votes[best], votes[best + 1]))
     return period if period >= MIN_SAMPLES * s.spacing else 0.0, moving

@@ -14,6 +14,7 @@ TRAIL = 128  # steps kept for learning: a slow cycle and some hindsight; a power
 BLOCKS = 8  # the match covers the last cycle, and moves on in this many blocks
 WINDOW = 256  # points in the longest stretch that the period search compares
 FEATURES = 2  # for each channel: its position, then its velocity
+VELOCITY = 1
 # Sums over a block, for the signal's features (x) and the loop's (y).
 SUM_X, SUM_Y, SUM_XX, SUM_YY, SUM_XY, SUM_COUNT = range(6)
 
@@ -24,8 +25,8 @@ STREAM = np.dtype(
         ("tick", "f8"),
         ("origin", "f8"),  # the time at which tick 0 starts
         ("ticks", "i8"),  # completed so far
-        ("now", "f8"),  # the latest sample with any value
-        ("spacing", "f8"),  # mean time between such samples
+        ("now", "f8"),  # the latest sample taken in
+        ("spacing", "f8"),  # mean time between samples with values
         ("bridge", "f8"),  # the longest gap that is interpolated
         ("valued", "f8"),  # when the latest value came
         ("gap", "f8"),  # the length of the latest gap that was not bridged
@@ -34,7 +35,7 @@ STREAM = np.dtype(
         # Period search.
         ("next_search", "f8"),
         ("rival", "f8"),  # a period that fits better than the tracked one
-        ("rival_lead", "f8"),  # for how long it has, in its own cycles
+        ("rival_lead", "f8"),  # its advantage, summed over cycles
         # Filter. Phases are in cycles and are not wrapped.
         ("known", "i8"),  # whether there is a learned loop
         ("period", "f8"),
@@ -44,10 +45,16 @@ STREAM = np.dtype(
         ("phase", "f8"),  # where on the loop the filter puts the signal
         ("tempo", "f8"),  # the filter's mean tempo; 1 is one loop a period
         ("focus", "f8"),  # 1 when the filter is sure of the phase, 0 when it has no idea
-        ("steady", "f8"),  # a flywheel that follows `phase`
-        ("strain", "f8"),  # mean square of the pull on that flywheel
+        ("unrest", "f8"),  # recent distance to the nearest bin, in noise variances
         ("mass", "f8"),  # the sum of `belief`
         ("belief", "f4", (TEMPOS, BINS)),
+        # Flywheel.
+        ("steady", "f8"),  # its phase
+        ("strain", "f8"),  # mean square of the filter's pull on it
+        ("sector", "i8"),  # that `phase` is in
+        ("reliance", "f8"),  # on the filter in this sector, 0 to 1
+        ("entered", "f8", SECTORS),  # when each was last entered
+        ("jitter", "f8", SECTORS),  # mean lateness there, in cycles
         # Learning.
         ("best_path", "f4", BINS),  # odds of the likeliest path that ends in each bin
         ("moves", "u1", (TRAIL, BINS)),  # bins by which each such path moved at each step
@@ -55,9 +62,9 @@ STREAM = np.dtype(
         ("lessons", "f8"),  # cycles in the learned loop
         # Match.
         ("match", "f8"),
-        ("vigour", "f8"),  # the signal's size over the loop's
+        ("vigour", "f8"),  # the signal's speed over the loop's
         ("usual_match", "f8"),
-        ("worst_match", "f8"),
+        ("worst_match", "f8"),  # a usual match below this is no rhythm
         ("match_spread", "f8"),
         ("doubt", "f8"),  # how far and how long the match has been too low
         ("locked", "f8"),  # when this loop's first cycle began
@@ -67,17 +74,12 @@ STREAM = np.dtype(
         ("anchor_changed", "i8"),
         ("zero", "f8"),  # where on the loop it lies
         ("peak_channel", "i8"),
-        ("peak_sign", "f8"),  # 0 until a peak is chosen
+        ("peak_sign", "f8"),  # 1 for a top, -1 for a trough
         ("fit", "f8"),  # of the loop to the baseline
         ("runner_up", "f8"),  # the fit of the next best alignment
         ("past_zero", "f8", 2),  # of the remembered loops
         ("past_period", "f8", 2),
         ("past_lessons", "f8", 2),
-        ("unrest", "f8"),
-        ("sector", "i8"),
-        ("entered", "f8", SECTORS),
-        ("jitter", "f8", SECTORS),
-        ("reliance", "f8"),
         # Output.
         ("lead", "f8"),
         ("shown", "f8"),  # the phase given out, before `lead`

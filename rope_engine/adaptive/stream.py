@@ -5,13 +5,13 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from rope_engine.adaptive import tuning
 from rope_engine.adaptive.anchor import place_zero
 from rope_engine.adaptive.filter import wrap
 from rope_engine.adaptive.history import latest, record
+from rope_engine.adaptive.losing import lose
 from rope_engine.adaptive.search import challenge, listen
 from rope_engine.adaptive.state import HISTORY
-from rope_engine.adaptive.tracking import begin_output, catch_up, lose, target
+from rope_engine.adaptive.tracking import begin_output, catch_up, target
 from rope_engine.jit import Floats, Record, entry, kernel
 from rope_engine.tracker import (
     CONFIDENCE,
@@ -26,7 +26,10 @@ from rope_engine.tracker import (
     TRACKING,
 )
 
+WAIT = 0.35  # cycles; a body that is later than this is taken to be early for the next cycle
+SHORTEST = 0.2  # of a period; passing zero again sooner completes no cycle
 LAST_PHASE = math.nextafter(math.tau, 0)
+STRAIN = 0.06  # cycles of pull on the flywheel that halve the confidence
 
 
 @entry
@@ -77,8 +80,8 @@ def _answer(s: Record, t: float) -> None:
         return
     # The phase never runs backwards: when the body is late, it waits.
     ahead = target(s, t) - s.shown
-    shown = s.shown + max(wrap(ahead - 0.15) + 0.15, 0.0)
-    if math.floor(shown) > math.floor(s.shown) and t - s.wrapped > 0.2 * s.period:
+    shown = s.shown + max(wrap(ahead + WAIT - 0.5) - WAIT + 0.5, 0.0)
+    if math.floor(shown) > math.floor(s.shown) and t - s.wrapped > SHORTEST * s.period:
         wrapped = max(s.wrapped, t - min((shown - math.floor(shown)) * s.period, s.spacing))
         s.answer[DURATION], s.answer[MATCH] = wrapped - s.wrapped, s.match
         s.wrapped = wrapped
@@ -90,4 +93,4 @@ def _answer(s: Record, t: float) -> None:
     s.answer[PHASE] = min(math.tau * (phase - math.floor(phase)), LAST_PHASE)
     s.answer[CYCLE] = max(s.answer[CYCLE], s.count)
     s.answer[PERIOD] = 1 / s.rate
-    s.answer[CONFIDENCE] = min(s.match, 1.0) * s.focus / (1 + s.strain / tuning.STRAIN**2)
+    s.answer[CONFIDENCE] = min(s.match, 1.0) * s.focus / (1 + s.strain / STRAIN**2)

@@ -79,6 +79,9 @@ class AdaptiveTracker:
         means = np.nan_to_num(self._channels["total"]) / BINS
         return turned(self._channels["loop"][:, 0].T + means, s["zero"] + DELAY / BINS)
 
+    def trust(self) -> Floats:
+        return self._channels["trust"][:, 0]
+
     def alignment(self) -> Alignment | None:
         s = self._stream[0]
         if s["anchor"] != AT_BASELINE or s["answer"][STATUS] != TRACKING:

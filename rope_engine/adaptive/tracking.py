@@ -1,23 +1,29 @@
-"""Following a learned loop step by step, and deciding when it is lost or found again."""
+"""Following a learned loop step by step."""
 
 import math
 
 import numpy as np
 
-from rope_engine.adaptive import tuning
 from rope_engine.adaptive.anchor import place_zero
 from rope_engine.adaptive.features import next_features
 from rope_engine.adaptive.filter import advance, weigh_bins
 from rope_engine.adaptive.flywheel import turn_flywheel
 from rope_engine.adaptive.history import latest
 from rope_engine.adaptive.learning import HINDSIGHT, extend_paths, learn, set_weights
+from rope_engine.adaptive.losing import is_back, judge
 from rope_engine.adaptive.match import BLOCK, add_step, measure, update_noise
 from rope_engine.adaptive.proposals import OCTAVES, SLACK
 from rope_engine.adaptive.state import BINS
 from rope_engine.jit import Record, kernel, scratch
-from rope_engine.tracker import CHANGED, LOST, NO_DATA, REASON, STATUS, STOPPED, TRACKING
+from rope_engine.tracker import STATUS, TRACKING
 
 MAX_SPEED = 6.0  # bins a step; a faster move is a jump, and says little about the tempo
+PERIOD_RATE = 0.1  # per cycle; slow, so that one stumble does not change the period
+FIRST_PERIOD = 0.5  # the rate is at least this over the number of cycles learned
+URGENT = 0.08  # of the usual tempo; beyond this the period follows ever faster
+RATE_MEMORY = 2.0  # cycles over which the reported period is averaged
+UNSURE = 2.2  # tau_max after the onset, until which a longer cycle may yet show itself
+SURE = 0.85  # the match below which that is suspected
 
 
 @kernel
@@ -37,8 +43,9 @@ def catch_up(s: Record, channels: Record, judging: bool) -> None:
         if s.steps % BLOCK == 0 and judging:
             covered = measure(s, channels)
             if tracking:
-                _judge(s, covered)
-            elif _is_back(s, covered):
+                _suspect_period(s)
+                judge(s, covered)
+            elif is_back(s, covered):
                 _resume(s)
         if s.phase >= s.next_lesson:
             s.next_lesson = math.floor(s.phase - HINDSIGHT) + 1 + HINDSIGHT
@@ -53,57 +60,23 @@ def catch_up(s: Record, channels: Record, judging: bool) -> None:
 def _adapt_period(s: Record, moved: float) -> None:
     """Follow the body's tempo: `rate` soon, and `period`, which sets the step, with care."""
     speed = min(max(moved * BINS, -MAX_SPEED), MAX_SPEED)
-    s.rate += (speed / s.period - s.rate) / (tuning.RATE_MEMORY * BINS)
+    s.rate += (speed / s.period - s.rate) / (RATE_MEMORY * BINS)
     s.rate = min(max(s.rate, 0.5 / s.period), 2 / s.period)
     # Near the edge of the filter's tempos the period must move fast, to keep them in reach.
     extra = s.tempo - 1
-    hurry = speed - 1 + extra * (1 + (extra / tuning.URGENT) ** 2)
-    gain = max(tuning.PERIOD_RATE, tuning.FIRST_PERIOD / s.lessons)
+    hurry = speed - 1 + extra * (1 + (extra / URGENT) ** 2)
+    gain = max(PERIOD_RATE, FIRST_PERIOD / s.lessons)
     period = s.period * (1 - gain * hurry / BINS)
     s.period = min(max(period, s.tau_max / 2**OCTAVES), SLACK * s.tau_max)
 
 
 @kernel
-def _judge(s: Record, covered: float) -> None:
-    """Once a block: weigh the match against what is usual for this movement."""
-    cycles = BLOCK / BINS
-    match = s.match * min(1.0, s.vigour / tuning.STILL) if covered > 0.25 else 0.0
-    low = min(tuning.LOW * s.usual_match, s.usual_match - tuning.SPREADS * s.match_spread)
-    shortfall = max(low, tuning.LOWEST) - match
-    s.doubt = max(0.0, s.doubt + cycles * min(shortfall, tuning.DOUBT_CAP) / tuning.PATIENCE)
-    if match < tuning.SURE * s.usual_match:
+def _suspect_period(s: Record) -> None:
+    """A poor match may mean a wrong period: search soon, and hold back a young lock's count."""
+    if s.match < SURE * s.usual_match:
         s.next_search = min(s.next_search, s.now + 0.5 * s.tau_max)
-    young = s.now - s.locked < tuning.UNSURE * s.tau_max and s.period < 0.5 * SLACK * s.tau_max
-    s.suspect = young and (s.suspect or match < tuning.SURE)
-    if s.doubt == 0:
-        rate = max(1 / (s.lessons + 1), tuning.USUAL_RATE)
-        s.usual_match += cycles * rate * (match - s.usual_match)
-    s.match_spread += cycles * tuning.SPREAD_RATE * (abs(match - s.usual_match) - s.match_spread)
-    if s.doubt >= 1 or s.usual_match < s.worst_match:
-        lose(s, NO_DATA if covered < 0.5 else STOPPED if s.vigour < tuning.STILL else CHANGED)
-
-
-@kernel
-def lose(s: Record, reason: int) -> None:
-    """Stop giving a phase. The loop is kept, unless it never matched well."""
-    s.answer[STATUS], s.answer[REASON] = LOST, reason
-    s.known = s.usual_match >= s.worst_match
-    s.lost = s.now
-    s.pending, s.next_search = 0.0, s.now + s.tau_max / tuning.SEARCHES
-
-
-@kernel
-def just_lost(s: Record) -> bool:
-    """Soon after a loss, the known movement coming back is likelier than anything else."""
-    return bool(s.known and s.now - s.lost < tuning.RECENT * s.period)
-
-
-@kernel
-def _is_back(s: Record, covered: float) -> bool:
-    needed = max(
-        (tuning.FOUND if just_lost(s) else tuning.FOUND_LATE) * s.usual_match, s.worst_match
-    )
-    return bool(covered > 0.7 and s.vigour > tuning.STILL and s.match > needed)
+    young = s.now - s.locked < UNSURE * s.tau_max and s.period < 0.5 * SLACK * s.tau_max
+    s.suspect = young and (s.suspect or s.match < SURE)
 
 
 @kernel

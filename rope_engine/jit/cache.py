@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from numba.core import caching
 
-_CONSTANTS = ("limits", "state", "tracker", "tuning")  # modules whose values kernels compile in
+_CONSTANTS = ("limits", "state", "tracker")  # modules whose values kernels compile in
 
 
 @functools.cache
@@ -32,7 +32,7 @@ class _Locator(caching._CacheLocator):
         self._py_file = source
         in_tree = Path(source).parent / "__pycache__"
         own_name = self.get_suitable_cache_subpath(source)
-        if chosen := numba.config.CACHE_DIR:
+        if chosen := getattr(numba.config, "CACHE_DIR", ""):
             self._path = Path(chosen) / own_name
         elif os.access(in_tree.parent, os.W_OK) or any(in_tree.glob("*.nbi")):
             self._path = in_tree

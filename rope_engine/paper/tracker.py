@@ -57,6 +57,9 @@ class PaperTracker:
     def loop(self) -> Floats | None:
         return turned(self._own_loop(), -self._record["offset"]) if self._tracking else None
 
+    def trust(self) -> Floats:
+        return np.ones(len(self._held))
+
     def alignment(self) -> Alignment | None:
         baseline = self._settings.baseline
         if baseline is None or (loop := self.loop()) is None:
