@@ -1,10 +1,10 @@
-"""Turning what callers pass into arrays of numbers."""
+"""Turning what callers pass into arrays of numbers, or into an error that says what is wrong."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rope_engine.errors import InputError
-from rope_engine.limits import MAX_MAGNITUDE
+from rope_engine.limits import MAX_CHANNELS, MAX_MAGNITUDE
 
 
 def as_floats(values: ArrayLike, field: str) -> NDArray[np.float64]:
@@ -31,3 +31,39 @@ def as_finite(values: ArrayLike, field: str) -> NDArray[np.float64]:
         )
     array.flags.writeable = False
     return array
+
+
+def plain(array: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the one kind of array that the kernels are compiled for."""
+    return array if array.flags.carray else np.array(array, order="C")
+
+
+def one_time(t: float) -> float:
+    """Return a single stamp of any numeric type as a float."""
+    stamp = as_floats(t, "t")
+    if stamp.ndim:
+        raise InputError("t must be one time; pass a block to process().", field="t")
+    return float(stamp)
+
+
+def check_channels(channels: int, expected: int | None) -> None:
+    """Refuse a number of channels that is not the stream's, or that no stream may have."""
+    if expected not in (None, channels):
+        message = f"x has {channels} channels, but this stream has {expected}."
+    elif not 1 <= channels <= MAX_CHANNELS:
+        message = f"x has {channels} channels; it must have 1 to {MAX_CHANNELS}."
+    else:
+        return
+    raise InputError(message, field="x", code="wrong_channels")
+
+
+def out_of_range(index: int, stamp: float, row: NDArray[np.float64]) -> InputError:
+    """Return the error for a sample whose stamp or values are too large."""
+    limit = f"within ±{MAX_MAGNITUDE:g}"
+    if not abs(stamp) <= MAX_MAGNITUDE:
+        return InputError(f"t of sample {index} must be a number {limit}.", field="t")
+    channel = int(np.argmax(np.abs(row) > MAX_MAGNITUDE))
+    return InputError(
+        f"x of sample {index}, channel {channel}, must be {limit}, or missing (NaN or null).",
+        field="x",
+    )

@@ -1,7 +1,6 @@
 """PhaseEstimator: checks samples, keeps the clock, and hands them to a method."""
 
 import dataclasses
-import importlib
 import math
 from typing import Any, Literal
 
@@ -9,19 +8,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rope_engine import snapshot
-from rope_engine.arrays import as_floats
+from rope_engine.adaptive import AdaptiveTracker
+from rope_engine.arrays import as_floats, check_channels, one_time, out_of_range, plain
 from rope_engine.clock import CLOCK, PATIENCE, admit
 from rope_engine.errors import InputError, SnapshotError
-from rope_engine.events import events_in, tally
+from rope_engine.events import copy_out, events_at
 from rope_engine.geometry import Baseline, Frame
 from rope_engine.jit import Floats
-from rope_engine.limits import MAX_CHANNELS, MAX_MAGNITUDE
 from rope_engine.loops import main_peak, turned
-from rope_engine.results import REASONS, STATUSES, Alignment, Estimate, Estimates, Reason, Status
+from rope_engine.paper import PaperTracker
+from rope_engine.results import (
+    REASONS,
+    STATUSES,
+    Alignment,
+    Estimate,
+    Estimates,
+    Event,
+    Reason,
+    Status,
+)
 from rope_engine.settings import Method, Settings, Zero
-from rope_engine.tracker import ROWS, Tracker
+from rope_engine.tracker import CYCLE, PHASE, ROWS, STATUS, Tracker
 
-_TRACKERS = {"adaptive": "AdaptiveTracker", "paper": "PaperTracker"}
+_TRACKERS: dict[Method, type[Tracker]] = {"adaptive": AdaptiveTracker, "paper": PaperTracker}
+_BLOCK = 4096  # samples to a table, which then stays in the processor's cache
 _FLOAT = np.dtype(np.float64)
 _SLOW_RATE = 2.5  # Hz; no rhythm at a rate below this more likely means milliseconds
 _FROZEN_SAMPLES = 5000  # with the very first stamp: more than a second's worth at any rate
@@ -35,7 +45,7 @@ class PhaseEstimator:
     baseline: a loop whose first row is phase zero (tethered mode).
     frame: this body's axes, to compare it with a baseline that faces another way.
     lead: return the phase expected this many seconds ahead (adaptive).
-    zero: without a baseline, phase zero is where the rhythm began ("start") or on the loop's
+    zero: without a baseline, phase zero is where the lock began ("start") or on the loop's
         main peak ("peak") (adaptive).
     window: how far to search (behind, ahead) of the last match, as shares of the loop. None is
         the authors' (0.05, 0.15), and (1, 1) is the whole loop (paper).
@@ -67,23 +77,23 @@ class PhaseEstimator:
         self._latest = Estimate(math.nan, 0, math.nan, 0.0, Status.LISTENING)
         self._status = 0
         self._reason = 0
-        # `update` reuses these, as making arrays would cost more than the estimate.
-        self._stamp, self._time = np.empty(1), np.empty(1)
-        self._row, self._column = np.empty((1, 0)), np.empty((ROWS, 1))
 
     def update(self, t: float, x: ArrayLike) -> Estimate:
         """Take one sample: a number, or one number for each channel."""
         row = x if type(x) is np.ndarray and x.dtype is _FLOAT else as_floats(x, "x")
-        if row.ndim > 1 or row.size != self._channels:
+        if self._tracker is None or row.ndim > 1 or row.size != self._channels:
             return self._update_first(t, row)
-        self._stamp[0] = t if isinstance(t, float) else _one_time(t)
-        self._row[0] = row
-        self._run(self._stamp, self._row, self._time, self._column)
-        cycle, status = self._latest.cycle, self._status
-        latest = self._remember(self._column.ravel().tolist())
-        if latest.cycle == cycle and self._status == status:
+        stamps, rows, times, table, cells = self._one
+        stamps[0] = t if isinstance(t, float) else one_time(t)
+        rows[0] = row
+        if admit(self._clock, stamps, rows, times) >= 0:
+            raise out_of_range(0, stamps[0], rows[0])
+        self._tracker.run(times, rows, table)
+        cycle, status, column = self._latest[1], self._status, cells.tolist()
+        latest = self._remember(column)
+        if latest[1] == cycle and self._status == status:
             return latest
-        return latest._replace(events=tuple(events_in(self._column, self._base, cycle, status)))
+        return latest._replace(events=tuple(events_at(0, column, self._base, cycle, status)))
 
     def process(self, times: ArrayLike, samples: ArrayLike) -> Estimates:
         """Take a block of shape (samples, channels), or (samples,) for one channel."""
@@ -96,17 +106,27 @@ class PhaseEstimator:
                 code="wrong_shape",
             )
         count = len(t)
-        table = np.empty((ROWS, count))
-        out = Estimates(
-            table[0], np.empty(count, np.int64), table[2], table[3], np.empty(count, np.uint8)
-        )
+        floats = np.empty((3, count))
+        cycles, statuses = np.empty(count, np.int64), np.empty(count, np.uint8)
+        events: list[Event] = []
         if count:
-            self._run(_plain(t), _plain(x.reshape(count, x.size // count)), np.empty(count), table)
-            before = (self._base, self._latest.cycle, self._status)
-            if tally(table, *before, out.cycle, out.status_codes):
-                out.events = tuple(events_in(table, *before))
-            self._remember(table[:, -1].tolist())
-        return out
+            # The samples' times borrow the row that their phases then overwrite.
+            x, clean = plain(x if x.ndim == 2 else x[:, None]), floats[0]
+            tracker = self._admit(plain(t), x, clean)
+            for start in range(0, count, _BLOCK):
+                block = slice(start, start + _BLOCK)
+                table = np.empty((ROWS, min(_BLOCK, count - start)))
+                tracker.run(clean[block], x[block], table)
+                cycle, status, last = self._latest.cycle, self._status, table[:, -1].tolist()
+                changes = copy_out(
+                    table, start, self._base, cycle, status, floats, cycles, statuses
+                )
+                for i in map(int, table[PHASE, :changes].tolist() if changes else ()):
+                    column = table[:, i].tolist()
+                    events += events_at(start + i, column, self._base, cycle, status)
+                    cycle, status = self._base + int(column[CYCLE]), int(column[STATUS])
+                self._remember(last)
+        return Estimates(floats[0], cycles, floats[1], floats[2], statuses, tuple(events))
 
     def reconfigure(self, **changes: Any) -> bool:
         """Change any of the constructor's keywords. Return whether it has to listen again."""
@@ -235,12 +255,13 @@ class PhaseEstimator:
         tracker = self._tracker.state if self._tracker else {}
         return {"clock": self._clock} | {f"tracker.{name}": a for name, a in tracker.items()}
 
-    def _start(self, channels: int) -> None:
-        method = self._settings.method
-        module = importlib.import_module(f"rope_engine.{method}")
-        self._tracker = getattr(module, _TRACKERS[method])(self._settings, channels)
+    def _start(self, channels: int) -> Tracker:
+        self._tracker = _TRACKERS[self._settings.method](self._settings, channels)
         self._channels = channels
-        self._row = np.empty((1, channels))
+        # `update` reuses these, as making arrays would cost more than the estimate.
+        table = np.empty((ROWS, 1))
+        self._one = np.empty(1), np.empty((1, channels)), np.empty(1), table, table[:, 0]
+        return self._tracker
 
     def _update_first(self, t: float, row: Floats) -> Estimate:
         """Take the slow way, which starts the tracker or explains what is wrong."""
@@ -248,19 +269,16 @@ class PhaseEstimator:
             raise InputError(
                 "x must be one sample; pass a block to process().", field="x", code="wrong_shape"
             )
-        events = self.process([_one_time(t)], row.reshape(1, row.size)).events
+        events = self.process([one_time(t)], row.reshape(1, row.size)).events
         return self._latest._replace(events=events)
 
-    def _run(self, stamps: Floats, x: Floats, times: Floats, table: Floats) -> None:
-        channels = x.shape[1]
-        if channels != self._channels:
-            _check_channels(channels, self._channels or self._settings.channels)
-        bad = admit(self._clock, stamps, x, times)
-        if bad >= 0:
-            raise _out_of_range(bad, stamps[bad], x[bad])
-        if self._tracker is None:
-            self._start(channels)
-        self._tracker.run(times, x, table)  # type: ignore[union-attr]
+    def _admit(self, stamps: Floats, x: Floats, times: Floats) -> Tracker:
+        """Check a block and write its times. Return the tracker, which a first block starts."""
+        if x.shape[1] != self._channels:
+            check_channels(x.shape[1], self._channels or self._settings.channels)
+        if (bad := admit(self._clock, stamps, x, times)) >= 0:
+            raise out_of_range(bad, stamps[bad], x[bad])
+        return self._tracker or self._start(x.shape[1])
 
     def _remember(self, column: list[float]) -> Estimate:
         phase, cycle, period, confidence, status, reason, _, _ = column
@@ -272,44 +290,10 @@ class PhaseEstimator:
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache, so that no sample has to wait."""
-    methods: tuple[Method, ...] = ("adaptive", "paper")
     t = np.arange(400) / 50
     x = np.sin(math.tau * t)
-    for method in methods:
+    for method in _TRACKERS:
         estimator = PhaseEstimator(1.5, method=method)
         estimator.process(t, x)
         estimator.reconfigure(baseline=estimator.capture_baseline("peak"), tau_max=2.0)
         estimator.update(8.0, 0.0)
-
-
-def _plain(array: Floats) -> Floats:
-    """Return the one kind of array that the kernels are compiled for."""
-    return array if array.flags.carray else np.array(array, order="C")
-
-
-def _one_time(t: float) -> float:
-    stamp = as_floats(t, "t")
-    if stamp.ndim:
-        raise InputError("t must be one time; pass a block to process().", field="t")
-    return float(stamp)
-
-
-def _check_channels(channels: int, expected: int | None) -> None:
-    if expected not in (None, channels):
-        message = f"x has {channels} channels, but this stream has {expected}."
-    elif not 1 <= channels <= MAX_CHANNELS:
-        message = f"x has {channels} channels; it must have 1 to {MAX_CHANNELS}."
-    else:
-        return
-    raise InputError(message, field="x", code="wrong_channels")
-
-
-def _out_of_range(index: int, stamp: float, row: Floats) -> InputError:
-    limit = f"within ±{MAX_MAGNITUDE:g}"
-    if not abs(stamp) <= MAX_MAGNITUDE:
-        return InputError(f"t of sample {index} must be a number {limit}.", field="t")
-    channel = int(np.argmax(np.abs(row) > MAX_MAGNITUDE))
-    return InputError(
-        f"x of sample {index}, channel {channel}, must be {limit}, or missing (NaN or null).",
-        field="x",
-    )

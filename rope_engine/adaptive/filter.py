@@ -20,6 +20,7 @@ UNREST_RATE = 0.05  # per step
 _COS = np.cos(np.arange(BINS) * math.tau / BINS).astype(np.float32)
 _SIN = np.sin(np.arange(BINS) * math.tau / BINS).astype(np.float32)
 _LEAST = np.float32(1e-6)  # keeps products clear of denormal numbers, which are slow
+_FAR = 1e15  # standard deviations; keeps squares within single precision
 _WRAPPED = BINS + 2
 _CELLS = TEMPOS * _WRAPPED
 
@@ -47,22 +48,18 @@ def start_filter(s: Record) -> None:
 @kernel
 def weigh_bins(s: Record, channels: Record, likelihood: Singles) -> None:
     """Write how likely the newest features are in each bin of the loop; the best gets 1."""
-    distance = scratch(BINS, np.float64)
-    distance[:] = 0
-    row = (s.steps - 1) % TRAIL
+    tail, row = TAIL + UNREST * s.unrest, (s.steps - 1) % TRAIL
+    for b in range(0, BINS, WIDTH):
+        store(likelihood, b, spread(tail))
     for i in range(len(channels)):
         c = channels[i]
         if c.absent:
             continue
-        position, velocity = c.trail[0, row], c.trail[1, row]
-        for b in range(BINS):
-            distance[b] += (
-                c.weight[0] * (position - c.loop[0, b]) ** 2
-                + c.weight[1] * (velocity - c.loop[1, b]) ** 2
-            )
-    tail = TAIL + UNREST * s.unrest
-    for b in range(BINS):
-        likelihood[b] = min(distance[b], 1e30) + tail
+        position = spread(min(max(c.scale[0] * c.trail[0, row], -_FAR), _FAR))
+        velocity = spread(min(max(c.scale[1] * c.trail[1, row], -_FAR), _FAR))
+        for b in range(0, BINS, WIDTH):
+            apart, faster = position - load(c.scaled[0], b), velocity - load(c.scaled[1], b)
+            store(likelihood, b, load(likelihood, b) + apart * apart + faster * faster)
     nearest = _least(likelihood)
     s.unrest += UNREST_RATE * (min(nearest - tail, 20 * tail) - s.unrest)
     for b in range(BINS):

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rope_engine.adaptive.resampling import WEIGHTS, plan_reading, read
 from rope_engine.adaptive.state import BINS, FEATURES, TRAIL, VELOCITY
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
 
@@ -14,9 +15,9 @@ NOISE_FLOOR = 0.01  # of a feature's variance, so that a perfect channel cannot 
 VELOCITY_WEIGHT = 2.25  # against position: velocity suffers less from a wandering baseline
 PATH_BEND = 0.3  # odds that a path stays or skips a bin, against moving on by one
 PATH_SMOOTH = 2  # steps each side over which a path is averaged, to fall between bins
+MAX_SHIFT = 8.0  # bins by which one cycle may re-time the loop
 _EDGES = BINS + 1
 _WRAPPED = BINS + 2
-_PADDED = BINS + 3
 
 
 @kernel
@@ -54,7 +55,11 @@ def set_weights(s: Record, channels: Record) -> None:
                 total += share
     for i in range(len(channels)):
         for f in range(FEATURES):
-            channels[i].weight[f] /= total
+            c = channels[i]
+            c.weight[f] /= total
+            c.scale[f] = math.sqrt(c.weight[f])
+            for b in range(BINS):
+                c.scaled[f, b] = c.scale[f] * c.loop[f, b]
 
 
 @kernel
@@ -94,11 +99,14 @@ def learn(s: Record, channels: Record) -> None:
     rate = max(1 / s.lessons, LEARNING_RATE)
     shift, slope = scratch(BINS, np.float64), scratch(BINS, np.float64)
     slope[:] = 1e-12
-    slid = 0.0
+    rows, weights = scratch(BINS, np.uint32), scratch(WEIGHTS, np.float64)
+    plan_reading(when, TRAIL, rows, weights)
+    cycle, slid = scratch(BINS, np.float64), 0.0
     for i in range(len(channels)):
         c = channels[i]
         for f in range(FEATURES):
-            slid += _average_in(s, c, f, when, rate, slope)
+            read(c.trail[f], rows, weights, cycle)
+            slid += _average_in(c, f, cycle, rate, slope)
     # Bins that the signal reaches late move later. Steep parts hold the loop as a whole in place.
     moved, steepness = 0.0, 0.0
     for b in range(BINS):
@@ -106,10 +114,11 @@ def learn(s: Record, channels: Record) -> None:
         moved += slope[b] * shift[b]
         steepness += slope[b]
     for b in range(BINS):
-        shift[b] = min(max(shift[b] + (slid - moved) / steepness, -8), 8)
+        when[b] = b - min(max(shift[b] + (slid - moved) / steepness, -MAX_SHIFT), MAX_SHIFT)
+    plan_reading(when, BINS, rows, weights)
     for i in range(len(channels)):
         for f in range(FEATURES):
-            _move_bins(channels[i].loop[f], shift)
+            read(channels[i].loop[f], rows, weights, channels[i].loop[f])
 
 
 @kernel
@@ -144,48 +153,26 @@ def _trace_cycle(s: Record, when: Floats) -> bool:
 
 
 @kernel
-def _average_in(s: Record, c: Record, f: int, when: Floats, rate: float, slope: Floats) -> float:
-    """Update one feature's loop. Add up its steepness, and return how far that slid it back."""
-    change = scratch(BINS, np.float64)
-    trail, loop = c.trail[f], c.loop[f]
-    miss = 0.0
+def _average_in(c: Record, f: int, change: Floats, rate: float, slope: Floats) -> float:
+    """Move one feature's loop towards the cycle in `change`, and add its steepness to `slope`.
+
+    Returns how far that slid the loop back, times its steepness.
+    """
+    loop, miss = c.loop[f], 0.0
     for b in range(BINS):
-        p = int(when[b])
-        value = _cubic(
-            trail[(p - 1) % TRAIL], trail[p % TRAIL], trail[(p + 1) % TRAIL],
-            trail[(p + 2) % TRAIL], when[b] - p,
-        )  # fmt: skip
-        change[b] = 0.0 if math.isnan(value) else value - loop[b]
+        change[b] = 0.0 if math.isnan(change[b]) else change[b] - loop[b]
         miss += change[b] * change[b] / BINS
     # A cycle far from the loop is more likely a stumble than the new shape.
     usual = ODD_CYCLE * (c.noise[f] + NOISE_FLOOR * c.power[f])
     if miss > usual > 0:
         rate *= math.sqrt(usual / miss)
-    slid = 0.0
+    rise, weight, slid = scratch(BINS, np.float64), c.weight[f], 0.0
+    rise[0], rise[BINS - 1] = 0.5 * (loop[1] - loop[BINS - 1]), 0.5 * (loop[0] - loop[BINS - 2])
+    for b in range(BINS - 2):
+        rise[b + 1] = 0.5 * (loop[b + 2] - loop[b])
     for b in range(BINS):
-        rise = 0.5 * (loop[(b + 1) % BINS] - loop[(b - 1) % BINS])
-        slope[b] += c.weight[f] * rise * rise
-        slid += c.weight[f] * rise * rate * change[b]
+        slope[b] += weight * rise[b] * rise[b]
+        slid += weight * rise[b] * rate * change[b]
     for b in range(BINS):
         loop[b] += rate * change[b]
     return slid
-
-
-@kernel
-def _move_bins(loop: Floats, shift: Floats) -> None:
-    old = scratch(BINS, np.float64)
-    for b in range(BINS):
-        old[b] = loop[b]
-    for b in range(BINS):
-        at = b - shift[b] + BINS
-        p = int(at)
-        loop[b] = _cubic(
-            old[(p - 1) % BINS], old[p % BINS], old[(p + 1) % BINS], old[(p + 2) % BINS], at - p
-        )
-
-
-@kernel
-def _cubic(before: float, start: float, end: float, after: float, part: float) -> float:
-    """Catmull-Rom interpolation. A straight line would blur sharp peaks more with every cycle."""
-    bend = 2 * before - 5 * start + 4 * end - after + part * (3 * (start - end) + after - before)
-    return start + 0.5 * part * (end - before + part * bend)

@@ -35,7 +35,7 @@ def lock(s: Record, channels: Record, period: float) -> None:
     remember_loop(s, channels)
     _, agreement, first, cycles = evidence(s, channels, period)
     s.worst_match = WORST + SMOOTH_WORST * smoothness(channels)
-    start = latest(s) - period - first
+    start = latest(s) - period - first - 1e-3 * s.tick  # so that the last step surely fits
     start_features(s, channels, start, first, period)
     for _ in range(BINS):
         next_features(s, channels, first / BINS, False)

@@ -9,7 +9,7 @@ from rope_engine.jit.lanes import WIDTH, load, spread, store
 from rope_engine.loops import vertex
 
 OCTAVES = 5  # so the shortest period is about tau_max / 28
-SLACK = 1.12  # a period may exceed tau_max by this factor
+SLACK = 1.125  # a period may exceed tau_max by this; it makes each point whole ticks
 MIN_SAMPLES = 4.5  # in a cycle
 TOP_LAG = 36  # points; an octave owns the lags from half of this up to this
 FIRST_LAG, LAST_LAG = 16, TOP_LAG + 2  # and tries a few more, to see its peaks

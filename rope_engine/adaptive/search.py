@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rope_engine.adaptive.evidence import contest, evidence
+from rope_engine.adaptive.history import latest
 from rope_engine.adaptive.locking import lock
 from rope_engine.adaptive.losing import just_lost, lose
 from rope_engine.adaptive.proposals import OCTAVES, propose
@@ -48,7 +49,7 @@ def listen(s: Record, channels: Record) -> None:
             if strength > strongest:
                 best, strongest = periods[octave], strength
     eager = strongest > PROMISING or s.now - s.heard < 2.5 * s.tau_max
-    s.next_search = s.now + s.tau_max / SEARCHES / (1 + 2 * eager)
+    s.next_search = latest(s) + s.tau_max / SEARCHES / (1 + 2 * eager)
     if strongest < (REPLACE if just_lost(s) else 1):
         if s.answer[STATUS] == LISTENING:
             s.answer[REASON] = _why_not(s, moving)
@@ -99,12 +100,12 @@ def challenge(s: Record, channels: Record) -> None:
             rival, margin, plainly = period, ahead, plain
     if rival == 0:
         s.rival_lead = max(0.0, s.rival_lead - RIVAL_DECAY)
-        s.next_search = s.now + wait
+        s.next_search = latest(s) + wait
         return
     if not 1 / 1.25 < rival / max(s.rival, 1e-9) < 1.25:
         s.rival_lead = 0.0
     wait = min(wait, max(rival, s.period) / 4)
-    s.rival, s.next_search = rival, s.now + wait
+    s.rival, s.next_search = rival, latest(s) + wait
     s.rival_lead += margin * wait / max(rival, s.period)
     needed = TENURE if rival > s.period else SHORT_TENURE * min(1, s.lessons / 8)
     if s.rival_lead < needed and not (plainly and age < YOUNG):

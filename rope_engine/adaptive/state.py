@@ -6,6 +6,7 @@ These layouts are the snapshot format. Changing one needs a new snapshot version
 import numpy as np
 
 TICKS_PER_TAU = 256  # the history's resolution
+ASKEW = 0.382  # ticks; keeps events off round times, where the last bit of a stamp would decide
 HISTORY = 1024  # ticks, so four times tau_max; a power of two
 BINS = 64  # points on the learned loop, and filter steps in a usual cycle
 TEMPOS = 9  # tempos the filter weighs at once
@@ -108,6 +109,8 @@ CHANNEL = np.dtype(
         ("power", "f8", FEATURES),  # variance of the loop
         ("trust", "f8", FEATURES),  # 1 for a feature that repeats exactly, 0 for noise
         ("weight", "f8", FEATURES),  # in the filter's distance
+        ("scale", "f8", FEATURES),  # the root of `weight`
+        ("scaled", "f4", (FEATURES, BINS)),  # `loop` times that
         ("sums", "f8", (BLOCKS, FEATURES, 6)),
         ("levels", "f8", BINS),  # the signal's mean in each of the last steps
         ("loop", "f8", (FEATURES, BINS)),

@@ -10,7 +10,7 @@ from rope_engine.adaptive.filter import wrap
 from rope_engine.adaptive.history import latest, record
 from rope_engine.adaptive.losing import lose
 from rope_engine.adaptive.search import challenge, listen
-from rope_engine.adaptive.state import HISTORY
+from rope_engine.adaptive.state import ASKEW, BINS, HISTORY
 from rope_engine.adaptive.tracking import begin_output, catch_up, target
 from rope_engine.jit import Floats, Record, entry, kernel
 from rope_engine.tracker import (
@@ -41,10 +41,10 @@ def run(stream: NDArray[Any], channels: NDArray[Any], t: Floats, x: Floats, tabl
     for i in range(len(t)):
         if not math.isnan(t[i]):
             record(s, channels, t[i], x, i)
-            if s.known:
+            if s.known and s.stepped + s.period / BINS <= latest(s):
                 _skip_long_gap(s)
                 catch_up(s, channels, True)
-            if s.now >= s.next_search:
+            if latest(s) + ASKEW * s.tick >= s.next_search:
                 if s.answer[STATUS] == TRACKING:
                     challenge(s, channels)
                 else:

@@ -11,6 +11,7 @@ from rope_engine.adaptive.features import DELAY
 from rope_engine.adaptive.history import BRIDGE_TICKS
 from rope_engine.adaptive.proposals import OCTAVES, SLACK
 from rope_engine.adaptive.state import (
+    ASKEW,
     AT_BASELINE,
     AT_PEAK,
     AT_START,
@@ -41,6 +42,7 @@ class AdaptiveTracker:
         s = self._stream[0]
         s["tau_max"], s["tick"] = settings.tau_max, settings.tau_max / TICKS_PER_TAU
         s["bridge"], s["heard"] = BRIDGE_TICKS * s["tick"], math.nan
+        s["origin"] = -ASKEW * s["tick"]
         s["counted"], s["lead"] = -math.inf, settings.lead
         s["answer"][[PHASE, PERIOD, DURATION, MATCH]] = math.nan
         self._channels["value"] = self._channels["history"] = math.nan
