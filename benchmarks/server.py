@@ -58,6 +58,13 @@ def cpu_seconds(server: Child) -> float:
     return sum(psutil.Process(server.process.pid).cpu_times()[:2])
 
 
+def cpu_seconds_of_others(server: Child) -> float:
+    """Whatever else the machine ran, and what its hypervisor took away."""
+    times = psutil.cpu_times()
+    busy = times.user + times.system + getattr(times, "steal", 0.0)
+    return busy - time.process_time() - cpu_seconds(server)
+
+
 async def connect(server: Service, count: int, packed: bool = False) -> list[Sender]:
     if isinstance(server, Echo):
         urls = [server.url.replace("http", "ws") + "/echo"] * count
@@ -125,7 +132,9 @@ async def many(folder: Path, count: int = 1000, seconds: float = 40.0) -> None:
         senders = await connect(rope, count)
         counters = ("rope_checkpoints_total", "rope_checkpoint_bytes_total")
         before = np.array([cpu_seconds(rope), *map(rope.metric, counters)])
+        others = cpu_seconds_of_others(rope)
         delays = 1000 * await live(senders, scripts, 0.2)
+        others = max(0.0, cpu_seconds_of_others(rope) - others)
         used, saves, saved = [cpu_seconds(rope), *map(rope.metric, counters)] - before
         each = (process.memory_info().rss - empty) / count / 1000
         tracking = rope.metric('rope_sessions{status="tracking"}')
@@ -134,6 +143,7 @@ async def many(folder: Path, count: int = 1000, seconds: float = 40.0) -> None:
     print(f"{count} live streams for {seconds:.0f} s: ", end="")
     print(f"{count * len(scripts[0]) - len(delays)} replies missing, {tracking:.0f} tracking")
     print(f"  reply p50 {p50:.1f} ms, p99 {p99:.1f} ms, worst {worst:.0f} ms")
+    print(f"  other programs took {others / seconds:.0%} of a core meanwhile")
     print(f"  {used / seconds:.0%} of a core; {each:.0f} KB a session on {empty / 1e6:.0f} MB")
     print(f"  {saves / seconds:.0f} checkpoints a second of {saved / saves / 1000:.0f} KB")
 
