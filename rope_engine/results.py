@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -77,7 +78,7 @@ class Estimate(NamedTuple):
     events: tuple[Event, ...] = ()
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(eq=False)
 class Estimates:
     """The answers to a block of samples, one element each."""
 
@@ -88,7 +89,7 @@ class Estimates:
     status_codes: NDArray[np.uint8]  # 0 listening, 1 tracking, 2 lost
     events: tuple[Event, ...] = ()
 
-    @property
+    @cached_property
     def status(self) -> NDArray[np.str_]:
         """Each sample's status as text."""
         return _STATUS_NAMES.take(self.status_codes)

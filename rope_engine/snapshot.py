@@ -31,7 +31,7 @@ def pack(header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> bytes:
         memoryview(text),
         *(array.reshape(-1).view(np.uint8).data for array in arrays.values()),
     ]
-    checksum = 0
+    checksum = len(text)  # as the seed, so that the length is checked too
     for part in parts:
         checksum = zlib.crc32(part, checksum)
     return b"".join([_PREFIX.pack(_MAGIC, VERSION, checksum, len(text)), *parts])
@@ -46,13 +46,13 @@ def unpack(snapshot: bytes) -> tuple[dict[str, Any], dict[str, memoryview]]:
     ):
         raise SnapshotError("This is not a ROPE snapshot.")
     _, version, checksum, length = _PREFIX.unpack_from(snapshot)
-    if version != VERSION:
+    if version > VERSION:
         raise SnapshotError(
             f"The snapshot has format version {version}, and this release reads version "
             f"{VERSION}. It was written by a newer release: upgrade rope-phase."
         )
     body = memoryview(snapshot)[_PREFIX.size :]
-    if zlib.crc32(body) != checksum or length > len(body):
+    if zlib.crc32(body, length) != checksum or version < 1:
         raise SnapshotError("The snapshot is damaged: its checksum does not match.")
     header = json.loads(bytes(body[:length]))
     blocks = {}

@@ -64,7 +64,9 @@ def _moments(c: Record, f: int) -> tuple[float, float, float, float]:
         count += c.sums[block, f, SUM_COUNT]
     each = 1 / max(count, 1.0)
     x, y = x * each, y * each
-    return max(xx * each - x * x, 0), max(yy * each - y * y, 0), xy * each - x * y, count / BINS
+    signal, loop = max(xx * each - x * x, 0.0), max(yy * each - y * y, 0.0)
+    most = math.sqrt(signal * loop)  # rounding can take the covariance past it
+    return signal, loop, min(max(xy * each - x * y, -most), most), count / BINS
 
 
 @kernel
@@ -88,7 +90,7 @@ def measure(s: Record, channels: Record) -> float:
                 moving += say
             total += say
             covered = max(covered, present)
-    s.match = max(match / total, 0.0) if total > 0 else 0.0
+    s.match = min(max(match / total, 0.0), 1.0) if total > 0 else 0.0
     s.vigour = vigour / moving if moving > 0 else 0.0
     return covered
 

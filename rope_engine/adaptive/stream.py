@@ -93,4 +93,4 @@ def _answer(s: Record, t: float) -> None:
     s.answer[PHASE] = min(math.tau * (phase - math.floor(phase)), LAST_PHASE)
     s.answer[CYCLE] = max(s.answer[CYCLE], s.count)
     s.answer[PERIOD] = 1 / s.rate
-    s.answer[CONFIDENCE] = min(s.match, 1.0) * s.focus / (1 + s.strain / STRAIN**2)
+    s.answer[CONFIDENCE] = s.match * s.focus / (1 + s.strain / STRAIN**2)
