@@ -13,8 +13,9 @@ CONTEST_DETAIL = 32  # points to the shorter cycle in a contest
 MAX_PAIRS = 8  # of successive cycles that a test may use
 # Agreements run from 0 (unrelated) to 1 (the same).
 TEST_BEND = 3.0  # squared deviations per point of bend; stiff, or noise could fit anything
-CHANCE = 0.55  # the agreement that one channel of rough noise reaches by luck
-SMOOTH_CHANCE = 0.3  # added for a smooth signal, which has fewer ways to differ
+CHANCE = 0.57  # the agreement that one channel of rough noise reaches by luck
+CHOICE = 0.08  # added for each e-fold of channels that those with a say were picked from
+SMOOTH_CHANCE = 0.85  # the same for a smooth signal, which has fewer ways to differ
 VOICES = 0.2  # luck falls with this power of the number of channels
 ENOUGH = 0.9  # Fisher's z above chance that locks, in one pair of cycles
 MAX_AGREEMENT = 0.995  # keeps z finite
@@ -28,6 +29,7 @@ ALIKE = 0.04  # added to both misses: smaller differences mean nothing
 BETTER = 0.7  # log ratio of misses above which the long period is ahead
 AS_GOOD = 0.4  # and below which the short one is
 GOOD = 0.3  # provided that its own miss is under this
+FLATTERY = 0.02  # added to the long miss for each e-fold of channels beyond three
 CLEARLY = 2.3  # the long period wins at once if the short one's miss is this many times its own
 CLOSE = 0.32  # and this much more, for one channel; less for several
 
@@ -54,7 +56,8 @@ def evidence(s: Record, channels: Record, period: float) -> tuple[float, float, 
             voices = weigh(channels, DETAIL, DETAIL)
             # Several channels rarely agree by luck.
             luck = max(voices, 1.0) ** -VOICES
-            chance = (CHANCE + SMOOTH_CHANCE * smoothness(channels)) * luck
+            rough = CHANCE + CHOICE * min(math.log(len(channels) / max(voices, 1.0)), 1.5)
+            chance = (rough + (SMOOTH_CHANCE - rough) * smoothness(channels)) * luck
             independent /= luck
         agreement, lag = compare(channels, DETAIL, DETAIL, TEST_BEND)
         agreement = min(agreement, MAX_AGREEMENT)
@@ -109,6 +112,8 @@ def contest(s: Record, channels: Record, short: float, long: float) -> tuple[flo
     short_lag = max(HALF, round(short / step))
     short_miss = 1 - compare(channels, short_lag, span, CONTEST_BEND)[0]
     long_miss = 1 - compare(channels, lag, span, CONTEST_BEND)[0]
+    # The channels were picked for repeating at `long`, which flatters it when there are many.
+    long_miss += FLATTERY * math.log(max(len(channels) / 3, 1.0))
     ratio = math.log((short_miss + ALIKE) / (long_miss + ALIKE))
     if ratio > BETTER:
         # A gap spoils two comparisons of short cycles, but at most one of long ones.

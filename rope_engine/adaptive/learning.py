@@ -6,6 +6,7 @@ import numpy as np
 
 from rope_engine.adaptive.resampling import WEIGHTS, plan_reading, read
 from rope_engine.adaptive.state import BINS, FEATURES, TRAIL, VELOCITY
+from rope_engine.adaptive.windows import ROUNDING
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
 
 HINDSIGHT = 0.2  # cycles that pass before a cycle is learned from
@@ -40,13 +41,16 @@ def set_weights(s: Record, channels: Record) -> None:
     total = 1e-12
     for i in range(len(channels)):
         c = channels[i]
-        c.reach = 0.0
+        c.reach = drift = 0.0
         for b in range(BINS):
             c.reach = max(c.reach, abs(c.loop[0, b]))
+            drift += 2 * c.loop[0, b] / BINS / s.period
+        # A steady drift is a staircase of ticks, which repeats perfectly but is no movement.
+        still = max(ROUNDING * abs(c.total) / BINS, abs(drift) * s.tick, 1e-100)
         for f in range(FEATURES):
             c.power[f] = _variance(c.loop[f])
             c.trust[f] = c.weight[f] = 0.0
-            if c.power[f] > max((1e-11 * c.total / BINS) ** 2, 1e-200):
+            if c.power[f] > still * still:
                 # A loop of few cycles still holds some of their noise.
                 real = max(c.power[f] - c.noise[f] / min(s.lessons + 1, 20), 0.01 * c.power[f])
                 c.trust[f] = (real / (real + c.noise[f])) ** 2

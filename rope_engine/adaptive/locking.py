@@ -39,12 +39,13 @@ def lock(s: Record, channels: Record, period: float) -> None:
     start_features(s, channels, start, first, period)
     for _ in range(BINS):
         next_features(s, channels, first / BINS, False)
+    s.period = period
     first_loop(s, channels, agreement)
     start_filter(s)
     start_flywheel(s)
     for i in range(len(channels)):
         channels[i].sums[:] = 0.0
-    s.known, s.period, s.doubt, s.rival, s.suspect = 1, period, 0.0, 0.0, 0
+    s.known, s.doubt, s.rival, s.suspect = 1, 0.0, 0.0, 0
     s.rate = 1 / period
     s.answer[STATUS] = TRACKING
     catch_up(s, channels, False)
@@ -52,7 +53,7 @@ def lock(s: Record, channels: Record, period: float) -> None:
     set_weights(s, channels)
     measure(s, channels)
     s.usual_match, s.match_spread = min(s.match, agreement), FIRST_SPREAD
-    if s.usual_match < s.worst_match:
+    if s.usual_match < s.worst_match or not s.known:
         s.known, s.lessons, s.answer[STATUS] = 0, 0.0, status
         if switching:
             lose(s, CHANGED)

@@ -13,9 +13,10 @@ DOUBT_CAP = 0.35  # of shortfall, so that losing takes most of a cycle however p
 STILL = 0.4  # of the loop's speed; slower than this is stopping
 USUAL_RATE = 0.1  # per cycle
 SPREAD_RATE = 0.05  # per cycle
+HOLLOW_POSITION, HOLLOW_VELOCITY = 0.4, 0.04  # the trust that a random walk stays under
 RECENT = 4.0  # cycles for which a loss counts as a stumble
 FOUND = 0.66  # of the usual match, to carry on after a stumble
-FOUND_LATE = 0.85  # and later, when noise has had more tries
+FOUND_LATE = 0.85  # the match needed later, whatever is usual: noise gets endless tries
 
 
 @kernel
@@ -35,6 +36,16 @@ def judge(s: Record, covered: float) -> None:
 
 
 @kernel
+def drop_if_hollow(s: Record, channels: Record) -> None:
+    """Forget a loop in which nothing repeats. Bending time can make a random walk match one."""
+    for i in range(len(channels)):
+        if channels[i].trust[0] > HOLLOW_POSITION or channels[i].trust[1] > HOLLOW_VELOCITY:
+            return
+    lose(s, CHANGED)
+    s.known = 0
+
+
+@kernel
 def lose(s: Record, reason: int) -> None:
     """Stop giving a phase. The loop is kept, unless it never matched well."""
     s.answer[STATUS], s.answer[REASON] = LOST, reason
@@ -51,5 +62,6 @@ def just_lost(s: Record) -> bool:
 
 @kernel
 def is_back(s: Record, covered: float) -> bool:
-    needed = max((FOUND if just_lost(s) else FOUND_LATE) * s.usual_match, s.worst_match)
+    """Return whether the signal follows the known loop again."""
+    needed = max(FOUND * s.usual_match, s.worst_match) if just_lost(s) else FOUND_LATE
     return bool(covered > 0.7 and s.vigour > STILL and s.match > needed)

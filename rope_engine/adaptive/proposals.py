@@ -41,7 +41,7 @@ def propose(s: Record, channels: Record, octave: int) -> tuple[float, int]:
             moving += 1
             _agreements(levels, count, agreements)
             for j in range(LAGS):
-                votes[j] += agreements[j] * max(agreements[j], ZERO)
+                votes[j] += max(agreements[j], ZERO) ** 4  # so that many noisy channels lose
                 loudest[j] = max(loudest[j], agreements[j])
     best, tallest = 0, 0.0
     for j in range(1, TOP_LAG - FIRST_LAG + 1 + (octave > 0)):

@@ -50,7 +50,8 @@ def listen(s: Record, channels: Record) -> None:
                 best, strongest = periods[octave], strength
     eager = strongest > PROMISING or s.now - s.heard < 2.5 * s.tau_max
     s.next_search = latest(s) + s.tau_max / SEARCHES / (1 + 2 * eager)
-    if strongest < (REPLACE if just_lost(s) else 1):
+    guarded = just_lost(s) and s.now - s.lost < 2.5 * max(best, s.period)
+    if strongest < (REPLACE if guarded else 1):
         if s.answer[STATUS] == LISTENING:
             s.answer[REASON] = _why_not(s, moving)
         return

@@ -10,7 +10,7 @@ from rope_engine.adaptive.filter import advance, weigh_bins
 from rope_engine.adaptive.flywheel import turn_flywheel
 from rope_engine.adaptive.history import latest
 from rope_engine.adaptive.learning import HINDSIGHT, extend_paths, learn, set_weights
-from rope_engine.adaptive.losing import is_back, judge
+from rope_engine.adaptive.losing import drop_if_hollow, is_back, judge
 from rope_engine.adaptive.match import BLOCK, add_step, measure, update_noise
 from rope_engine.adaptive.proposals import OCTAVES, SLACK
 from rope_engine.adaptive.state import BINS
@@ -49,11 +49,12 @@ def catch_up(s: Record, channels: Record, judging: bool) -> None:
                 _resume(s)
         if s.phase >= s.next_lesson:
             s.next_lesson = math.floor(s.phase - HINDSIGHT) + 1 + HINDSIGHT
-            if tracking and s.doubt == 0:
+            if s.answer[STATUS] == TRACKING and s.doubt == 0:
                 update_noise(s, channels)
                 learn(s, channels)
                 set_weights(s, channels)
                 place_zero(s, channels, False)
+                drop_if_hollow(s, channels)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Comparing the search's window with itself one lag earlier, letting the lag bend."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from rope_engine.jit.lanes import WIDTH, lesser, load, spread, store
 
 HALF = WIDTH // 2  # a lag may bend by this many points either way: one lane for each
 MAX_SPAN = WINDOW // 2
-LUCK = 0.35  # the agreement that noise reaches at the best of these lags
+LUCK = 0.3  # the agreement that a noisy channel reaches at the best of these lags
+CROWD = 0.045  # added per e-fold of channels: the luckiest of many does better
 MAX_VOICES = 16.0  # beyond this, channels of one body are no longer independent
 ZERO: Any = np.float32(0)  # sums that start from these stay in single precision
 TINY: Any = np.float32(1e-12)
@@ -27,6 +29,7 @@ def weigh(channels: Record, lag: int, span: int) -> float:
     """
     crosses = scratch(WIDTH, np.float32)
     total, square = 1e-12, 1e-24
+    luck = LUCK + CROWD * math.log(len(channels))
     for i in range(len(channels)):
         c = channels[i]
         position, velocity = c.window[0], c.window[1]
@@ -43,7 +46,7 @@ def weigh(channels: Record, lag: int, span: int) -> float:
         for j in range(WIDTH):
             best = max(best, crosses[j])
         agreement = min(1.0, (span + lag) / span * best / (power + velocity_power))
-        c.say = max(agreement - LUCK, 0.05 * agreement) ** 2
+        c.say = max(agreement - luck, 0.05 * agreement) ** 2
         c.poise = max(echo / velocity_power, 0.0) ** 2
         total += c.say
         square += c.say**2

@@ -76,6 +76,12 @@ def test_drift_and_noisy_channels_do_not_matter():
     assert error(phase_of(np.c_[junk, X]), SCORED) < 0.08
 
 
+@pytest.mark.parametrize("period", np.linspace(0.9, 1.5, 7))
+def test_a_counter_among_the_channels_is_ignored(period):
+    t, x, truth = simulate.breathing(30, 100, period=period, noise=0.1)
+    assert error(phase_of(np.c_[x, np.arange(len(t))], t), after(8, t, truth)) < 0.2
+
+
 def test_channels_may_come_and_go():
     x = X.copy()
     x[:1000, 1] = x[2000:, 0] = np.nan

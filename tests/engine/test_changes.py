@@ -32,12 +32,13 @@ def noise(kind, count, channels):
 @pytest.mark.parametrize("kind", ["white", "walk"])
 @pytest.mark.parametrize(
     ("rate", "tau_max", "channels"),
-    [(10, 2, 1), (100, 2, 1), (100, 2, 3), (360, 1, 1), (30, 4, 40)],
+    [(10, 2, 1), (100, 2, 1), (100, 2, 3), (50, 2, 2), (360, 1, 1), (30, 4, 40)],
 )
 def test_noise_gets_no_phase(kind, rate, tau_max, channels):
-    x = noise(kind, 150 * tau_max * rate, channels)
+    """Long enough for lucky locks to happen, and to show if one of them never ends."""
+    x = noise(kind, 6000 * tau_max * rate // channels, channels)
     out = PhaseEstimator(tau_max).process(np.arange(len(x)) / rate, x)
-    assert np.isfinite(out.phase).mean() < 0.05
+    assert np.isfinite(out.phase).mean() < 0.02
 
 
 @pytest.mark.parametrize(
