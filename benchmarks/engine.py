@@ -7,6 +7,7 @@ so that a busy machine slows them alike.
 import gc
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -17,7 +18,7 @@ from rope_engine.jit import Floats
 
 TAU_MAX = 2.0
 PERIOD = 1.2
-ROUNDS = 7
+ROUNDS = 15
 HOUR = 3600.0
 Case = Callable[[], float]  # returns seconds of CPU for each sample
 
@@ -56,6 +57,7 @@ def oscillator(t: Floats, x: Floats) -> Case | None:
         from meegkit.phase import ResOscillator
     except ImportError:
         return None
+    warnings.filterwarnings("ignore", "Buffer overflow")  # it keeps only recent samples
     return lambda: timed(lambda: ResOscillator(fs=100, nu=1 / PERIOD).transform(x[:, :1]), len(t))
 
 

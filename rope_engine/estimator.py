@@ -14,7 +14,7 @@ from rope_engine.clock import CLOCK, PATIENCE, admit
 from rope_engine.errors import InputError, SnapshotError
 from rope_engine.events import copy_out, events_at
 from rope_engine.geometry import Baseline, Frame
-from rope_engine.jit import Floats
+from rope_engine.jit import Floats, unchecked
 from rope_engine.loops import main_peak, turned
 from rope_engine.paper import PaperTracker
 from rope_engine.results import (
@@ -71,6 +71,7 @@ class PhaseEstimator:
         )
         self._clock = np.zeros(1, CLOCK)
         self._clock["tau_max"] = self._settings.tau_max
+        self._keep_time = unchecked(admit, self._clock, np.empty(0), np.empty((0, 1)), np.empty(0))
         self._tracker: Tracker | None = None
         self._channels: int | None = None
         self._base = 0  # cycles counted by earlier trackers
@@ -83,11 +84,11 @@ class PhaseEstimator:
         row = x if type(x) is np.ndarray and x.dtype is _FLOAT else as_floats(x, "x")
         if self._tracker is None or row.ndim > 1 or row.size != self._channels:
             return self._update_first(t, row)
-        stamps, rows, times, table, cells = self._one
+        stamps, values, rows, times, table, cells = self._one
         stamps[0] = t if isinstance(t, float) else one_time(t)
-        rows[0] = row
-        if admit(self._clock, stamps, rows, times) >= 0:
-            raise out_of_range(0, stamps[0], rows[0])
+        values[...] = row
+        if self._keep_time(self._clock, stamps, rows, times) >= 0:
+            raise out_of_range(0, stamps[0], values)
         self._tracker.run(times, rows, table)
         cycle, status, column = self._latest[1], self._status, cells.tolist()
         latest = self._remember(column)
@@ -251,6 +252,10 @@ class PhaseEstimator:
         snapshot.fill(estimator._state(), blocks)
         return estimator
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A plain deep copy would part the buffers from their views.
+        return self.restore, (self.snapshot(),)
+
     def _state(self) -> dict[str, Any]:
         tracker = self._tracker.state if self._tracker else {}
         return {"clock": self._clock} | {f"tracker.{name}": a for name, a in tracker.items()}
@@ -259,8 +264,8 @@ class PhaseEstimator:
         self._tracker = _TRACKERS[self._settings.method](self._settings, channels)
         self._channels = channels
         # `update` reuses these, as making arrays would cost more than the estimate.
-        table = np.empty((ROWS, 1))
-        self._one = np.empty(1), np.empty((1, channels)), np.empty(1), table, table[:, 0]
+        rows, table = np.empty((1, channels)), np.empty((ROWS, 1))
+        self._one = np.empty(1), rows[0], rows, np.empty(1), table, table[:, 0]
         return self._tracker
 
     def _update_first(self, t: float, row: Floats) -> Estimate:
@@ -276,7 +281,7 @@ class PhaseEstimator:
         """Check a block and write its times. Return the tracker, which a first block starts."""
         if x.shape[1] != self._channels:
             check_channels(x.shape[1], self._channels or self._settings.channels)
-        if (bad := admit(self._clock, stamps, x, times)) >= 0:
+        if (bad := self._keep_time(self._clock, stamps, x, times)) >= 0:
             raise out_of_range(bad, stamps[bad], x[bad])
         return self._tracker or self._start(x.shape[1])
 

@@ -30,7 +30,8 @@ class Tracker(Protocol):
 
         `t` never falls, except that it is NaN for a stale sample, whose column repeats the last.
         `x` has shape (samples, channels) and is finite or NaN. CYCLE counts from this tracker's
-        start. DURATION and MATCH describe the latest completed cycle.
+        start. DURATION and MATCH describe the latest completed cycle. All three arrays are
+        contiguous float64.
         """
 
     def retune(self, settings: Settings) -> bool:

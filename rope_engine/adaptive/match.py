@@ -19,6 +19,7 @@ from rope_engine.adaptive.state import (
 from rope_engine.jit import Record, kernel
 
 BLOCK = BINS // BLOCKS  # steps
+STRIDE = 2  # steps from one that counts to the next; features are smoothed over as many
 SIZE_RANGE = 0.5  # a movement from this size up to its inverse still matches fully
 LINGER = 0.5  # of the loop's variance: the least that a cycle is expected to show
 NOISE_RATE = 0.15  # per cycle
@@ -29,6 +30,8 @@ FIRST_NOISE = 0.45  # the rate is at least this over the number of cycles learne
 def add_step(s: Record, channels: Record) -> None:
     """Add the newest features, and the loop's at the filter's phase, to the current block."""
     step = s.steps - 1
+    if step % STRIDE:
+        return
     block, row = step // BLOCK % BLOCKS, step % TRAIL
     at = (s.phase - math.floor(s.phase)) * BINS
     below = int(at)
@@ -48,7 +51,7 @@ def add_step(s: Record, channels: Record) -> None:
             c.sums[block, f, SUM_XX] += x * x
             c.sums[block, f, SUM_YY] += y * y
             c.sums[block, f, SUM_XY] += x * y
-            c.sums[block, f, SUM_COUNT] += 1.0
+            c.sums[block, f, SUM_COUNT] += STRIDE
 
 
 @kernel
@@ -62,7 +65,7 @@ def _moments(c: Record, f: int) -> tuple[float, float, float, float]:
         yy += c.sums[block, f, SUM_YY]
         xy += c.sums[block, f, SUM_XY]
         count += c.sums[block, f, SUM_COUNT]
-    each = 1 / max(count, 1.0)
+    each = STRIDE / max(count, 1.0)
     x, y = x * each, y * each
     signal, loop = max(xx * each - x * x, 0.0), max(yy * each - y * y, 0.0)
     most = math.sqrt(signal * loop)  # rounding can take the covariance past it

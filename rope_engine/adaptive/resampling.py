@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from rope_engine.adaptive.state import BINS, TRAIL
 from rope_engine.jit import Floats, kernel, scratch
+from rope_engine.jit.lanes import dot4
 
 WEIGHTS = 4 * BINS  # in a plan
 _UNROLLED = TRAIL + 3
@@ -37,5 +38,4 @@ def read(ring: Floats, rows: NDArray[np.uint32], weights: Floats, out: Floats) -
     for p in range(3):
         unrolled[len(ring) + p] = ring[p]
     for b in range(BINS):
-        near, w = unrolled[rows[b] :], weights[4 * b :]
-        out[b] = (w[0] * near[0] + w[1] * near[1]) + (w[2] * near[2] + w[3] * near[3])
+        out[b] = dot4(unrolled, rows[b], weights, 4 * b)

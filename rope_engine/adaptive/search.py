@@ -87,7 +87,7 @@ def _why_not(s: Record, moving: int) -> int:
 def challenge(s: Record, channels: Record) -> None:
     """Set the tracked period against its rivals, and change if one keeps winning."""
     age = (s.now - s.locked) / s.tau_max
-    wait = s.tau_max * min(max(age - 2, 1) / YOUNG_SEARCHES, OLD_WAIT)
+    wait = s.tau_max * min(max(age - 2, 1) ** 2 / YOUNG_SEARCHES, OLD_WAIT)
     rival, margin, plainly = 0.0, 0.0, False
     for octave in range(OCTAVES):
         period = propose(s, channels, octave)[0]

@@ -3,7 +3,7 @@
 These layouts are the snapshot format. Changing one needs a new snapshot version and a migration.
 """
 
-import numpy as np
+from rope_engine.jit.records import layout
 
 TICKS_PER_TAU = 256  # the history's resolution
 ASKEW = 0.382  # ticks; keeps events off round times, where the last bit of a stamp would decide
@@ -19,7 +19,7 @@ VELOCITY = 1
 # Sums over a block, for the signal's features (x) and the loop's (y).
 SUM_X, SUM_Y, SUM_XX, SUM_YY, SUM_XY, SUM_COUNT = range(6)
 
-STREAM = np.dtype(
+STREAM = layout(
     [
         # History. Times are in seconds.
         ("tau_max", "f8"),
@@ -92,12 +92,11 @@ STREAM = np.dtype(
         ("pending", "f8"),  # cycles that matched too poorly to count yet
         ("answer", "f8", 8),  # the latest column of the table
     ],
-    align=True,
 )
 BEST_KNOWN, LAST_KNOWN, BASELINE = range(3)  # rows of `references`: loops to align with
 AT_START, AT_PEAK, AT_BASELINE = range(3)  # values of `anchor`
 
-CHANNEL = np.dtype(
+CHANNEL = layout(
     [
         ("value", "f8"),  # at `now`; NaN when missing
         ("seen", "f8"),  # when it was last present
@@ -110,6 +109,9 @@ CHANNEL = np.dtype(
         ("trust", "f8", FEATURES),  # 1 for a feature that repeats exactly, 0 for noise
         ("weight", "f8", FEATURES),  # in the filter's distance
         ("scale", "f8", FEATURES),  # the root of `weight`
+        ("say", "f8"),  # this channel's weight in the period search
+        ("poise", "f8"),  # 1 if it moves smoothly there, 0 if it is noise
+        ("agreement", "f8"),  # with itself one lag earlier
         ("scaled", "f4", (FEATURES, BINS)),  # `loop` times that
         ("sums", "f8", (BLOCKS, FEATURES, 6)),
         ("levels", "f8", BINS),  # the signal's mean in each of the last steps
@@ -117,10 +119,6 @@ CHANNEL = np.dtype(
         ("trail", "f8", (FEATURES, TRAIL)),
         ("references", "f8", (3, BINS)),
         ("history", "f8", HISTORY),
-        ("say", "f8"),  # this channel's weight in the period search
-        ("poise", "f8"),  # 1 if it moves smoothly there, 0 if it is noise
-        ("agreement", "f8"),  # with itself one lag earlier
         ("window", "f4", (FEATURES, WINDOW)),  # the search's features, newest first
     ],
-    align=True,
 )

@@ -23,7 +23,7 @@ from rope_engine.adaptive.state import (
     TICKS_PER_TAU,
 )
 from rope_engine.adaptive.stream import run
-from rope_engine.jit import Floats
+from rope_engine.jit import Floats, records, unchecked
 from rope_engine.loops import turned
 from rope_engine.results import Alignment
 from rope_engine.settings import Settings
@@ -37,8 +37,8 @@ class AdaptiveTracker:
 
     def __init__(self, settings: Settings, channels: int) -> None:
         self._settings = settings
-        self._stream = np.zeros(1, STREAM)
-        self._channels = np.zeros(channels, CHANNEL)
+        self._stream = records.zeros(1, STREAM)
+        self._channels = records.zeros(channels, CHANNEL)
         s = self._stream[0]
         s["tau_max"], s["tick"] = settings.tau_max, settings.tau_max / TICKS_PER_TAU
         s["bridge"], s["heard"] = BRIDGE_TICKS * s["tick"], math.nan
@@ -48,13 +48,15 @@ class AdaptiveTracker:
         self._channels["value"] = self._channels["history"] = math.nan
         self._channels["seen"] = -math.inf
         self._set_anchor(settings)
+        self._nothing = np.empty(0), np.empty((0, channels)), np.empty((ROWS, 0))
+        self._run = unchecked(run, self._stream, self._channels, *self._nothing)
 
     @property
     def state(self) -> dict[str, NDArray[Any]]:
         return {"stream": self._stream, "channels": self._channels}
 
     def run(self, t: Floats, x: Floats, table: Floats) -> None:
-        run(self._stream, self._channels, t, x, table)
+        self._run(self._stream, self._channels, t, x, table)
 
     def retune(self, settings: Settings) -> bool:
         s, old = self._stream[0], self._settings
@@ -70,7 +72,7 @@ class AdaptiveTracker:
         ):
             self._set_anchor(settings)
             s["anchor_changed"] = 1
-            self.run(np.empty(0), np.empty((0, len(self._channels))), np.empty((ROWS, 0)))
+            self.run(*self._nothing)
         self._settings = settings
         return True
 

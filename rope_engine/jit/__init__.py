@@ -14,7 +14,7 @@ from rope_engine.jit.cache import Cache
 from rope_engine.jit.linking import Inner
 from rope_engine.jit.stack import scratch
 
-__all__ = ["Floats", "Record", "Singles", "entry", "kernel", "scratch"]
+__all__ = ["Floats", "Record", "Singles", "entry", "kernel", "scratch", "unchecked"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 Floats: TypeAlias = NDArray[np.float64]
@@ -42,3 +42,15 @@ def entry(function: F) -> F:
     compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     compiled._cache = Cache(function)
     return cast(F, compiled)
+
+
+def unchecked(function: F, *examples: Any) -> F:
+    """Return an entry's code for arguments like `examples`, which callers must then keep to.
+
+    Working out the arguments' types on each call would cost more than tracking a sample.
+    """
+    compiled: Any = function
+    if not compiled.overloads:
+        compiled.compile(tuple(map(numba.typeof, examples)))
+    (only,) = compiled.overloads.values()
+    return cast(F, only.entry_point)

@@ -35,9 +35,11 @@ class _Model(models.PrimitiveModel):
 register_model(_LanesType)(_Model)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+def _address(
+    context: Any, builder: Any, kind: Any, array: Any, index: Any, vector: Any = _VECTOR
+) -> Any:
     data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
 def _is_row(array: Any) -> bool:
@@ -68,12 +70,27 @@ def _spread(_: Any, value: Any) -> Any:
 
 def _total(_: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        kind = ir.FunctionType(ir.FloatType(), [ir.FloatType(), _VECTOR])
-        name = f"llvm.vector.reduce.fadd.v{WIDTH}f32"
-        add = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(add, [ir.FloatType()(0), args[0]], fastmath=("reassoc", "nsz"))
+        return _add_up(builder, args[0], f"v{WIDTH}f32")
 
     return types.float32(_LANES), build
+
+
+def _dot4(_: Any, a: Any, i: Any, b: Any, j: Any) -> Any:
+    vector = ir.VectorType(ir.DoubleType(), 4)
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        left = builder.load(_address(context, builder, a, args[0], args[1], vector), align=8)
+        right = builder.load(_address(context, builder, b, args[2], args[3], vector), align=8)
+        return _add_up(builder, builder.fmul(left, right), "v4f64")
+
+    return types.float64(types.float64[::1], types.intp, types.float64[::1], types.intp), build
+
+
+def _add_up(builder: Any, value: Any, suffix: str) -> Any:
+    scalar = value.type.element
+    kind = ir.FunctionType(scalar, [scalar, value.type])
+    add = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.{suffix}")
+    return builder.call(add, [scalar(0), value], fastmath=("reassoc", "nsz"))
 
 
 def _pairwise(emit: Callable[[Any, Any, Any], Any]) -> Any:
@@ -92,6 +109,8 @@ load: Callable[[Any, int], Lanes] = _intrinsic(_load)  # WIDTH values of a row, 
 store: Callable[[Any, int, Lanes], None] = _intrinsic(_store)
 spread: Callable[[Any], Lanes] = _intrinsic(_spread)  # one number in every lane
 total: Callable[[Lanes], float] = _intrinsic(_total)
+# The dot product of four float64 values from each of two rows, each from its own index.
+dot4: Callable[[Any, int, Any, int], float] = _intrinsic(_dot4)
 lesser: Callable[[Lanes, Lanes], Lanes] = _pairwise(
     lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b)
 )

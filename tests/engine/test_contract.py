@@ -1,5 +1,7 @@
 """What every method promises."""
 
+import copy
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -97,10 +99,17 @@ def test_update_equals_process(make, whole):
 def test_a_restored_copy_carries_on_identically(make, whole, at):
     estimator = make()
     estimator.process(T[:at], X[:at])
-    copy = PhaseEstimator.restore(estimator.snapshot())
-    assert copy.settings == estimator.settings
-    assert (copy.samples, copy.stale, copy.reason) == (at, estimator.stale, estimator.reason)
-    assert_same([copy.process(T[at:], X[at:])], whole, start=at)
+    twin = PhaseEstimator.restore(estimator.snapshot())
+    assert twin.settings == estimator.settings
+    assert (twin.samples, twin.stale, twin.reason) == (at, estimator.stale, estimator.reason)
+    assert_same([twin.process(T[at:], X[at:])], whole, start=at)
+
+
+def test_a_deep_copy_is_independent(make, whole):
+    estimator = make()
+    estimator.process(T[:400], X[:400])
+    for each in copy.deepcopy(estimator), estimator:
+        assert_same([each.update(T[i], X[i]) for i in range(400, 450)], whole, 400, 450)
 
 
 def test_any_array_layout_or_list_will_do_and_is_left_alone(make, whole):
