@@ -143,6 +143,8 @@ async def many(folder: Path, count: int = 1000, seconds: float = 40.0) -> None:
     print(f"{count} live streams for {seconds:.0f} s: ", end="")
     print(f"{count * len(scripts[0]) - len(delays)} replies missing, {tracking:.0f} tracking")
     print(f"  reply p50 {p50:.1f} ms, p99 {p99:.1f} ms, worst {worst:.0f} ms")
+    settled = np.percentile(delays[5 * count :], 99)
+    print(f"  p99 {settled:.1f} ms after the first second, in which every estimator is set up")
     print(f"  other programs took {others / seconds:.0%} of a core meanwhile")
     print(f"  {used / seconds:.0%} of a core; {each:.0f} KB a session on {empty / 1e6:.0f} MB")
     print(f"  {saves / seconds:.0f} checkpoints a second of {saved / saves / 1000:.0f} KB")
