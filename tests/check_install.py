@@ -19,7 +19,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 COMPILE_SECONDS = 400
 BLOCK = 20  # samples a message
-TOLERANCE = 1e-5  # radians; replies are rounded
+TOLERANCE = 1e-9  # radians
 
 
 def compare(url, path, tau_max):

@@ -4,9 +4,6 @@ import numpy as np
 
 from rope_engine import PhaseEstimator, simulate
 
-# Kernels compiled in one process and loaded in another may round differently.
-OTHER_PROCESS = 1e-4
-
 
 def movement(seconds=12.0, rate=50.0, seed=1, **options):
     t, x, _ = simulate.movement(seconds, rate, period=1.0, seed=seed, **options)
@@ -29,14 +26,12 @@ def column(replies, field="phase"):
     return np.array([np.nan if value is None else value for value in values])
 
 
-def assert_same_as_library(replies, t, x, tau_max=2.0, tolerance=0.0, **keywords):
+def assert_same_as_library(replies, t, x, tau_max=2.0, **keywords):
     expected = PhaseEstimator(tau_max, **keywords).process(t, x)
     assert expected.status[-1] == "tracking"
     assert column(replies, "status").tolist() == expected.status.tolist()
     for field in ("phase", "cycle", "period", "confidence"):
-        np.testing.assert_allclose(
-            column(replies, field), getattr(expected, field), 0, tolerance, err_msg=field
-        )
+        np.testing.assert_array_equal(column(replies, field), getattr(expected, field), field)
 
 
 def distance(a, b):

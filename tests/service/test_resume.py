@@ -10,7 +10,7 @@ from service.session.replies import KEEP_BYTES, KEEP_SECONDS, ReplyLog
 from service.store.sqlite import SqliteStore
 from service.wire.closing import should_reconnect
 from tests.service.harness import Process, eventually, in_thread
-from tests.service.signals import OTHER_PROCESS, assert_same_as_library, batches, column, movement
+from tests.service.signals import assert_same_as_library, batches, column, movement
 
 T, X = movement(20)
 MESSAGES = batches(T, X, first_seq=1)
@@ -26,7 +26,7 @@ def resume(service, id, replies):
             assert "seq_gap" not in reply
             if reply["seq"] > len(replies):
                 replies.append(reply)
-    assert_same_as_library(replies, T, X, tolerance=OTHER_PROCESS)
+    assert_same_as_library(replies, T, X)
     assert service.view(id)["samples"] == len(T)
 
 
