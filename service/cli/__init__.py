@@ -5,6 +5,7 @@ Only the chosen one is imported, and it imports what is heavy inside `run`, so h
 """
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -17,6 +18,7 @@ COMMANDS = {
 }
 
 INTERRUPTED = 130  # the shell's code for Ctrl-C
+READER_GONE = 141  # the same for SIGPIPE
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -44,3 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(args.run(args))
     except KeyboardInterrupt:
         return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again on its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return READER_GONE

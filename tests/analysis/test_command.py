@@ -1,6 +1,8 @@
 """`rope analyze`."""
 
 import json
+import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -105,3 +107,17 @@ def test_slow_work_shows_progress(hand, monkeypatch, capsys):
     main(["analyze", "hand.csv", "--tau-max", "2.5", "--samples", "s.csv"])
     err = capsys.readouterr().err
     assert all(f"{stage} 0%" in err for stage in ("Reading", "Tracking", "Writing"))
+
+
+def test_a_closed_pipe_ends_it_quietly(tmp_path):
+    t, x, _ = simulate.movement(10)
+    np.savetxt(
+        path := tmp_path / "hand.csv", np.c_[t, x], delimiter=",", header="t,x,y,z", comments=""
+    )
+    read, write = os.pipe()
+    os.close(read)
+    command = [sys.executable, "-u", "-m", "service", "analyze", path]
+    run = subprocess.run(command, stdout=write, stderr=subprocess.PIPE, text=True, check=False)
+    os.close(write)
+    assert run.returncode == 141
+    assert "Traceback" not in run.stderr
