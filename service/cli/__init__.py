@@ -10,6 +10,8 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from rope_engine.errors import RopeError
+
 COMMANDS = {
     "serve": "run the service",
     "demo": "watch a simulated group drift in and out of step",
@@ -50,3 +52,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader has gone, as `head` does. Python would complain again on its last flush.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return READER_GONE
+    except (RopeError, OSError) as error:
+        print(f"rope {args.command}: {error}", file=sys.stderr)
+        return 2

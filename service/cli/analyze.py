@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rope_engine.errors import InputError, RopeError
+from rope_engine.errors import InputError
 from service.cli.progress import compiling_notice, progress_bar
 from service.cli.recording_options import add_recording_options, load_recording
 
@@ -42,11 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    try:
-        _analyze(args)
-    except (RopeError, OSError) as error:
-        print(f"rope analyze: {error}", file=sys.stderr)
-        return 2
+    _analyze(args)
     return 0
 
 

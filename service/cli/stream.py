@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rope_engine.errors import InputError, RopeError
+from rope_engine.errors import InputError
 from service.cli.progress import compiling_notice, progress_bar
 from service.cli.recording_options import add_recording_options, load_recording
 
@@ -44,14 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from service.client import Client
 
-    try:
-        _check(args)
-        recording = load_recording(args)
-        with Client(args.url) as client:
-            _replay(client, args.session or _new_session(client, recording, args), recording, args)
-    except (RopeError, OSError) as error:
-        print(f"rope stream: {error}", file=sys.stderr)
-        return 2
+    _check(args)
+    recording = load_recording(args)
+    with Client(args.url) as client:
+        _replay(client, args.session or _new_session(client, recording, args), recording, args)
     return 0
 
 
