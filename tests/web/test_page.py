@@ -118,13 +118,16 @@ def test_capture_tether_retune_and_delete(service, new_page):
         service.http.patch(f"/v1/sessions/{id}", json={"name": "Renamed elsewhere"})
         expect(page.get_by_role("heading", name="Renamed elsewhere")).to_be_visible()
         settings.get_by_role("button", name="Apply").click()
+        expect(settings.locator("output")).to_have_text("Applied.")
         expect(page.get_by_text("aligned to its baseline")).to_be_visible()
     view = service.view(id)
     assert (view["mode"], view["tau_max"], view["name"]) == ("tethered", 2.5, "Renamed elsewhere")
 
     settings.get_by_label("Mode").select_option("Untethered")
     settings.get_by_role("button", name="Apply").click()
-    eventually(lambda: service.view(id)["mode"] == "untethered")
+    # The form ignores a click, and would overwrite an edit, until its answer has come.
+    expect(settings.locator("output")).to_have_text("Applied.")
+    assert service.view(id)["mode"] == "untethered"
     settings.get_by_label("tau_max").fill("1e12")
     settings.get_by_role("button", name="Apply").click()
     expect(settings.locator("output.bad")).to_contain_text("tau_max")
