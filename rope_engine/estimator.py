@@ -34,7 +34,7 @@ _TRACKERS: dict[Method, type[Tracker]] = {"adaptive": AdaptiveTracker, "paper": 
 _BLOCK = 4096  # samples to a table, which then stays in the processor's cache
 _FLOAT = np.dtype(np.float64)
 _SLOW_RATE = 2.5  # Hz; no rhythm at a rate below this more likely means milliseconds
-_FROZEN_SAMPLES = 5000  # with the very first stamp: more than a second's worth at any rate
+_FROZEN_SAMPLES = 5000  # in a row with one stamp: more than a second's worth at any rate
 
 
 class PhaseEstimator:

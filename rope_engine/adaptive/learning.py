@@ -79,12 +79,12 @@ def _variance(row: Floats) -> float:
 def extend_paths(s: Record, likelihood: Singles) -> None:
     """One step of Viterbi's algorithm: a path stays, or moves on by one bin or two."""
     before = scratch(_WRAPPED, np.float32)
-    best = np.float32(0)
+    total = np.float32(0)
     for b in range(BINS):
         before[b + 2] = s.best_path[b]
-        best += s.best_path[b]
+        total += s.best_path[b]
     before[0], before[1] = before[BINS], before[BINS + 1]
-    scale, bend = np.float32(1) / best, np.float32(PATH_BEND)
+    scale, bend = np.float32(1) / total, np.float32(PATH_BEND)
     moves = s.moves[(s.steps - 1) % TRAIL]
     for b in range(BINS):
         stay, move, skip = before[b + 2] * bend, before[b + 1], before[b] * bend

@@ -39,15 +39,14 @@ SWITCH = 0.95  # of the usual match; below it, a recent rival is another movemen
 @kernel
 def listen(s: Record, channels: Record) -> None:
     """Look for a rhythm, and lock on to it if the evidence is enough."""
-    periods = scratch(OCTAVES, np.float64)
+    periods, strengths = scratch(OCTAVES, np.float64), scratch(OCTAVES, np.float64)
     best, strongest, moving = 0.0, 0.0, 0
     for octave in range(OCTAVES):
         periods[octave], count = propose(s, channels, octave)
         moving = max(moving, count)
-        if periods[octave] > 0:
-            strength = evidence(s, channels, periods[octave])[0]
-            if strength > strongest:
-                best, strongest = periods[octave], strength
+        strengths[octave] = evidence(s, channels, periods[octave])[0] if periods[octave] else 0.0
+        if strengths[octave] > strongest:
+            best, strongest = periods[octave], strengths[octave]
     eager = strongest > PROMISING or s.now - s.heard < 2.5 * s.tau_max
     s.next_search = latest(s) + s.tau_max / SEARCHES / (1 + 2 * eager)
     guarded = just_lost(s) and s.now - s.lost < 2.5 * max(best, s.period)
@@ -58,17 +57,17 @@ def listen(s: Record, channels: Record) -> None:
     for octave in range(OCTAVES):
         shorter = periods[octave]
         if (
-            0 < shorter < best / DISTINCT
+            strengths[octave] > DIVISOR
+            and shorter < best / DISTINCT
             and not contest(s, channels, shorter, best)[1]
-            and evidence(s, channels, shorter)[0] > DIVISOR
         ):
             best = shorter
     for octave in range(OCTAVES - 1, -1, -1):
         longer = periods[octave]
         if (
-            longer > best * DISTINCT
+            strengths[octave] >= 1
+            and longer > best * DISTINCT
             and contest(s, channels, best, longer)[1]
-            and evidence(s, channels, longer)[0] >= 1
         ):
             best = longer
     lock(s, channels, best)
