@@ -10,7 +10,8 @@ from starlette.requests import HTTPConnection
 
 from service.api.keys import Caller, Keyring, Scope
 from service.errors import Refusal
-from service.runtime import Runtime, records
+from service.runtime import Runtime
+from service.runtime.catalog import stored
 from service.settings import Settings, is_loopback
 
 
@@ -31,7 +32,7 @@ async def permit(runtime: Runtime, caller: Caller, id: str, scope: Scope) -> str
     if scope in ("watch", grant.scope):
         if grant.id == id:
             return caller.owner
-        groups = await records.find_all(runtime.store, "group", caller.owner, [grant.id])
+        groups = await stored.find_all(runtime.store, "group", caller.owner, [grant.id])
         if groups and id in msgspec.json.decode(groups[grant.id].doc)["members"]:
             return caller.owner
     raise _forbidden("forbidden", f"This token may only {grant.scope} {grant.id}.")

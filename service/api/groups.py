@@ -7,7 +7,7 @@ from fastapi import Request, Response
 
 from service.api.access import AnyCaller, Owner, Running, permit
 from service.api.routing import Cursor, Limit, api_router, socket_url
-from service.runtime.rooms import Question
+from service.runtime.groups.monitors import Question
 from service.wire import rest
 
 router = api_router("groups")
@@ -19,7 +19,7 @@ async def create_group(
 ) -> Any:
     """Make a group of sessions, to see who is in step with whom."""
     doc = await runtime.groups.create(owner, body)
-    await runtime.rooms.enter(owner, doc["id"])
+    await runtime.monitors.open(owner, doc["id"])
     response.headers["Location"] = f"/v1/groups/{doc['id']}"
     return _with_url(request, doc)
 
@@ -36,9 +36,9 @@ async def list_groups(
 @router.get("/{id}", response_model=rest.GroupDetail)
 async def get_group(id: str, caller: AnyCaller, runtime: Running, request: Request) -> Any:
     """A group, with the report that its watchers get."""
-    room = await runtime.rooms.enter(await permit(runtime, caller, id, "watch"), id)
-    report = await room.report(Question(), max_age=0.0)
-    return _with_url(request, room.doc) | {"report": msgspec.json.decode(report)}
+    monitor = await runtime.monitors.open(await permit(runtime, caller, id, "watch"), id)
+    report = await monitor.report(Question(), max_age=0.0)
+    return _with_url(request, monitor.doc) | {"report": msgspec.json.decode(report)}
 
 
 @router.patch("/{id}", response_model=rest.GroupView)
@@ -47,7 +47,7 @@ async def patch_group(
 ) -> Any:
     """Let members join and leave, live."""
     doc = await runtime.groups.patch(owner, id, body)
-    await runtime.rooms.enter(owner, id)
+    await runtime.monitors.open(owner, id)
     return _with_url(request, doc)
 
 

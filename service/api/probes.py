@@ -34,6 +34,6 @@ async def readiness(runtime: Running) -> Probe:
 async def metrics(runtime: Running) -> Response:
     """This process's figures, for Prometheus."""
     sessions = {status.value: 0 for status in Status}
-    for live in runtime.holding.live.values():
+    for live in runtime.ownership.live.values():
         sessions[live.session.estimator.latest.status] += 1
     return Response(runtime.metrics.render(sessions), media_type=CONTENT_TYPE_PLAIN_0_0_4)

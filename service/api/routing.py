@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect, HTTPConnection
 from service.api.access import identify
 from service.api.problems import documented
 from service.errors import Refusal
-from service.runtime.records import ID_PATTERN
+from service.runtime.catalog.stored import ID_PATTERN
 from service.session.decode import parse_json, too_large
 
 MAX_PAGE = 500

@@ -7,7 +7,7 @@ from fastapi import Request, Response
 from service.api.access import AnyCaller, Owner, Running, permit
 from service.api.routing import Cursor, Limit, api_router, with_session_urls
 from service.errors import Refusal
-from service.runtime.holding import taken_over
+from service.runtime.sessions.ownership import taken_over
 from service.session import encode
 from service.wire import rest
 
@@ -64,13 +64,13 @@ async def delete_session(id: str, owner: Owner, runtime: Running) -> None:
 )
 async def post_samples(id: str, caller: AnyCaller, runtime: Running, request: Request) -> Response:
     """The stream socket's message and reply. It takes over from an open socket, and is durable."""
-    live = await runtime.holding.take(await permit(runtime, caller, id, "stream"), id)
+    live = await runtime.ownership.take(await permit(runtime, caller, id, "stream"), id)
     texts = await runtime.intake.in_turn(live, await request.body(), packed=False)
     if texts is None:
         raise Refusal("invalid_message", "Over HTTP there is nothing to flush.", field="type")
     live.dismiss_writer(taken_over())
     seq = live.session.last_seq
-    await runtime.holding.commit(live)
+    await runtime.ownership.commit(live)
     reply = encode.with_durable_seq(texts[0], seq)
     if texts[1:]:
         reply = encode.with_field(reply, "events", f"[{','.join(texts[1:])}]")

@@ -13,8 +13,8 @@ from service.api.access import permit
 from service.api.keys import Caller
 from service.api.peers import Peer
 from service.errors import Refusal
-from service.runtime.holding import taken_over
-from service.runtime.live import Live
+from service.runtime.sessions.live import Live
+from service.runtime.sessions.ownership import taken_over
 from service.session.decode import too_large
 from service.transport import Shortcut
 from service.wire import binary
@@ -36,7 +36,7 @@ async def stream(socket: WebSocket, id: str) -> None:
 
 async def _serve(id: str, packed: bool, peer: Peer, caller: Caller) -> None:
     runtime, options = peer.runtime, peer.options(StreamOptions)
-    live = await runtime.holding.take(await permit(runtime, caller, id, "stream"), id)
+    live = await runtime.ownership.take(await permit(runtime, caller, id, "stream"), id)
     live.dismiss_writer(taken_over())
     live.writer = peer
     _note_connection(peer, live)
@@ -48,13 +48,13 @@ async def _serve(id: str, packed: bool, peer: Peer, caller: Caller) -> None:
         if live.writer is peer:
             live.writer = None
             _note_connection(peer, live)
-            runtime.tasks.spawn(runtime.holding.commit(live))
+            runtime.tasks.spawn(runtime.ownership.commit(live))
 
 
 def _note_connection(peer: Peer, live: Live) -> None:
     live.active_at, live.used_at = time.time(), time.monotonic()
     peer.runtime.saver.touch(live)
-    peer.runtime.taps.changed(live)
+    peer.runtime.publisher.changed(live)
 
 
 class _Sender:
@@ -169,7 +169,7 @@ class _Sender:
     async def _commit(self) -> None:
         while asked := self._flushes:
             with suppress(Refusal):  # `durable_seq` then shows that nothing moved
-                await self._runtime.holding.commit(self._live)
+                await self._runtime.ownership.commit(self._live)
             durable = Durable(durable_seq=self._live.session.durable_seq)
             await self._peer.send(durable.model_dump_json())
             self._flushes -= asked

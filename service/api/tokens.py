@@ -9,7 +9,7 @@ from service.api.access import AnyCaller, Owner, Running
 from service.api.keys import Grant
 from service.api.routing import api_router, socket_url
 from service.errors import Refusal
-from service.runtime import records
+from service.runtime.catalog import stored
 from service.store.base import Kind
 from service.wire import rest
 
@@ -25,7 +25,7 @@ async def create_token(
         detail = "Give either session_id or group_id."
         raise Refusal("invalid_value", detail, field="session_id")
     kind: Kind = "session" if body.session_id else "group"
-    await records.find(runtime.store, kind, owner, id, f"{kind}_id")
+    await stored.find(runtime.store, kind, owner, id, f"{kind}_id")
     grant = Grant(id, body.scope, round(time.time() + body.expires_in, 3))
     token = request.app.state.keyring.mint(caller, grant)
     path = f"/v1/{kind}s/{id}/{body.scope if body.session_id else 'watch'}"

@@ -17,8 +17,8 @@ from service.api.peers import Peer
 from service.api.routing import with_session_urls
 from service.errors import Refusal, deleted
 from service.runtime.bus import Body
-from service.runtime.feeds import Key
-from service.runtime.rooms import Question, Room
+from service.runtime.groups.monitors import Monitor, Question
+from service.runtime.watching.subscriptions import Key
 from service.session import encode
 from service.session.thinning import MAX_POINTS
 from service.wire.watch import GroupWatchOptions, SessionState, WatchOptions, WatchReady
@@ -52,23 +52,23 @@ async def _watch_session(id: str, peer: Peer, caller: Caller) -> None:
     state = await runtime.sessions.inspect(await permit(runtime, caller, id, "watch"), id)
     backlog = _Backlog(peer, state)
     keys: list[Key] = [(id, "signal")]
-    runtime.feeds.subscribe(keys, backlog.add)
+    runtime.subscriptions.subscribe(keys, backlog.add)
     try:
         await _speak(peer, rate, backlog.send(rate))
     finally:
-        runtime.feeds.unsubscribe(keys, backlog.add)
+        runtime.subscriptions.unsubscribe(keys, backlog.add)
 
 
 async def _watch_group(id: str, peer: Peer, caller: Caller) -> None:
     runtime = peer.runtime
     options = peer.options(GroupWatchOptions, ratio=peer.socket.query_params.getlist("ratio"))
-    room = await runtime.rooms.enter(await permit(runtime, caller, id, "watch"), id)
-    question = Question(options.pairs, tuple(_ratio(text, room) for text in options.ratio))
-    room.watchers += 1
+    monitor = await runtime.monitors.open(await permit(runtime, caller, id, "watch"), id)
+    question = Question(options.pairs, tuple(_ratio(text, monitor) for text in options.ratio))
+    monitor.watchers += 1
     try:
-        await _speak(peer, options.rate, _send_reports(peer, room, question, options.rate))
+        await _speak(peer, options.rate, _send_reports(peer, monitor, question, options.rate))
     finally:
-        room.watchers -= 1
+        monitor.watchers -= 1
 
 
 async def _speak(peer: Peer, rate: float, speech: Coroutine[Any, Any, None]) -> None:
@@ -83,17 +83,17 @@ async def _speak(peer: Peer, rate: float, speech: Coroutine[Any, Any, None]) -> 
         speaking.cancel()
 
 
-async def _send_reports(peer: Peer, room: Room, question: Question, rate: float) -> None:
-    while not room.deleted:
+async def _send_reports(peer: Peer, monitor: Monitor, question: Question, rate: float) -> None:
+    while not monitor.deleted:
         start = time.monotonic()
-        await peer.send(await room.report(question, max_age=0.5 / rate))
+        await peer.send(await monitor.report(question, max_age=0.5 / rate))
         await asyncio.sleep(start + 1 / rate - time.monotonic())
     peer.dismiss(deleted("group"))
 
 
-def _ratio(text: str, room: Room) -> tuple[str, str, tuple[int, int] | None]:
+def _ratio(text: str, monitor: Monitor) -> tuple[str, str, tuple[int, int] | None]:
     a, b, *terms = text.split(":")
-    if not {a, b} <= set(room.doc["members"]):
+    if not {a, b} <= set(monitor.doc["members"]):
         raise Refusal("invalid_value", "A ratio is between two of the members.", field="ratio")
     if any(not 1 <= int(term) <= MAX_RATIO_TERM for term in terms):
         raise Refusal("invalid_value", f"n and m go from 1 to {MAX_RATIO_TERM}.", field="ratio")

@@ -7,16 +7,17 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from service.metrics import Metrics
-from service.runtime import rooms, taps
-from service.runtime.baselines import Baselines
 from service.runtime.bus import Bus
-from service.runtime.feeds import Feeds
-from service.runtime.groups import Groups
-from service.runtime.holding import Holding
-from service.runtime.intake import Intake
-from service.runtime.saver import Saver
-from service.runtime.sessions import Sessions
+from service.runtime.catalog.baselines import Baselines
+from service.runtime.groups import monitors
+from service.runtime.groups.membership import Groups
+from service.runtime.sessions.intake import Intake
+from service.runtime.sessions.operations import Sessions
+from service.runtime.sessions.ownership import Ownership
+from service.runtime.sessions.saver import Saver
 from service.runtime.tasks import Tasks
+from service.runtime.watching import publisher
+from service.runtime.watching.subscriptions import Subscriptions
 from service.settings import Settings
 from service.store import store_for
 
@@ -35,13 +36,17 @@ class Runtime:
         self.bus = bus = Bus(store, tasks, settings.lease_seconds)
         self.saver = Saver(store, settings, metrics)
         self.baselines = Baselines(store, settings)
-        self.holding = Holding(store, bus, self.saver, self.baselines, settings)
+        self.ownership = Ownership(store, bus, self.saver, self.baselines, settings)
         self.intake = Intake(self.saver, metrics, tasks)
-        self.taps = taps.Taps(bus, self.holding)
-        self.sessions = Sessions(store, bus, self.holding, self.baselines, self.taps, settings)
-        self.feeds = Feeds(bus)
+        self.publisher = publisher.Publisher(bus, self.ownership)
+        self.sessions = Sessions(
+            store, bus, self.ownership, self.baselines, self.publisher, settings
+        )
+        self.subscriptions = Subscriptions(bus)
         self.groups = Groups(store, bus, settings)
-        self.rooms = rooms.Rooms(self.groups, self.feeds, bus, tasks, settings.idle_seconds)
+        self.monitors = monitors.Monitors(
+            self.groups, self.subscriptions, bus, tasks, settings.idle_seconds
+        )
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -52,16 +57,16 @@ class Runtime:
             tasks.spawn(self.saver.run())
             tasks.spawn(self._measure_lag())
             sweep = min(MAX_SWEEP_SECONDS, settings.idle_seconds / 4, settings.expire_seconds / 8)
-            tasks.every(sweep, self.holding.sweep)
-            tasks.every(rooms.REFRESH_SECONDS, self.rooms.sweep)
-            tasks.every(taps.TICK_SECONDS, self.taps.send)
-            tasks.every(taps.WANT_SECONDS, self.taps.forget_lapsed)
-            tasks.every(taps.WANT_SECONDS, self.feeds.renew)
+            tasks.every(sweep, self.ownership.sweep)
+            tasks.every(monitors.REFRESH_SECONDS, self.monitors.sweep)
+            tasks.every(publisher.TICK_SECONDS, self.publisher.send)
+            tasks.every(publisher.WANT_SECONDS, self.publisher.forget_lapsed)
+            tasks.every(publisher.WANT_SECONDS, self.subscriptions.renew)
             yield
         finally:
             try:
                 await asyncio.wait_for(
-                    self.holding.close(), SAVING_SHARE * settings.shutdown_seconds
+                    self.ownership.close(), SAVING_SHARE * settings.shutdown_seconds
                 )
             except TimeoutError:
                 logger.error("the store did not take the last checkpoints in time")

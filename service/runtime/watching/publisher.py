@@ -10,8 +10,8 @@ from collections import defaultdict, deque
 from dataclasses import dataclass, field
 
 from service.runtime.bus import Body, Bus
-from service.runtime.holding import Holding
-from service.runtime.live import Live
+from service.runtime.sessions.live import Live
+from service.runtime.sessions.ownership import Ownership
 from service.session import thinning
 from service.session.session import Observation
 
@@ -23,7 +23,7 @@ PHASE_SECONDS = 0.15  # between updates to a group, which carries each phase for
 
 
 @dataclass
-class _Tap:
+class _Watched:
     wanted: dict[tuple[str, str], float] = field(default_factory=dict)  # (replica, kind): until
     pending: deque[Observation] = field(default_factory=lambda: deque(maxlen=MAX_PENDING))
     newest: float = -math.inf
@@ -41,40 +41,40 @@ def state_of(live: Live) -> Body:
     return {"session": live.view(), "loop": thinning.loop(live.session)}
 
 
-class Taps:
-    def __init__(self, bus: Bus, holding: Holding) -> None:
-        self._bus, self._live = bus, holding.live
-        self._wanted: dict[str, _Tap] = {}
+class Publisher:
+    def __init__(self, bus: Bus, ownership: Ownership) -> None:
+        self._bus, self._live = bus, ownership.live
+        self._wanted: dict[str, _Watched] = {}
         self._here: set[str] = set()  # those of them that this replica holds
-        holding.on_taken = self._attach
+        ownership.on_taken = self._attach
         bus.on("want", self._want)
 
     def changed(self, live: Live) -> None:
         """Have watchers told of the session's new settings or connection."""
-        if tap := self._wanted.get(live.record.id):
-            tap.state_due = 0.0
+        if watched := self._wanted.get(live.record.id):
+            watched.state_due = 0.0
 
     def send(self) -> None:
         now = time.monotonic()
-        feeds: defaultdict[str, list[tuple[str, str, Body]]] = defaultdict(list)
+        outgoing: defaultdict[str, list[tuple[str, str, Body]]] = defaultdict(list)
         for id in list(self._here):
             if (live := self._live.get(id)) is None:
                 self._here.discard(id)
             elif not live.lock.locked():
-                tap = self._wanted[id]
-                if tap.next_at <= now and (tap.pending or tap.state_due <= now):
-                    updates = _updates(live, tap, now)
-                    for replica, kind in tap.wanted:
+                watched = self._wanted[id]
+                if watched.next_at <= now and (watched.pending or watched.state_due <= now):
+                    updates = _updates(live, watched, now)
+                    for replica, kind in watched.wanted:
                         if updates.get(kind):
-                            feeds[replica].append((id, kind, updates[kind]))
-        for replica, items in feeds.items():
+                            outgoing[replica].append((id, kind, updates[kind]))
+        for replica, items in outgoing.items():
             self._bus.tell(replica, "feed", {"items": items})
 
     def forget_lapsed(self) -> None:
         now = time.monotonic()
-        for id, tap in list(self._wanted.items()):
-            tap.wanted = {who: until for who, until in tap.wanted.items() if until > now}
-            if not tap.wanted:
+        for id, watched in list(self._wanted.items()):
+            watched.wanted = {who: until for who, until in watched.wanted.items() if until > now}
+            if not watched.wanted:
                 del self._wanted[id]
                 self._here.discard(id)
                 if live := self._live.get(id):
@@ -84,33 +84,33 @@ class Taps:
         until = time.monotonic() + 3 * WANT_SECONDS
         for id, kind in notice["items"]:
             if id not in self._wanted:
-                self._wanted[id] = _Tap()
+                self._wanted[id] = _Watched()
                 if live := self._live.get(id):
                     self._attach(live)
             self._wanted[id].wanted[notice["replica"], kind] = until
 
     def _attach(self, live: Live) -> None:
-        if tap := self._wanted.get(live.record.id):
-            tap.pending.clear()
-            live.session.observer = tap.observe
+        if watched := self._wanted.get(live.record.id):
+            watched.pending.clear()
+            live.session.observer = watched.observe
             self._here.add(live.record.id)
 
 
-def _updates(live: Live, tap: _Tap, now: float) -> dict[str, Body]:
+def _updates(live: Live, watched: _Watched, now: float) -> dict[str, Body]:
     """What to tell session watchers ("signal") and groups ("phase")."""
-    kinds = {kind for _, kind in tap.wanted}
+    kinds = {kind for _, kind in watched.wanted}
     updates: dict[str, Body] = {"signal": {}}
-    if seen := [tap.pending.popleft() for _ in range(len(tap.pending))]:
+    if seen := [watched.pending.popleft() for _ in range(len(watched.pending))]:
         if "phase" in kinds:
-            updates["phase"] = thinning.phase(live.session, seen) | {"arrival": tap.arrival}
+            updates["phase"] = thinning.phase(live.session, seen) | {"arrival": watched.arrival}
         if "signal" in kinds:
-            signal, tap.newest = thinning.signal(live.session, seen, tap.newest)
+            signal, watched.newest = thinning.signal(live.session, seen, watched.newest)
             announcements = [text for each in seen for text in each.announcements]
             updates["signal"] = {"signal": signal, "announcements": announcements}
-        tap.state_due = min(tap.state_due, tap.state_at + STATE_SECONDS)
-    if tap.state_due <= now:
-        tap.state_at, tap.state_due = now, math.inf
+        watched.state_due = min(watched.state_due, watched.state_at + STATE_SECONDS)
+    if watched.state_due <= now:
+        watched.state_at, watched.state_due = now, math.inf
         if "signal" in kinds:
             updates["signal"]["state"] = state_of(live)
-    tap.next_at = now + (0.0 if "signal" in kinds else PHASE_SECONDS)
+    watched.next_at = now + (0.0 if "signal" in kinds else PHASE_SECONDS)
     return updates

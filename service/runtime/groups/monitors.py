@@ -10,9 +10,9 @@ import numpy as np
 from rope_engine.groups import Group, GroupReport
 from service.errors import NotFound
 from service.runtime.bus import Body, Bus
-from service.runtime.feeds import Feeds
-from service.runtime.groups import Groups
+from service.runtime.groups.membership import Groups
 from service.runtime.tasks import Tasks
+from service.runtime.watching.subscriptions import Subscriptions
 from service.session import encode
 from service.wire.group import AUTO_PAIRS
 
@@ -28,15 +28,15 @@ class Question(NamedTuple):
     ratios: tuple[tuple[str, str, tuple[int, int] | None], ...] = ()
 
 
-class Room:
-    def __init__(self, owner: str, feeds: Feeds) -> None:
+class Monitor:
+    def __init__(self, owner: str, subscriptions: Subscriptions) -> None:
         self.owner = owner
         self.doc: Body = {}
         self.watchers = 0
         self.used_at = time.monotonic()
         self.refreshing = asyncio.Lock()
         self.deleted = False
-        self._feeds = feeds
+        self._subscriptions = subscriptions
         self._group = Group()
         self._names: dict[str, str | None] = {}
         self._reports: dict[Question, tuple[float, str]] = {}
@@ -47,13 +47,15 @@ class Room:
         if any(value != self.doc.get(name) for name, value in options.items()):
             self._group = Group(**options)
         self.doc = doc
-        self.seat(names)
+        self.set_members(names)
 
-    def seat(self, names: dict[str, str | None]) -> None:
-        self._feeds.unsubscribe(
+    def set_members(self, names: dict[str, str | None]) -> None:
+        self._subscriptions.unsubscribe(
             [(id, "phase") for id in self._names if id not in names], self._feed
         )
-        self._feeds.subscribe([(id, "phase") for id in names if id not in self._names], self._feed)
+        self._subscriptions.subscribe(
+            [(id, "phase") for id in names if id not in self._names], self._feed
+        )
         self._group.set_members(names)
         self._names = names
         self._reports.clear()
@@ -120,32 +122,39 @@ def _rounded(matrix: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(matrix.round(PAIR_DECIMALS))
 
 
-class Rooms:
-    """A room outlasts its last visitor by `linger` seconds, so the next finds a full window."""
+class Monitors:
+    """A monitor outlasts its last visitor by `linger` seconds, so the next finds a full window."""
 
-    def __init__(self, groups: Groups, feeds: Feeds, bus: Bus, tasks: Tasks, linger: float) -> None:
-        self._groups, self._feeds, self._tasks, self._linger = groups, feeds, tasks, linger
-        self._open: dict[str, Room] = {}
+    def __init__(
+        self, groups: Groups, subscriptions: Subscriptions, bus: Bus, tasks: Tasks, linger: float
+    ) -> None:
+        self._groups, self._subscriptions, self._tasks, self._linger = (
+            groups,
+            subscriptions,
+            tasks,
+            linger,
+        )
+        self._running: dict[str, Monitor] = {}
         bus.on("regrouped", lambda notice: self._refresh_soon([notice["id"]]))
         bus.on("deleted", self._deleted)
 
-    async def enter(self, owner: str, id: str) -> Room:
-        if id not in self._open:
+    async def open(self, owner: str, id: str) -> Monitor:
+        if id not in self._running:
             view = await self._groups.view(owner, id)
-            self._open.setdefault(id, Room(owner, self._feeds)).update(*view)
-        elif self._open[id].owner == owner:
+            self._running.setdefault(id, Monitor(owner, self._subscriptions)).update(*view)
+        elif self._running[id].owner == owner:
             await self._refresh(id)
-        if (room := self._open.get(id)) is None or room.owner != owner:
+        if (monitor := self._running.get(id)) is None or monitor.owner != owner:
             raise NotFound("group")
-        room.used_at = time.monotonic()
-        return room
+        monitor.used_at = time.monotonic()
+        return monitor
 
     async def sweep(self) -> None:
-        for id, room in list(self._open.items()):
-            if room.watchers:
-                room.used_at = time.monotonic()
+        for id, monitor in list(self._running.items()):
+            if monitor.watchers:
+                monitor.used_at = time.monotonic()
                 await self._refresh(id)
-            elif time.monotonic() - room.used_at > self._linger:
+            elif time.monotonic() - monitor.used_at > self._linger:
                 self._close(id)
 
     def _deleted(self, notice: Body) -> None:
@@ -153,8 +162,8 @@ class Rooms:
         self._refresh_soon(
             [
                 id
-                for id, room in self._open.items()
-                if not ids.isdisjoint([id, *room.doc["members"]])
+                for id, monitor in self._running.items()
+                if not ids.isdisjoint([id, *monitor.doc["members"]])
             ]
         )
 
@@ -163,16 +172,16 @@ class Rooms:
             self._tasks.spawn(self._refresh(id))
 
     async def _refresh(self, id: str) -> None:
-        if room := self._open.get(id):
-            async with room.refreshing:
+        if monitor := self._running.get(id):
+            async with monitor.refreshing:
                 try:
-                    view = await self._groups.view(room.owner, id)
+                    view = await self._groups.view(monitor.owner, id)
                 except NotFound:
-                    room.deleted = True
+                    monitor.deleted = True
                     return self._close(id)
-                if self._open.get(id) is room:
-                    room.update(*view)
+                if self._running.get(id) is monitor:
+                    monitor.update(*view)
 
     def _close(self, id: str) -> None:
-        if room := self._open.pop(id, None):
-            room.seat({})
+        if monitor := self._running.pop(id, None):
+            monitor.set_members({})

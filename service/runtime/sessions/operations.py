@@ -10,12 +10,12 @@ import msgspec
 
 from rope_engine import Baseline, InputError
 from service.errors import Refusal
-from service.runtime import records
-from service.runtime.baselines import Baselines, geometry_of
 from service.runtime.bus import Body, Bus, NoAnswer
-from service.runtime.holding import Holding, moved
-from service.runtime.live import Live
-from service.runtime.taps import Taps, state_of
+from service.runtime.catalog import stored
+from service.runtime.catalog.baselines import Baselines, geometry_of
+from service.runtime.sessions.live import Live
+from service.runtime.sessions.ownership import Ownership, moved
+from service.runtime.watching.publisher import Publisher, state_of
 from service.session import checkpoint
 from service.session.session import Session
 from service.session.spec import patched, settled
@@ -31,13 +31,13 @@ class Sessions:
         self,
         store: Store,
         bus: Bus,
-        holding: Holding,
+        ownership: Ownership,
         baselines: Baselines,
-        taps: Taps,
+        publisher: Publisher,
         settings: Settings,
     ) -> None:
-        self._store, self._bus, self._holding = store, bus, holding
-        self._baselines, self._taps, self._settings = baselines, taps, settings
+        self._store, self._bus, self._ownership = store, bus, ownership
+        self._baselines, self._publisher, self._settings = baselines, publisher, settings
         self._operations: dict[str, Operation] = {
             "inspect": self._inspect,
             "patch": self._patch,
@@ -49,25 +49,25 @@ class Sessions:
     async def create(self, owner: str, spec: SessionCreate) -> Body:
         spec = settled(spec)
         session = Session.start(spec, await self._baseline(owner, spec), self._settings)
-        identity = records.identity("session")
+        identity = stored.identity("session")
         view = session.view() | identity | {"active_at": identity["created_at"], "connected": False}
         state, limit = checkpoint.dump(session), self._settings.max_sessions
-        await records.create(self._store, "session", owner, view, state, limit)
+        await stored.create(self._store, "session", owner, view, state, limit)
         return view
 
     async def inspect(self, owner: str, id: str) -> Body:
         """The session's view and learned loop. It stays where it is, in memory or not."""
-        record = await records.find(self._store, "session", owner, id)
-        stored = {"session": msgspec.json.decode(record.doc) | {"connected": False}, "loop": None}
-        return await self._at_holder(record, "inspect", {}) or stored
+        record = await stored.find(self._store, "session", owner, id)
+        saved = {"session": msgspec.json.decode(record.doc) | {"connected": False}, "loop": None}
+        return await self._at_holder(record, "inspect", {}) or saved
 
     async def page(self, owner: str, cursor: str | None, limit: int) -> Body:
-        found, following = await records.page(self._store, "session", owner, cursor, limit)
+        found, following = await stored.page(self._store, "session", owner, cursor, limit)
         others = {record.holder for record in found} - {"", self._bus.replica}
         running = await self._store.listening(others) if others else set()
         items = []
         for record in found:
-            live = self._holding.held(record.id, record.fence)
+            live = self._ownership.held(record.id, record.fence)
             if live and not live.lock.locked():
                 items.append(live.view())
             else:
@@ -78,27 +78,27 @@ class Sessions:
 
     async def patch(self, owner: str, id: str, changes: Body) -> Body:
         return await self._run(
-            await records.find(self._store, "session", owner, id), "patch", changes
+            await stored.find(self._store, "session", owner, id), "patch", changes
         )
 
     async def capture(self, owner: str, body: BaselineFromSession) -> Body:
-        record = await records.find(self._store, "session", owner, body.session_id, "session_id")
+        record = await stored.find(self._store, "session", owner, body.session_id, "session_id")
         geometry = await self._run(record, "capture", {"zero": body.zero})
         return await self._baselines.keep(owner, body.name, geometry)
 
     async def delete(self, owner: str, id: str) -> None:
-        await self._store.delete("session", await records.find(self._store, "session", owner, id))
+        await self._store.delete("session", await stored.find(self._store, "session", owner, id))
         self._bus.tell(None, "deleted", {"kind": "session", "ids": [id]})
 
     async def _run(self, record: Record, name: str, arguments: Body) -> Body:
         if answer := await self._at_holder(record, name, arguments):
             return answer
-        live = await self._holding.take(record.owner, record.id)
+        live = await self._ownership.take(record.owner, record.id)
         return await self._operations[name](live, arguments)
 
     async def _at_holder(self, record: Record, name: str, arguments: Body) -> Body:
         """Run an operation where the session is. Return nothing if it is nowhere."""
-        if live := self._holding.held(record.id, record.fence):
+        if live := self._ownership.held(record.id, record.fence):
             return await self._operations[name](live, arguments)
         if record.holder not in ("", self._bus.replica):
             request = {"id": record.id, "fence": record.fence, "arguments": arguments}
@@ -107,7 +107,7 @@ class Sessions:
         return {}
 
     async def _on_request(self, operation: Operation, request: Body) -> Body:
-        live = self._holding.held(request["id"], request["fence"])
+        live = self._ownership.held(request["id"], request["fence"])
         return await operation(live, request["arguments"]) if live else {}
 
     async def _inspect(self, live: Live, _: Body) -> Body:
@@ -125,8 +125,8 @@ class Sessions:
             again = live.session.reconfigure(spec, baseline)
             live.active_at, live.used_at = time.time(), time.monotonic()
             view = live.view()
-        self._taps.changed(live)
-        await self._holding.commit(live)
+        self._publisher.changed(live)
+        await self._ownership.commit(live)
         return view | {"listening_again": again, "durable_seq": view["last_seq"]}
 
     async def _capture(self, live: Live, arguments: Body) -> Body:
@@ -142,5 +142,5 @@ class Sessions:
     async def _baseline(self, owner: str, spec: SessionCreate) -> Baseline | None:
         baseline = await self._baselines.load(owner, spec.baseline_id)
         if spec.baseline_id and baseline is None:
-            raise records.unknown("baseline", "baseline_id")
+            raise stored.unknown("baseline", "baseline_id")
         return baseline

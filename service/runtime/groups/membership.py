@@ -3,8 +3,8 @@
 import msgspec
 
 from service.errors import Refusal, Unavailable
-from service.runtime import records
 from service.runtime.bus import Body, Bus
+from service.runtime.catalog import stored
 from service.settings import Settings
 from service.store.base import Record, Store
 from service.wire.rest import MAX_MEMBERS, GroupCreate, GroupPatch
@@ -18,22 +18,22 @@ class Groups:
 
     async def create(self, owner: str, body: GroupCreate) -> Body:
         members = await self._checked(owner, body.members, "members")
-        doc = body.model_dump() | records.identity("group") | {"members": members}
-        await records.create(self._store, "group", owner, doc, b"", self._limit)
+        doc = body.model_dump() | stored.identity("group") | {"members": members}
+        await stored.create(self._store, "group", owner, doc, b"", self._limit)
         return doc
 
     async def view(self, owner: str, id: str) -> tuple[Body, dict[str, str | None]]:
         """The group, and its members' names."""
-        return await self._read(await records.find(self._store, "group", owner, id))
+        return await self._read(await stored.find(self._store, "group", owner, id))
 
     async def page(self, owner: str, cursor: str | None, limit: int) -> Body:
-        found, following = await records.page(self._store, "group", owner, cursor, limit)
+        found, following = await stored.page(self._store, "group", owner, cursor, limit)
         return {"items": [(await self._read(record))[0] for record in found], "next": following}
 
     async def patch(self, owner: str, id: str, body: GroupPatch) -> Body:
         changes = body.model_dump(exclude_unset=True, exclude={"add", "remove"})
         for _ in range(ATTEMPTS):
-            record = await records.find(self._store, "group", owner, id)
+            record = await stored.find(self._store, "group", owner, id)
             doc, _names = await self._read(record)
             doc |= GroupCreate().model_dump(include=set(changes))
             doc |= {name: value for name, value in changes.items() if value is not None}
@@ -51,18 +51,18 @@ class Groups:
         raise Unavailable("busy", "The group is being changed by many at once. Try again.")
 
     async def delete(self, owner: str, id: str) -> None:
-        await self._store.delete("group", await records.find(self._store, "group", owner, id))
+        await self._store.delete("group", await stored.find(self._store, "group", owner, id))
         self._bus.tell(None, "deleted", {"kind": "group", "ids": [id]})
 
     async def _read(self, record: Record) -> tuple[Body, dict[str, str | None]]:
         doc = msgspec.json.decode(record.doc)
-        found = await records.find_all(self._store, "session", record.owner, doc["members"])
+        found = await stored.find_all(self._store, "session", record.owner, doc["members"])
         names = {id: msgspec.json.decode(member.doc)["name"] for id, member in found.items()}
         return doc | {"members": list(names)}, names
 
     async def _checked(self, owner: str, members: list[str], field: str) -> list[str]:
-        found = await records.find_all(self._store, "session", owner, members)
+        found = await stored.find_all(self._store, "session", owner, members)
         for index, member in enumerate(members):
             if member not in found:
-                raise records.unknown("session", f"{field}.{index}")
+                raise stored.unknown("session", f"{field}.{index}")
         return list(found)

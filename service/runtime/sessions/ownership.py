@@ -17,11 +17,11 @@ import msgspec
 
 from rope_engine import SnapshotError
 from service.errors import NotFound, Refusal, StoreUnavailable, Unavailable, deleted
-from service.runtime import records
-from service.runtime.baselines import Baselines
 from service.runtime.bus import Body, Bus, NoAnswer
-from service.runtime.live import Live
-from service.runtime.saver import Saver
+from service.runtime.catalog import stored
+from service.runtime.catalog.baselines import Baselines
+from service.runtime.sessions.live import Live
+from service.runtime.sessions.saver import Saver
 from service.session import checkpoint
 from service.session.session import Session
 from service.settings import Settings
@@ -42,7 +42,7 @@ def moved() -> Refusal:
     return Unavailable("moved", "The session has moved to another replica. Try again.")
 
 
-class Holding:
+class Ownership:
     def __init__(
         self, store: Store, bus: Bus, saver: Saver, baselines: Baselines, settings: Settings
     ) -> None:
@@ -65,7 +65,7 @@ class Holding:
         """Bring a session into this replica's memory, from wherever it is."""
         async with self._gates.setdefault(id, asyncio.Lock()):
             for _ in range(ATTEMPTS):
-                record = await records.find(self._store, "session", owner, id)
+                record = await stored.find(self._store, "session", owner, id)
                 if live := self.held(id, record.fence) or await self._acquire(record):
                     live.used_at = time.monotonic()
                     return live

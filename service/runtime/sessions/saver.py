@@ -9,7 +9,7 @@ from itertools import takewhile
 
 from service.errors import StoreUnavailable
 from service.metrics import Metrics
-from service.runtime.live import Live
+from service.runtime.sessions.live import Live
 from service.settings import Settings
 from service.store.base import Outcome, Store
 

@@ -1,4 +1,4 @@
-"""The receiving half of watching: asking for sessions, and passing on what their taps send."""
+"""The receiving half of watching: asking for sessions, and passing on what their owners publish."""
 
 from collections.abc import Callable, Iterable
 from typing import Literal
@@ -9,7 +9,7 @@ Key = tuple[str, Literal["signal", "phase"]]
 Sink = Callable[[str, Body], None]
 
 
-class Feeds:
+class Subscriptions:
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
         self._sinks: dict[Key, set[Sink]] = {}

@@ -5,9 +5,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from service.metrics import Metrics
-from service.runtime.holding import moved
-from service.runtime.live import Live
-from service.runtime.saver import Saver
+from service.runtime.sessions.live import Live
+from service.runtime.sessions.ownership import moved
+from service.runtime.sessions.saver import Saver
 from service.runtime.tasks import Tasks
 from service.session.decode import Message, decode
 

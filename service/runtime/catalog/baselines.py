@@ -6,7 +6,7 @@ import msgspec
 
 from rope_engine import Baseline, Frame, InputError
 from service.errors import NotFound
-from service.runtime import records
+from service.runtime.catalog import stored
 from service.session.spec import refusal_for, to_frame
 from service.settings import Settings
 from service.store.base import Store
@@ -34,14 +34,14 @@ class Baselines:
     async def keep(self, owner: str, name: str | None, geometry: Doc) -> Doc:
         rows = geometry["positions"]
         size = {"points": len(rows), "channels": len(rows[0])}
-        doc = records.identity("baseline") | {"name": name} | size
-        await records.create(
+        doc = stored.identity("baseline") | {"name": name} | size
+        await stored.create(
             self._store, "baseline", owner, doc, msgspec.json.encode(geometry), self._limit
         )
         return doc | geometry
 
     async def view(self, owner: str, id: str) -> Doc:
-        record = await records.find(self._store, "baseline", owner, id)
+        record = await stored.find(self._store, "baseline", owner, id)
         if (state := await self._store.state("baseline", id)) is None:
             raise NotFound("baseline")
         return {**msgspec.json.decode(record.doc), **msgspec.json.decode(state)}
@@ -56,8 +56,8 @@ class Baselines:
         return Baseline(view["positions"], Frame(**view["frame"]) if view["frame"] else None)
 
     async def page(self, owner: str, cursor: str | None, limit: int) -> Doc:
-        found, following = await records.page(self._store, "baseline", owner, cursor, limit)
+        found, following = await stored.page(self._store, "baseline", owner, cursor, limit)
         return {"items": [msgspec.json.decode(record.doc) for record in found], "next": following}
 
     async def delete(self, owner: str, id: str) -> None:
-        await self._store.delete("baseline", await records.find(self._store, "baseline", owner, id))
+        await self._store.delete("baseline", await stored.find(self._store, "baseline", owner, id))

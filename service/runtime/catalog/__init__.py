@@ -1,0 +1,1 @@
+"""What is only stored: creating, finding and listing records, and the baselines."""

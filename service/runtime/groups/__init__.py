@@ -1,0 +1,1 @@
+"""Groups: who belongs to each, and its live synchrony."""

@@ -1,0 +1,1 @@
+"""Sessions in memory: which replica owns each, feeding it, saving it, and REST calls on it."""

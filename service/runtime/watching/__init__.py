@@ -1,0 +1,1 @@
+"""Watching: the owner of a session publishes it, and any replica subscribes."""
