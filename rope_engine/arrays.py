@@ -1,5 +1,8 @@
 """Turning what callers pass into arrays of numbers, or into an error that says what is wrong."""
 
+from numbers import Real
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -31,6 +34,16 @@ def as_finite(values: ArrayLike, field: str) -> NDArray[np.float64]:
         )
     array.flags.writeable = False
     return array
+
+
+def as_number(value: Any, field: str, low: float, high: float, unit: str) -> float:
+    """Return a real number from `low` to `high` as a float."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not low <= value <= high:  # type: ignore[operator]
+        raise InputError(
+            f"{field} must be a number from {low:g} to {high:g} {unit}, not {value!r:.40}.",
+            field=field,
+        )
+    return float(value)
 
 
 def plain(array: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,14 +13,13 @@ from rope_engine.adaptive import AdaptiveTracker
 from rope_engine.arrays import as_floats, check_channels, one_time, out_of_range, plain
 from rope_engine.clock import CLOCK, PATIENCE, admit
 from rope_engine.errors import InputError, SnapshotError
-from rope_engine.events import copy_out, events_at
+from rope_engine.events import Reader
 from rope_engine.geometry import Baseline, Frame
 from rope_engine.jit import Floats, unchecked
 from rope_engine.loops import main_peak, turned
 from rope_engine.paper import PaperTracker
 from rope_engine.results import (
     REASONS,
-    STATUSES,
     Alignment,
     Estimate,
     Estimates,
@@ -28,7 +28,7 @@ from rope_engine.results import (
     Status,
 )
 from rope_engine.settings import Method, Settings, Zero
-from rope_engine.tracker import CYCLE, PHASE, ROWS, STATUS, Tracker
+from rope_engine.tracker import ROWS, Tracker
 
 _TRACKERS: dict[Method, type[Tracker]] = {"adaptive": AdaptiveTracker, "paper": PaperTracker}
 _BLOCK = 4096  # samples to a table, which then stays in the processor's cache
@@ -41,6 +41,9 @@ class PhaseEstimator:
     """Gives each sample of a repeating signal its phase, using only that sample and earlier ones.
 
     tau_max: the longest cycle to expect, in seconds.
+    tau_min: the shortest; nothing faster is taken for the rhythm (adaptive).
+    reference: indices of channels that measure a disturbance, not the rhythm (adaptive).
+    repair: repair device faults, such as hum and wrapping clocks, before estimating.
     method: "adaptive", or "paper" for the published algorithm.
     baseline: a loop whose first row is phase zero (tethered mode).
     frame: this body's axes, to compare it with a baseline that faces another way.
@@ -58,6 +61,9 @@ class PhaseEstimator:
         self,
         tau_max: float,
         *,
+        tau_min: float | None = None,
+        reference: Sequence[int] | None = None,
+        repair: bool = True,
         method: Method = "adaptive",
         baseline: Baseline | None = None,
         frame: Frame | None = None,
@@ -67,17 +73,24 @@ class PhaseEstimator:
         elapsed_time: bool = False,
     ) -> None:
         self._settings = Settings(
-            tau_max, method, baseline, frame, lead, zero, window, elapsed_time
+            tau_max,
+            method,
+            baseline,
+            frame,
+            lead,
+            zero,
+            window,
+            elapsed_time,
+            tau_min,
+            cast("tuple[int, ...] | None", reference),
+            repair,
         )
         self._clock = np.zeros(1, CLOCK)
         self._clock["tau_max"] = self._settings.tau_max
         self._keep_time = unchecked(admit, self._clock, np.empty(0), np.empty((0, 1)), np.empty(0))
         self._tracker: Tracker | None = None
         self._channels: int | None = None
-        self._base = 0  # cycles counted by earlier trackers
-        self._latest = Estimate(math.nan, 0, math.nan, 0.0, Status.LISTENING)
-        self._status = 0
-        self._reason = 0
+        self._reader = Reader()
 
     def update(self, t: float, x: ArrayLike) -> Estimate:
         """Take one sample: a number, or one number for each channel."""
@@ -90,11 +103,7 @@ class PhaseEstimator:
         if self._keep_time(self._clock, stamps, rows, times) >= 0:
             raise out_of_range(0, stamps[0], values)
         self._tracker.run(times, rows, table)
-        cycle, status, column = self._latest[1], self._status, cells.tolist()
-        latest = self._remember(column)
-        if latest[1] == cycle and self._status == status:
-            return latest
-        return latest._replace(events=tuple(events_at(0, column, self._base, cycle, status)))
+        return self._reader.one(cells.tolist())
 
     def process(self, times: ArrayLike, samples: ArrayLike) -> Estimates:
         """Take a block of shape (samples, channels), or (samples,) for one channel."""
@@ -107,7 +116,7 @@ class PhaseEstimator:
                 code="wrong_shape",
             )
         count = len(t)
-        floats = np.empty((3, count))
+        floats = np.empty((4, count))
         cycles, statuses = np.empty(count, np.int64), np.empty(count, np.uint8)
         events: list[Event] = []
         if count:
@@ -118,28 +127,27 @@ class PhaseEstimator:
                 block = slice(start, start + _BLOCK)
                 table = np.empty((ROWS, min(_BLOCK, count - start)))
                 tracker.run(clean[block], x[block], table)
-                cycle, status, last = self._latest.cycle, self._status, table[:, -1].tolist()
-                changes = copy_out(
-                    table, start, self._base, cycle, status, floats, cycles, statuses
-                )
-                for i in map(int, table[PHASE, :changes].tolist() if changes else ()):
-                    column = table[:, i].tolist()
-                    events += events_at(start + i, column, self._base, cycle, status)
-                    cycle, status = self._base + int(column[CYCLE]), int(column[STATUS])
-                self._remember(last)
-        return Estimates(floats[0], cycles, floats[1], floats[2], statuses, tuple(events))
+                events += self._reader.block(table, start, floats, cycles, statuses)
+        return Estimates(
+            floats[0], cycles, floats[1], floats[2], statuses, tuple(events), floats[3]
+        )
+
+    def finish(self) -> Estimate:
+        """Say that the recording has ended. Return the final count, with any last events.
+
+        Samples may still follow.
+        """
+        if self._tracker is None:
+            return self.latest
+        column = np.empty(ROWS)
+        self._tracker.finish(column)
+        return self._reader.one(column.tolist())
 
     def reconfigure(self, **changes: Any) -> bool:
         """Change any of the constructor's keywords. Return whether it has to listen again."""
         settings = dataclasses.replace(self._settings, **changes)
-        if self._channels is not None and settings.channels not in (None, self._channels):
-            field = "baseline" if settings.baseline else "frame"
-            raise InputError(
-                f"The {field} has {settings.channels} channels, but the stream has "
-                f"{self._channels}.",
-                field=field,
-                code="wrong_channels",
-            )
+        if self._channels is not None:
+            settings.check_stream(self._channels)
         kept = self._tracker is None or (
             settings.method == self._settings.method and self._tracker.retune(settings)
         )
@@ -147,8 +155,7 @@ class PhaseEstimator:
         self._clock["tau_max"] = settings.tau_max
         if not kept and self._channels is not None:
             self._start(self._channels)
-            self._base = self._latest.cycle
-            self._remember([math.nan, 0, math.nan, 0.0, 0, 0, math.nan, math.nan])
+            self._reader.restart()
         return not kept
 
     @property
@@ -158,7 +165,7 @@ class PhaseEstimator:
     @property
     def latest(self) -> Estimate:
         """The answer to the latest sample, without its events."""
-        return self._latest
+        return self._reader.latest
 
     @property
     def channels(self) -> int | None:
@@ -181,6 +188,11 @@ class PhaseEstimator:
         return int(self._clock["jumps"][0])
 
     @property
+    def repairs(self) -> dict[str, int]:
+        """How many repairs were made, by kind. Kinds that never occurred are left out."""
+        return {}
+
+    @property
     def sample_rate(self) -> float:
         """The recent sampling rate in Hz, NaN before the second stamp."""
         interval = float(self._clock["interval"][0])
@@ -189,9 +201,9 @@ class PhaseEstimator:
     @property
     def reason(self) -> Reason | None:
         """Why the latest sample has no phase; None while tracking."""
-        if self._latest.status is Status.TRACKING:
+        if self.latest.status is Status.TRACKING:
             return None
-        reason, clock = REASONS[self._reason], self._clock[0]
+        reason, clock = REASONS[self._reader.reason], self._clock[0]
         if clock["sparse"] >= PATIENCE or (
             reason is Reason.NO_RHYTHM and self.sample_rate < _SLOW_RATE
         ):
@@ -213,7 +225,7 @@ class PhaseEstimator:
         Its zero is today's phase zero ("current"), the main peak, or the given phase in radians.
         """
         loop = self.loop()
-        if self._tracker is None or loop is None or self._latest.status is not Status.TRACKING:
+        if self._tracker is None or loop is None or self.latest.status is not Status.TRACKING:
             raise InputError(
                 "There is no loop to capture yet. Wait until the status is tracking.",
                 code="not_tracking",
@@ -224,17 +236,12 @@ class PhaseEstimator:
             loop = turned(loop, zero / math.tau)
         elif zero != "current":
             raise InputError('zero must be "current", "peak" or a phase in radians.', field="zero")
-        return Baseline(loop, self._settings.frame)
+        return Baseline(loop, self._settings.frame, self._tracker.period())
 
     def snapshot(self) -> bytes:
         """Return the whole state, settings included, for `restore`."""
         keywords, geometry = snapshot.from_settings(self._settings)
-        header = {
-            "settings": keywords,
-            "channels": self._channels,
-            "base": self._base,
-            "latest": [*self._latest[:4], self._status, self._reason],
-        }
+        header = {"settings": keywords, "channels": self._channels} | self._reader.save()
         return snapshot.pack(header, geometry | self._state())
 
     @classmethod
@@ -245,11 +252,19 @@ class PhaseEstimator:
             estimator = cls(**snapshot.to_keywords(header["settings"], blocks))
             if header["channels"] is not None:
                 estimator._start(header["channels"])
-            estimator._remember([*header["latest"], math.nan, math.nan])
-            estimator._base = header["base"]
+            estimator._reader.load(header)
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise SnapshotError(f"The snapshot is damaged: {error}") from error
-        snapshot.fill(estimator._state(), blocks)
+        tracker = estimator._tracker
+        if header["version"] == 1 and tracker:
+            snapshot.fill({"clock": estimator._clock}, blocks)
+            tracker.migrate(
+                {name[8:]: block for name, block in blocks.items() if name.startswith("tracker.")}
+            )
+        else:
+            snapshot.fill(estimator._state(), blocks)
+        if tracker:
+            tracker.restored()
         return estimator
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -275,22 +290,16 @@ class PhaseEstimator:
                 "x must be one sample; pass a block to process().", field="x", code="wrong_shape"
             )
         events = self.process([one_time(t)], row.reshape(1, row.size)).events
-        return self._latest._replace(events=events)
+        return self.latest._replace(events=events)
 
     def _admit(self, stamps: Floats, x: Floats, times: Floats) -> Tracker:
         """Check a block and write its times. Return the tracker, which a first block starts."""
         if x.shape[1] != self._channels:
             check_channels(x.shape[1], self._channels or self._settings.channels)
+            self._settings.check_stream(x.shape[1])
         if (bad := self._keep_time(self._clock, stamps, x, times)) >= 0:
             raise out_of_range(bad, stamps[bad], x[bad])
         return self._tracker or self._start(x.shape[1])
-
-    def _remember(self, column: list[float]) -> Estimate:
-        phase, cycle, period, confidence, status, reason, _, _ = column
-        self._status, self._reason = int(status), int(reason)
-        fields = phase, self._base + int(cycle), period, confidence, STATUSES[self._status], ()
-        self._latest = tuple.__new__(Estimate, fields)  # twice as fast as its constructor
-        return self._latest
 
 
 def warm_up() -> None:

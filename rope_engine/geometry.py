@@ -3,9 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rope_engine.arrays import as_finite
+from rope_engine.arrays import as_finite, as_number
 from rope_engine.errors import InputError
-from rope_engine.limits import MAX_BASELINE_POINTS, MAX_CHANNELS, MIN_BASELINE_POINTS
+from rope_engine.limits import (
+    MAX_BASELINE_POINTS,
+    MAX_CHANNELS,
+    MAX_PERIOD,
+    MIN_BASELINE_POINTS,
+    MIN_PERIOD,
+)
 
 ORTHONORMAL_TOLERANCE = 0.02  # lets through axes that were typed with two decimals
 MIN_SINE = 1e-6  # of the angle between markers; below it they lie on a line
@@ -57,9 +63,14 @@ class Frame:
 
 
 class Baseline:
-    """One loop of a movement, evenly spaced in time. Its first row is phase zero."""
+    """One loop of a movement, evenly spaced in time. Its first row is phase zero.
 
-    def __init__(self, positions: ArrayLike, frame: Frame | None = None) -> None:
+    `period` is how long the loop took, in seconds, if that is known.
+    """
+
+    def __init__(
+        self, positions: ArrayLike, frame: Frame | None = None, period: float | None = None
+    ) -> None:
         loop = as_finite(positions, "positions")
         if loop.ndim == 1:
             loop = loop[:, None]
@@ -76,8 +87,11 @@ class Baseline:
         if not np.ptp(loop, axis=0).any():
             raise InputError("positions must move, but every row is the same.", field="positions")
         check_frame(frame, loop.shape[1], "the baseline")
+        if period is not None:
+            period = as_number(period, "period", MIN_PERIOD, MAX_PERIOD, "seconds")
         self.positions = loop
         self.frame = frame
+        self.period = period
 
     @property
     def channels(self) -> int:
@@ -94,7 +108,7 @@ class Baseline:
         return (
             isinstance(other, Baseline)
             and np.array_equal(self.positions, other.positions)
-            and self.frame == other.frame
+            and (self.frame, self.period) == (other.frame, other.period)
         )
 
     def __repr__(self) -> str:

@@ -8,3 +8,4 @@ MAX_BASELINE_POINTS = 20_000
 MIN_TAU = 0.01  # seconds
 MAX_TAU = 1e6  # seconds: over eleven days
 MAX_LEAD = 10.0  # seconds
+MIN_PERIOD, MAX_PERIOD = 1e-5, 1e7  # seconds, of a baseline: any that some tau_max can capture

@@ -1,9 +1,10 @@
 """What an estimator returns."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,26 +57,54 @@ REASONS = tuple(Reason)
 _STATUS_NAMES = np.array([status.value for status in STATUSES])
 
 
-class Event(NamedTuple):
-    """A change of status or a completed cycle."""
+class _Attributes:
+    """Gives a named tuple attributes that are not among its items, so its length never changes."""
 
+    def __new__(cls, *items: Any, **named: Any) -> Self:
+        extra = {name: named.pop(name) for name in cls.__annotations__ if name in named}
+        self = super().__new__(cls, *items, **named)
+        vars(self).update(extra)
+        return self
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | vars(self) | changes)  # type: ignore[attr-defined]
+
+    __replace__ = _replace
+
+    def __repr__(self) -> str:
+        extra = "".join(f", {name}={value!r}" for name, value in vars(self).items())
+        return f"{super().__repr__()[:-1]}{extra})"
+
+
+class _Event(NamedTuple):
     index: int  # type: ignore[assignment]  # of the sample, within the call
     kind: Literal["listening", "tracking", "lost", "cycle"]
     cycle: int
-    duration: float = float("nan")  # seconds, for a cycle
-    match: float = float("nan")  # 0 to 1: how closely that cycle followed the learned loop
+    duration: float = math.nan  # seconds, for a cycle
+    match: float = math.nan  # 0 to 1: how closely that cycle followed the learned loop
     reason: Reason | None = None
 
 
-class Estimate(NamedTuple):
-    """The answer to one sample."""
+class Event(_Attributes, _Event):
+    """A change of status or a completed cycle."""
 
+    fit: float = math.nan  # 0 to 1: how closely that cycle followed the baseline
+    zero_moved: bool = False  # on "tracking": phase zero is not where it was before
+
+
+class _Estimate(NamedTuple):
     phase: float
     cycle: int
     period: float
     confidence: float
     status: Status
     events: tuple[Event, ...] = ()
+
+
+class Estimate(_Attributes, _Estimate):
+    """The answer to one sample."""
+
+    uncertainty: float = math.nan  # radians; the phase's error is within it nine times in ten
 
 
 @dataclass(eq=False)
@@ -88,6 +117,12 @@ class Estimates:
     confidence: NDArray[np.float64]
     status_codes: NDArray[np.uint8]  # 0 listening, 1 tracking, 2 lost
     events: tuple[Event, ...] = ()
+    # Radians; the phase's error is within it nine times in ten. NaN if left out.
+    uncertainty: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if not len(self.uncertainty):
+            self.uncertainty = np.full(len(self.phase), math.nan)
 
     @cached_property
     def status(self) -> NDArray[np.str_]:

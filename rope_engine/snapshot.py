@@ -18,7 +18,7 @@ from rope_engine.errors import SnapshotError
 from rope_engine.geometry import Baseline, Frame
 from rope_engine.settings import Settings
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"ROPE"
 _PREFIX = struct.Struct("<4sHII")
 
@@ -31,14 +31,14 @@ def pack(header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> bytes:
         memoryview(text),
         *(array.reshape(-1).view(np.uint8).data for array in arrays.values()),
     ]
-    checksum = len(text)  # as the seed, so that the length is checked too
+    checksum = _seed(VERSION, len(text))
     for part in parts:
         checksum = zlib.crc32(part, checksum)
     return b"".join([_PREFIX.pack(_MAGIC, VERSION, checksum, len(text)), *parts])
 
 
 def unpack(snapshot: bytes) -> tuple[dict[str, Any], dict[str, memoryview]]:
-    """Return a snapshot's header and the bytes of each array."""
+    """Return a snapshot's header, with its "version", and the bytes of each array."""
     if (
         not isinstance(snapshot, bytes | bytearray | memoryview)
         or len(snapshot) < _PREFIX.size
@@ -52,14 +52,19 @@ def unpack(snapshot: bytes) -> tuple[dict[str, Any], dict[str, memoryview]]:
             f"{VERSION}. It was written by a newer release: upgrade rope-phase."
         )
     body = memoryview(snapshot)[_PREFIX.size :]
-    if zlib.crc32(body, length) != checksum or version < 1:
+    if zlib.crc32(body, _seed(version, length)) != checksum or version < 1:
         raise SnapshotError("The snapshot is damaged: its checksum does not match.")
-    header = json.loads(bytes(body[:length]))
+    header = json.loads(bytes(body[:length])) | {"version": version}
     blocks = {}
     for name, size in header.pop("arrays").items():
         blocks[name] = body[length : length + size]
         length += size
     return header, blocks
+
+
+def _seed(version: int, length: int) -> int:
+    """Start the checksum from the version and the header's length, so that it covers them too."""
+    return length ^ ((version - 1) & 0xFF) << 24
 
 
 def fill(arrays: dict[str, NDArray[Any]], blocks: dict[str, memoryview]) -> None:
@@ -77,6 +82,8 @@ def from_settings(settings: Settings) -> tuple[dict[str, Any], dict[str, NDArray
     if baseline := settings.baseline:
         keywords["baseline"] = baseline.channels
         arrays["baseline"] = baseline.positions
+        if baseline.period:
+            arrays["baseline.period"] = np.array([baseline.period])
         if baseline.frame:
             arrays["baseline.frame"] = baseline.frame.axes
     if settings.frame:
@@ -89,7 +96,10 @@ def to_keywords(keywords: dict[str, Any], blocks: dict[str, memoryview]) -> dict
     baseline = None
     if channels := keywords["baseline"]:
         positions = np.frombuffer(blocks["baseline"]).reshape(-1, channels)
-        baseline = Baseline(positions, _frame(blocks.get("baseline.frame")))
+        period = (
+            np.frombuffer(blocks["baseline.period"])[0] if "baseline.period" in blocks else None
+        )
+        baseline = Baseline(positions, _frame(blocks.get("baseline.frame")), period)
     return keywords | {"baseline": baseline, "frame": _frame(blocks.get("frame"))}
 
 

@@ -17,13 +17,15 @@ from rope_engine.tracker import (
     CONFIDENCE,
     CYCLE,
     DURATION,
+    FIT,
     MATCH,
     NO_DATA,
     PERIOD,
     PHASE,
-    ROWS,
     STATUS,
     TRACKING,
+    UNCERTAINTY,
+    ZERO_MOVED,
 )
 
 WAIT = 0.35  # cycles; a body that is later than this is taken to be early for the next cycle
@@ -50,8 +52,9 @@ def run(stream: NDArray[Any], channels: NDArray[Any], t: Floats, x: Floats, tabl
                 else:
                     listen(s, channels)
             _answer(s, t[i])
-        for row in range(ROWS):
+        for row in range(MATCH + 1):
             table[row, i] = s.answer[row]
+        table[UNCERTAINTY, i], table[FIT, i], table[ZERO_MOVED, i] = math.nan, math.nan, 0.0
 
 
 @kernel

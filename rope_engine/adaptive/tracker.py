@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rope_engine import snapshot
 from rope_engine.adaptive.anchor import TIE
 from rope_engine.adaptive.features import DELAY
 from rope_engine.adaptive.history import BRIDGE_TICKS
@@ -55,8 +56,17 @@ class AdaptiveTracker:
     def state(self) -> dict[str, NDArray[Any]]:
         return {"stream": self._stream, "channels": self._channels}
 
+    def restored(self) -> None:
+        pass
+
+    def migrate(self, blocks: dict[str, memoryview]) -> None:
+        snapshot.fill(self.state, blocks)
+
     def run(self, t: Floats, x: Floats, table: Floats) -> None:
         self._run(self._stream, self._channels, t, x, table)
+
+    def finish(self, column: Floats) -> None:
+        self.run(np.full(1, math.nan), np.zeros((1, len(self._channels))), column.reshape(ROWS, 1))
 
     def retune(self, settings: Settings) -> bool:
         s, old = self._stream[0], self._settings
@@ -82,6 +92,9 @@ class AdaptiveTracker:
             return None
         means = np.nan_to_num(self._channels["total"]) / BINS
         return turned(self._channels["loop"][:, 0].T + means, s["zero"] + DELAY / BINS)
+
+    def period(self) -> float:
+        return float(self._stream["period"][0])
 
     def trust(self) -> Floats:
         return self._channels["trust"][:, 0]

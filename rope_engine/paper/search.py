@@ -211,3 +211,5 @@ def _answer(c: Record, times: Floats, table: Floats, i: int) -> None:
     table[tracker.CYCLE, i], table[tracker.CONFIDENCE, i] = c.cycle, confidence
     table[tracker.STATUS, i], table[tracker.REASON, i] = c.status, c.reason
     table[tracker.DURATION, i], table[tracker.MATCH, i] = c.period, c.likeness
+    table[tracker.UNCERTAINTY, i] = table[tracker.FIT, i] = math.nan
+    table[tracker.ZERO_MOVED, i] = 0.0

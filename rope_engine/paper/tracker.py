@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rope_engine import snapshot
 from rope_engine.jit import Floats
 from rope_engine.loops import turned
 from rope_engine.paper import offset, search
@@ -35,11 +36,20 @@ class PaperTracker:
     def state(self) -> dict[str, NDArray[Any]]:
         return dict(zip(("state", "times", "motion", "held"), self._arrays, strict=False))
 
+    def restored(self) -> None:
+        pass
+
+    def migrate(self, blocks: dict[str, memoryview]) -> None:
+        snapshot.fill(self.state, blocks)
+
     def run(self, t: Floats, x: Floats, table: Floats) -> None:
         at = search.follow(*self._arrays, t, x, table, 0, 0)
         while at < len(t):
             self._try_to_lock(x, table)
             at = search.follow(*self._arrays, t, x, table, at, 0)
+
+    def finish(self, column: Floats) -> None:
+        self.run(np.full(1, np.nan), np.zeros((1, len(self._held))), column.reshape(-1, 1))
 
     def retune(self, settings: Settings) -> bool:
         before = self._settings
@@ -56,6 +66,9 @@ class PaperTracker:
 
     def loop(self) -> Floats | None:
         return turned(self._own_loop(), -self._record["offset"]) if self._tracking else None
+
+    def period(self) -> float:
+        return float(self._record["period"])
 
     def trust(self) -> Floats:
         return np.ones(len(self._held))

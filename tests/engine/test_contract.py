@@ -1,15 +1,16 @@
 """What every method promises."""
 
 import copy
+import pickle
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rope_engine import Baseline, Frame, InputError, PhaseEstimator, simulate
+from rope_engine import Baseline, Estimate, Event, Frame, InputError, PhaseEstimator, simulate
 
-FIELDS = ("phase", "cycle", "period", "confidence", "status")
+FIELDS = ("phase", "cycle", "period", "confidence", "status", "uncertainty")
 TURNED = Frame([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
 LOOP = Baseline(simulate.movement(phase=np.arange(50) * 2 * np.pi / 50, noise=0).x)
 KINDS = {
@@ -103,6 +104,24 @@ def test_a_restored_copy_carries_on_identically(make, whole, at):
     assert twin.settings == estimator.settings
     assert (twin.samples, twin.stale, twin.reason) == (at, estimator.stale, estimator.reason)
     assert_same([twin.process(T[at:], X[at:])], whole, start=at)
+
+
+def test_results_keep_their_items_and_carry_their_attributes():
+    event = Event(3, "cycle", 1, 1.2, 0.9, fit=0.8)
+    estimate = Estimate(1.0, 1, 1.2, 0.9, "tracking", (event,), uncertainty=0.2)
+    assert len(event) == len(estimate) == 6
+    for twin in pickle.loads(pickle.dumps(estimate)), estimate._replace(cycle=1):
+        assert (twin, twin.uncertainty, twin.events[0].fit) == (estimate, 0.2, 0.8)
+    assert (event._replace(index=4).fit, event.zero_moved) == (0.8, False)
+
+
+def test_finishing_keeps_the_count_and_samples_may_follow(make, whole):
+    estimator = make()
+    assert estimator.finish().cycle == 0
+    cycle = estimator.process(T[:500], X[:500]).cycle[-1]
+    final = estimator.finish()
+    assert final.cycle == cycle + sum(event.kind == "cycle" for event in final.events)
+    assert estimator.process(T[500:], X[500:]).cycle[0] >= final.cycle
 
 
 def test_a_deep_copy_is_independent(make, whole):

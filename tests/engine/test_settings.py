@@ -23,6 +23,11 @@ def live():
         *[({"tau_max": value}, "tau_max") for value in (0, -1, np.nan, np.inf, "2", None, True)],
         ({"method": "hilbert"}, "method"),
         ({"lead": -0.1}, "lead"),
+        *[({"tau_min": value}, "tau_min") for value in (0, 2.0, np.nan, "1")],
+        *[({"reference": value}, "reference") for value in (1, "0", [-1], [0, 0], [0.5], [True])],
+        ({"method": "paper", "tau_min": 0.5}, "tau_min"),
+        ({"method": "paper", "reference": [0]}, "reference"),
+        ({"repair": "no"}, "repair"),
         ({"zero": "top"}, "zero"),
         ({"window": (0.1, 0.2)}, "window"),
         ({"method": "paper", "window": 0.1}, "window"),
@@ -42,6 +47,25 @@ def test_bad_settings_name_the_field_and_change_nothing(live, keywords, field):
 def test_a_baseline_must_suit_the_stream(live):
     with pytest.raises(InputError, match="1 channels, but the stream has 3"):
         live.reconfigure(baseline=Baseline([0, 1, 2, 1]))
+
+
+@pytest.mark.parametrize(("reference", "cause"), [([3], "0 to 2"), ([0, 1, 2], "every channel")])
+def test_reference_channels_must_suit_the_stream(live, reference, cause):
+    with pytest.raises(InputError, match=cause):
+        live.reconfigure(reference=reference)
+    fresh = PhaseEstimator(2.0, reference=reference)
+    with pytest.raises(InputError, match=cause):
+        fresh.process(T, X)
+    assert (fresh.channels, fresh.samples) == (None, 0)
+
+
+def test_settings_and_a_captured_period_survive_a_snapshot(live):
+    baseline = live.capture_baseline()
+    assert baseline.period == pytest.approx(1.2, rel=0.1)
+    live.reconfigure(baseline=baseline, tau_min=0.5, reference=np.array([2]), repair=False)
+    settings = PhaseEstimator.restore(live.snapshot()).settings
+    assert settings == live.settings
+    assert (settings.reference, settings.baseline.period) == ((2,), baseline.period)
 
 
 def test_a_baseline_moves_zero_at_once_and_leaves_it_when_removed(live):

@@ -31,9 +31,9 @@ def test_a_stored_snapshot_carries_on(path):
     assert out.cycle[-1] - cycle == pytest.approx(8, abs=1)
 
 
-def test_this_version_has_stored_snapshots():
-    names = {path.stem for path in STORED}
-    assert {f"v{snapshot.VERSION}-adaptive", f"v{snapshot.VERSION}-paper"} <= names
+def test_every_earlier_version_has_stored_snapshots():
+    due = {f"v{v}-{method}" for v in range(1, snapshot.VERSION) for method in ("adaptive", "paper")}
+    assert due <= {path.stem for path in STORED}
 
 
 @pytest.fixture(scope="module")
