@@ -1,7 +1,7 @@
 """Stream a simulated movement and print its phase. Start `rope serve` first."""
 
+from rope_client import Client
 from rope_engine.simulate import movement
-from service.client import Client
 
 t, x, _ = movement(duration=10, rate=100)
 with Client() as client, client.stream(client.create_session(tau_max=2.0).id) as stream:

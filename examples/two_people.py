@@ -7,9 +7,9 @@ from contextlib import closing
 
 import numpy as np
 
+from rope_client import Client
 from rope_engine import Frame
 from rope_engine.simulate import movement
-from service.client import Client
 
 RATE, PERIOD, SECONDS = 100, 1.25, 40
 FACING = Frame([[-1, 0, 0], [0, -1, 0], [0, 0, 1]])  # turned half round the vertical

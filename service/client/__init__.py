@@ -1,7 +1,19 @@
-"""A blocking Python client for the service. It imports neither the server nor numba."""
+"""The blocking client under its first name. New code should import `rope_client`."""
 
-from service.client.errors import ClientError, Refused, Unreachable
-from service.client.rest import Client
-from service.client.stream import Reply, Stream
+from typing import Any, cast
+
+import rope_client
+from rope_client import ClientError, Refused, Reply, Stream, Unreachable
+from rope_client.core.base import Parsed
+from service.wire import group, rest, stream, watch
 
 __all__ = ["Client", "ClientError", "Refused", "Reply", "Stream", "Unreachable"]
+
+_WIRE = vars(group) | vars(stream) | vars(watch) | vars(rest)
+
+
+class Client(rope_client.Client):
+    """`rope_client.Client`, but its results are instances of the models in `service.wire`."""
+
+    def _parse(self, model: type[Parsed], data: dict[str, Any]) -> Parsed:
+        return cast(Parsed, _WIRE.get(model.__name__, model).model_validate(data))

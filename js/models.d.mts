@@ -1,0 +1,264 @@
+// Generated from openapi/ by scripts/generate_clients.py. Do not edit.
+
+export interface BaselineSummary {
+  id: string;
+  name: string | null;
+  created_at: string;
+  points: number;
+  channels: number;
+}
+
+export interface FrameAxes {
+  /** d × d, with orthonormal rows. */
+  axes: Array<Array<number>>;
+}
+
+export interface Cycle {
+  type: "cycle";
+  t: number;
+  cycle: number;
+  /** Seconds. */
+  duration: number | null;
+  /** How like the learned loop it was, in [0, 1]. */
+  match: number | null;
+}
+
+export interface GroupView {
+  id: string;
+  name: string | null;
+  members: Array<string>;
+  clock: "separate" | "shared";
+  window: number;
+  silence: number;
+  created_at: string;
+  watch_url: string;
+}
+
+export interface Limits {
+  max_message_bytes: number;
+  /** Samples in one message. */
+  max_batch: number;
+  max_channels: number;
+  max_messages_per_second: number;
+  /** Of recent replies, kept for a sender that resumes. */
+  max_replay_bytes: number;
+  heartbeat_seconds: number;
+}
+
+export interface FramePoints {
+  /** Three body markers in 3-D. */
+  points: Array<Array<number>>;
+}
+
+export interface Alignment {
+  /** How well the learned loop fits the baseline, in [0, 1]. */
+  fit: number;
+  verdict: "aligned" | "ambiguous" | "mismatch";
+}
+
+export interface Signal {
+  type: "signal";
+  /** Seconds on the sender's clock. */
+  t: Array<number>;
+  /** One row a sample; the first 16 channels. */
+  x: Array<Array<number | null>>;
+  phase: Array<number | null>;
+  cycle: number;
+  period: number | null;
+  confidence: number;
+  status: "listening" | "tracking" | "lost";
+}
+
+export interface StatusChange {
+  type: "status";
+  t: number;
+  status: "listening" | "tracking" | "lost";
+  /** Why there is no phase; `null` while tracking. */
+  reason: string | null;
+  /** The reason in words, with the likely mend. */
+  detail: string | null;
+}
+
+export interface TokenView {
+  /** Send as `?token=` or as a bearer credential. */
+  token: string;
+  scope: "watch" | "stream";
+  expires_at: string;
+  /** The socket's address, with the token in it. */
+  url: string;
+}
+
+export interface Phase {
+  type: "phase";
+  /** Present if the message had one. */
+  seq?: number | null;
+  /** With `seq`: messages up to this one may be forgotten. */
+  durable_seq?: number | null;
+  /** The first and last `seq` skipped just before this message. */
+  seq_gap?: [number, number] | null;
+  /** This is an earlier reply, sent again. */
+  duplicate?: boolean;
+  /** Samples here that were too old to be used. */
+  stale?: number;
+  t: number;
+  /** Radians, in [0, 2π). */
+  phase: number | null;
+  /** Completed cycles. */
+  cycle: number;
+  /** Seconds. */
+  period: number | null;
+  /** In [0, 1]. */
+  confidence: number;
+  status: "listening" | "tracking" | "lost";
+}
+
+export interface Phases {
+  type: "phase";
+  /** Present if the message had one. */
+  seq?: number | null;
+  /** With `seq`: messages up to this one may be forgotten. */
+  durable_seq?: number | null;
+  /** The first and last `seq` skipped just before this message. */
+  seq_gap?: [number, number] | null;
+  /** This is an earlier reply, sent again. */
+  duplicate?: boolean;
+  /** Samples here that were too old to be used. */
+  stale?: number;
+  t: Array<number>;
+  phase: Array<number | null>;
+  cycle: Array<number>;
+  period: Array<number | null>;
+  confidence: Array<number>;
+  status: Array<"listening" | "tracking" | "lost">;
+}
+
+export interface Pairs {
+  /** Phase-locking values, in [0, 1]. */
+  plv: Array<Array<number | null>>;
+  /** Mean of the row's phase less the column's. */
+  lag: Array<Array<number | null>>;
+}
+
+export interface Ratio {
+  a: string;
+  b: string;
+  n: number;
+  m: number;
+  plv: number | null;
+  lag: number | null;
+}
+
+export interface MemberClock {
+  /** Seconds. */
+  offset: number | null;
+  /** Seconds a second. */
+  drift: number | null;
+  /** Seconds; `null` for the first few. */
+  uncertainty: number | null;
+}
+
+export interface BaselineView extends BaselineSummary {
+  positions: Array<Array<number>>;
+  frame: FrameAxes | null;
+}
+
+export interface SessionCreate {
+  /** The longest cycle to expect, in seconds. */
+  tau_max: number;
+  name?: string | null;
+  /** Default: tethered if there is a baseline. */
+  mode?: "untethered" | "tethered" | null;
+  baseline_id?: string | null;
+  /** The sender's frame, when tethered. */
+  frame?: FrameAxes | FramePoints | null;
+  method?: "adaptive" | "paper";
+  /** Hz, for packets with one stamp. */
+  rate?: number | null;
+  /** The sample that a packet's one stamp belongs to. */
+  stamp?: "last" | "first";
+  time_unit?: "s" | "ms" | "us" | "ns";
+  /** Default: as many as the first sample has. */
+  channels?: number | null;
+  /** Report the phase this many seconds ahead. */
+  lead?: number;
+  /** Untethered phase zero: where it locked, or the main peak. */
+  zero?: "start" | "peak";
+  /** Paper method: search only [behind, ahead] of the last match. */
+  window?: Array<number> | null;
+  /** Paper method: its elapsed-time term. */
+  elapsed_time?: boolean;
+}
+
+export interface Member {
+  id: string;
+  name: string | null;
+  status: "tracking" | "listening" | "lost" | "silent" | "out_of_time";
+  /** Radians, carried to the report's instant. */
+  phase: number | null;
+  /** Hz. */
+  frequency: number | null;
+  /** Radians ahead of `mean_phase`, from −π to π. */
+  lag: number | null;
+  clock: MemberClock;
+}
+
+export interface SessionView extends SessionCreate {
+  id: string;
+  /** The websocket that feeds the session. */
+  stream_url: string;
+  watch_url: string;
+  created_at: string;
+  active_at: string;
+  /** Whether a sender's socket is open. */
+  connected: boolean;
+  status: "listening" | "tracking" | "lost";
+  /** Why there is no phase; `null` while tracking. */
+  reason: string | null;
+  /** The reason in words, with the likely mend. */
+  detail: string | null;
+  phase: number | null;
+  cycle: number;
+  period: number | null;
+  confidence: number;
+  /** Only when tethered and tracking. */
+  alignment: Alignment | null;
+  /** Hz, as seen. */
+  sample_rate: number | null;
+  samples: number;
+  /** Samples that were answered but too old to be used. */
+  stale: number;
+  clock_jumps: number;
+  last_seq: number;
+  durable_seq: number;
+}
+
+export interface GroupReport {
+  type: "group";
+  /** The common instant: Unix time, or the shared clock's. */
+  t: number | null;
+  members: Array<Member>;
+  /** The Kuramoto order parameter, in [0, 1]. */
+  order: number | null;
+  mean_phase: number | null;
+  /** True if all who count are aligned to one baseline. If not, frequencies and locking values hold, but lags and `order` depend on each member's arbitrary zero. */
+  lags_meaningful: boolean;
+  pairs: Pairs | null;
+  ratios: Array<Ratio>;
+}
+
+export interface PatchedSession extends SessionView {
+  /** Whether the change cost the session its lock. */
+  listening_again: boolean;
+}
+
+export interface SessionState {
+  type: "session";
+  session: SessionView;
+  /** The learned loop (points × channels, thinned like `x`); row 0 is phase zero. */
+  loop: Array<Array<number | null>> | null;
+}
+
+export interface GroupDetail extends GroupView {
+  /** The figures now. Asking starts the measuring, which goes on for a while. */
+  report: GroupReport;
+}

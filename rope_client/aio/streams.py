@@ -1,0 +1,119 @@
+"""Feeding sessions from asyncio."""
+
+import asyncio
+import inspect
+from collections.abc import Callable, Generator
+from typing import Any, Generic, Self, TypeVar
+
+from numpy.typing import ArrayLike
+
+from rope_client.aio.link import Link
+from rope_client.core.connection import logger
+from rope_client.core.feed import Job
+from rope_client.core.samples import Reply
+from rope_client.core.sending import Event, Sender, SessionSender
+
+Speaker = TypeVar("Speaker", bound=Sender)
+
+
+class _Socket(Generic[Speaker]):
+    """Opened by `async with` or `await`. It then reads, and reconnects, in the background."""
+
+    def __init__(
+        self, sender: Speaker, link: Link, on_event: Callable[[str, Event], object] | None
+    ) -> None:
+        self._sender, self._link, self._on_event = sender, link, on_event
+        self._reader: asyncio.Task[None] | None = None
+        self._announcer: asyncio.Task[None] | None = None
+
+    @property
+    def reconnects(self) -> int:
+        """How often the connection was made again."""
+        return max(0, self._sender.connections - 1)
+
+    @property
+    def buffered_bytes(self) -> int:
+        """What is kept for sending again."""
+        return self._sender.buffered_bytes
+
+    async def flush(self) -> None:
+        """Wait until everything sent would survive a crash of the service."""
+        for job in self._sender.flush():
+            await self._complete(job)
+
+    async def close(self) -> None:
+        """Flush, wait for `on_event` to catch up, and close the socket. Sessions stay."""
+        try:
+            await self.flush()
+            if self._announcer and self._announcer is not asyncio.current_task():
+                await self._announcer
+        finally:
+            await self._abandon()
+
+    def __await__(self) -> Generator[Any, None, Self]:
+        return self.__aenter__().__await__()
+
+    async def __aenter__(self) -> Self:
+        if self._reader is None:
+            try:
+                await self._link.run(lambda: self._sender.ready)
+            except BaseException:
+                await self._abandon()
+                raise
+            self._reader = asyncio.create_task(self._read())
+        return self
+
+    async def __aexit__(self, failure: object, *_: object) -> None:
+        # A cancellation must not wait for a service that is away.
+        await (self._abandon() if failure else self.close())
+
+    async def _complete(self, job: Job) -> Reply:
+        if not job.done:
+            done = asyncio.Event()
+            job.on_done = done.set
+            self._link.wake()
+            try:
+                await done.wait()
+            finally:
+                job.cancel()
+        return job.result()
+
+    async def _read(self) -> None:
+        try:
+            await self._link.run(self._start_announcing)
+        except Exception as error:
+            self._sender.close(error)
+            await self._link.close()
+
+    def _start_announcing(self) -> None:
+        """Beside the reader, so that a callback may itself await the stream."""
+        if self._on_event and self._sender.events and not self._announcer:
+            self._announcer = asyncio.create_task(self._announce(self._on_event))
+
+    async def _announce(self, on_event: Callable[[str, Event], object]) -> None:
+        while self._sender.events:
+            try:
+                if inspect.isawaitable(result := on_event(*self._sender.events.popleft())):
+                    await result
+            except Exception:  # one device's failure must not end the others' streams
+                logger.exception("on_event failed")
+        self._announcer = None
+
+    async def _abandon(self) -> None:
+        self._sender.close()
+        tasks = {self._reader, self._announcer} - {asyncio.current_task()}
+        if running := [task for task in tasks if task and task.cancel()]:
+            await asyncio.wait(running)
+        self._announcer = None
+        await self._link.close()
+
+
+class AsyncStream(_Socket[SessionSender]):
+    """Feeds one session. Made by `AsyncClient.stream`."""
+
+    async def send(self, t: ArrayLike, x: ArrayLike) -> Reply:
+        """Send a block, one sample, or a packet with one stamp, and wait for its phases.
+
+        Bad input raises `InputError` or `Refused`, and the stream carries on.
+        """
+        return await self._complete(self._sender.send(SessionSender.SESSION, t, x))

@@ -1,0 +1,58 @@
+"""The blocking client's REST calls, and the way to its sockets."""
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from typing import Self
+
+import httpx
+
+from rope_client.blocking.link import Link
+from rope_client.blocking.streams import Stream
+from rope_client.core.calls import Call, Pages, Result
+from rope_client.core.routes import BUFFER_BYTES, Routes
+from rope_client.core.sending import Event
+from rope_client.core.watching import Watch
+
+
+class Client(Routes):
+    """A client whose calls block. Threads may share it."""
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def stream(
+        self,
+        session_id: str,
+        *,
+        on_event: Callable[[Event], object] | None = None,
+        buffer_bytes: int = BUFFER_BYTES,
+    ) -> Stream:
+        """Open the socket that feeds a session. `on_event` gets status changes and cycles."""
+        sender = self._session_sender(session_id, buffer_bytes, on_event is not None)
+        announce = (lambda _, event: on_event(event)) if on_event else None
+        return Stream(sender, self._socket_options(sender), announce)
+
+    def _connect(self) -> None:
+        self._http = httpx.Client(**self._http_options)
+
+    def _call(self, call: Call[Result]) -> Result:
+        try:
+            return call.read(self._http.send(call.request(self._http)))
+        except httpx.TransportError as error:
+            raise self._unreachable(error) from error
+
+    def _list(self, pages: Pages[Result]) -> Iterator[Result]:
+        while pages.call:
+            yield from pages.read(self._call(pages.call))
+
+    def _watch(self, watch: Watch[Result]) -> Generator[Result, None, None]:
+        with closing(Link(watch, self._socket_options(watch))) as link:
+            while True:
+                link.run(lambda: watch.updates)
+                yield watch.updates.popleft()

@@ -1,0 +1,1 @@
+"""What both clients share. It builds requests and reads answers, and does no I/O."""

@@ -1,0 +1,166 @@
+"""The protocol of the sockets that feed sessions."""
+
+from collections import deque
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from rope_client.core import samples
+from rope_client.core.connection import Connection, Options
+from rope_client.core.feed import Ask, Feed, Job, Packet
+from rope_client.core.samples import Message, Part
+from rope_client.errors import ClientError
+from rope_client.models import Cycle, Model, StatusChange
+
+Event = StatusChange | Cycle
+Requests = list[tuple[Feed, Ask | Packet]]
+
+MAX_EVENTS = 100_000  # that wait for the user's callback
+_EVENTS: dict[str, type[Model]] = {"status": StatusChange, "cycle": Cycle}
+
+
+class Sender(Connection):
+    """Schedules the requests of any number of feeds. Subclasses write and read the messages."""
+
+    max_queue = None  # what is unread is bounded by what was asked
+    overhead = 0  # bytes that a message needs beside one part
+
+    def __init__(self, options: Options, path: str, buffer_bytes: int, events: bool) -> None:
+        super().__init__(options, path)
+        self.feeds: dict[str, Feed] = {}
+        self.events: deque[tuple[str, Event]] = deque()
+        self.closed = False
+        self._unreported: Exception | None = None  # what ended it while no caller was waiting
+        self._lost = False  # whether anything was then not yet durable
+        self._buffer_bytes, self._wants_events = buffer_bytes, events
+        self._limits: dict[str, Any] = {}
+        self._busy: dict[Feed, None] = {}  # those with an open request
+        self._due: dict[Feed, None] = {}  # those that may have one to make
+
+    @property
+    def awaited(self) -> bool:
+        return not self.connections or any(feed.jobs for feed in self.feeds.values())
+
+    @property
+    def buffered_bytes(self) -> int:
+        return sum(feed.kept_bytes for feed in self.feeds.values())
+
+    def send(self, session: str, t: ArrayLike, x: ArrayLike) -> Job:
+        self._check_open()
+        room = min(self._limits["max_message_bytes"] - self.overhead, self._buffer_bytes)
+        return self._submit(session, samples.split(t, x, room, self._limits["max_batch"]))
+
+    def flush(self) -> list[Job]:
+        """Ask for a checkpoint of every session that needs one."""
+        if self._lost and self._unreported:
+            self._check_open()
+        waiting = [feed for feed in self.feeds.values() if feed.kept_bytes or feed.jobs]
+        return [self._submit(feed.session, [], durable=True) for feed in waiting]
+
+    def close(self, error: Exception | None = None) -> None:
+        """End every open job, with `error` if there is one."""
+        self.closed = True
+        if error and not self.awaited:
+            self._unreported, self._lost = error, self.buffered_bytes > 0
+        for feed in self.feeds.values():
+            feed.fail(error or _closed())
+
+    def outgoing(self, now: float) -> list[str | bytes]:
+        if not self._busy:
+            self._heard_at = now
+        elif now - self._heard_at >= self.options.timeout:
+            raise TimeoutError(f"nothing came for {self.options.timeout:g} s")
+        requests: Requests = []
+        for feed in [feed for feed in self._due if feed.not_before <= now]:
+            del self._due[feed]
+            if request := feed.request():
+                self._busy[feed] = None
+                requests.append((feed, request))
+        return self._write(requests) if requests else []
+
+    def patience(self, now: float) -> float | None:
+        times = [feed.not_before for feed in self._due]
+        if self._busy:
+            times.append(self._heard_at + self.options.timeout)
+        return max(0.0, min(times) - now) if times else None
+
+    def _submit(self, session: str, parts: list[Part], *, durable: bool = False) -> Job:
+        feed = self._feed(session)
+        self._due[feed] = None
+        return Job(feed.jobs, parts, durable)
+
+    def _feed(self, session: str) -> Feed:
+        if session not in self.feeds:
+            self.feeds[session] = Feed(session, self._buffer_bytes, self.options.retry_for)
+        return self.feeds[session]
+
+    def _check_open(self) -> None:
+        if self.closed:
+            error, self._unreported = self._unreported, None
+            raise error or _closed()
+        if not self.connections:
+            raise ClientError("The stream is not open yet. Use `async with` or `await` on it.")
+
+    def _greeted(self, ready: Message, now: float) -> None:
+        self._limits = ready["limits"]
+        self._busy.clear()
+        self._due = dict.fromkeys(self.feeds.values())
+        for feed in self._due:
+            feed.interrupt()
+        if not any(feed.jobs or feed.kept_bytes for feed in self._due):
+            self._backoff.reset()
+
+    def _take(self, feed: Feed, message: Message, now: float) -> None:
+        """Pass a session's message to its feed."""
+        kind = message["type"]
+        if kind == "durable":
+            feed.checkpoint(message["durable_seq"], now)
+        elif model := _EVENTS.get(kind):
+            if self._wants_events and not feed.repeating:
+                if len(self.events) >= MAX_EVENTS:
+                    raise ClientError(f"on_event is too slow: {MAX_EVENTS:,} events wait for it.")
+                self.events.append((feed.session, self.options.parse(model, message)))
+        elif "seq" in message:
+            feed.answer(message)
+        self._release(feed)
+
+    def _release(self, feed: Feed) -> None:
+        """If a feed's request has been answered, let it make the next."""
+        if feed.asked is None and feed in self._busy:
+            del self._busy[feed]
+            self._due[feed] = None
+
+    def _write(self, requests: Requests) -> list[str | bytes]:
+        raise NotImplementedError
+
+
+class SessionSender(Sender):
+    """`/v1/sessions/{id}/stream`. What ends its session ends the socket."""
+
+    subprotocol = "rope.binary.v1"
+    SESSION = ""  # the key of its one feed
+
+    def _greeted(self, ready: Message, now: float) -> None:
+        super()._greeted(ready, now)
+        feed = self._feed(self.SESSION)
+        feed.locate(ready["last_seq"], ready["durable_seq"])
+        if feed.failure:
+            raise feed.failure
+
+    def _handle(self, message: Message, now: float) -> None:
+        feed = self.feeds[self.SESSION]
+        self._take(feed, message, now)
+        if feed.failure:
+            raise feed.failure
+        if not feed.repeating:
+            self._backoff.reset()
+
+    def _write(self, requests: Requests) -> list[str | bytes]:
+        return [
+            what.part.packed(what.seq, what.ack) if isinstance(what, Packet) else '{"type":"flush"}'
+            for _, what in requests
+        ]
+
+
+def _closed() -> ClientError:
+    return ClientError("The stream is closed. Open another with the client's stream method.")

@@ -1,0 +1,66 @@
+"""The keyword arguments that become request bodies. The service's /docs page explains each."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Protocol, TypedDict, runtime_checkable
+
+from numpy.typing import ArrayLike
+
+
+@runtime_checkable
+class HasAxes(Protocol):
+    """Such as `rope_engine.Frame`."""
+
+    @property
+    def axes(self) -> Any: ...
+
+
+@runtime_checkable
+class HasPositions(Protocol):
+    """Such as `rope_engine.Baseline`. Its `frame` and `period` are used too."""
+
+    @property
+    def positions(self) -> Any: ...
+
+
+FrameLike = HasAxes | Mapping[str, ArrayLike]  # {"axes": ...} or {"points": ...}
+
+
+class _SessionSettings(TypedDict, total=False):
+    name: str | None
+    metadata: Mapping[str, str | None] | None
+    mode: Literal["untethered", "tethered"] | None
+    baseline_id: str | None
+    frame: FrameLike | None
+    method: Literal["adaptive", "paper"]
+    tau_min: float | None
+    reference: Sequence[int] | None
+    repair: bool
+    rate: float | None
+    stamp: Literal["last", "first"]
+    time_unit: Literal["s", "ms", "us", "ns"]
+    lead: float
+    zero: Literal["start", "peak"]
+    window: tuple[float, float] | None
+    elapsed_time: bool
+
+
+class SessionOptions(_SessionSettings, total=False):
+    channels: int | None
+
+
+class SessionChanges(_SessionSettings, total=False):
+    tau_max: float
+
+
+class GroupOptions(TypedDict, total=False):
+    name: str | None
+    metadata: Mapping[str, str | None] | None
+    clock: Literal["separate", "shared"]
+    window: float
+    silence: float
+
+
+class GroupChanges(GroupOptions, total=False):
+    members: Sequence[str]
+    add: Sequence[str]
+    remove: Sequence[str]
