@@ -1,4 +1,4 @@
-"""The ways the service says no."""
+"""The service's exceptions."""
 
 from http import HTTPStatus
 
@@ -16,7 +16,7 @@ class StartupError(ServiceError):
 class Refusal(ServiceError):
     """A request or message that was turned down and changed nothing.
 
-    `code` is for programs; `detail` names the cause and the mend.
+    `code` is for programs; `detail` names the cause and the fix.
     """
 
     def __init__(
@@ -53,15 +53,21 @@ class NotFound(Refusal):
 
 
 class Unavailable(Refusal):
-    """A passing condition: the same request may succeed in a moment."""
+    """A temporary condition: the same request may succeed in a moment."""
 
     def __init__(self, code: str, detail: str) -> None:
         super().__init__(code, detail, status=HTTPStatus.SERVICE_UNAVAILABLE)
 
 
 class StoreUnavailable(Unavailable):
-    def __init__(self) -> None:
-        super().__init__("store_unavailable", "The store cannot be reached. Try again shortly.")
+    """The store did not answer, so a write may or may not have been made."""
+
+    def __init__(self, detail: str = "The store cannot be reached. Try again shortly.") -> None:
+        super().__init__("store_unavailable", detail)
+
+
+class StoreRefused(StoreUnavailable):
+    """The store turned a command down, or never got it, so nothing was written."""
 
 
 def deleted(kind: str) -> Refusal:

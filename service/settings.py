@@ -23,6 +23,9 @@ class Settings(BaseModel):
     port: int = Field(default=8000, ge=0, le=65535)
     workers: Count = 1
     public_url: str | None = Field(default=None, pattern=r"^https?://[^/]")
+    https: bool = False  # with no tls_cert, a self-signed certificate is made
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
     data_dir: Path = Field(default_factory=lambda: user_data_path("rope", appauthor=False))
     redis_url: str | None = Field(default=None, pattern=r"^(redis|rediss|unix)://", repr=False)
 
@@ -42,6 +45,12 @@ class Settings(BaseModel):
     heartbeat_seconds: Seconds = 20.0
     send_timeout_seconds: Seconds = 30.0
     shutdown_seconds: Seconds = 8.0
+    silence_seconds: Seconds = 10.0
+
+    history: bool = True
+    history_seconds: Seconds = 7 * 86_400.0
+    max_history_events: Count = 100_000
+    max_event_backlog: Count = 250_000
 
     max_message_bytes: Count = 4 * MIB
     max_batch: Count = 50_000

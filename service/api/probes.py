@@ -7,7 +7,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from rope_engine import Status
 from service.api.access import Running
 from service.api.problems import documented
-from service.errors import Unavailable
+from service.errors import StoreUnavailable
 from service.wire.rest import Probe
 
 router = APIRouter(tags=["probes"], generate_unique_id_function=lambda route: route.name)
@@ -26,7 +26,8 @@ async def readiness(runtime: Running) -> Probe:
     """The kernels are loaded and the store works. Send no new connections while this fails."""
     await runtime.store.ping()
     if runtime.saver.failing:
-        raise Unavailable("store_unavailable", "The store is not taking checkpoints.")
+        cause = runtime.store.last_failure.detail
+        raise StoreUnavailable(f"Checkpoints are not being saved. {cause}")
     return Probe()
 
 

@@ -4,11 +4,13 @@ from typing import Any
 
 from rope_engine import Baseline, Frame, InputError
 from rope_engine.limits import MAX_CHANNELS
+from rope_engine.settings import Settings
 from service.errors import Refusal
 from service.wire.rest import FrameAxes, FrameSpec, SessionCreate
 
 # tau_max × rate: a minute's cycle at 10 kHz fits, a tau_max in milliseconds at 2 kHz does not.
 MAX_SAMPLES_PER_CYCLE = 1_000_000
+_PASSED_ON = {"tau_max", "tau_min", "method", "repair", "lead", "zero", "window", "elapsed_time"}
 
 
 def settled(spec: SessionCreate) -> SessionCreate:
@@ -41,11 +43,18 @@ def keywords(spec: SessionCreate, baseline: Baseline | None) -> dict[str, Any]:
     if tethered and baseline and spec.channels not in (None, baseline.channels):
         detail = f"The baseline has {baseline.channels} channels, but the session {spec.channels}."
         raise Refusal("wrong_channels", detail, field="baseline_id")
-    return {
-        **spec.model_dump(include={"tau_max", "method", "lead", "zero", "window", "elapsed_time"}),
+    settings = {
+        **spec.model_dump(include=_PASSED_ON),
+        "reference": tuple(spec.reference) if spec.reference else None,
         "baseline": baseline if tethered else None,
         "frame": frame if tethered else None,
     }
+    if spec.channels:
+        try:
+            Settings(**settings).check_stream(spec.channels)
+        except InputError as error:
+            raise refusal_for(error) from None
+    return settings
 
 
 def to_frame(spec: FrameSpec | None) -> Frame | None:

@@ -5,14 +5,22 @@ from typing import Annotated, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from rope_engine.limits import MAX_CHANNELS
 from service.wire.group import GroupReport
 from service.wire.stream import Cycle, Phase, Phases, Status, StatusChange
 
 MAX_MEMBERS = 256
+MAX_METADATA = 16
 MAX_TOKEN_SECONDS = 30 * 86_400
+METADATA_KEY = r"[A-Za-z0-9_.-]{1,40}"
 
 Id = Annotated[str, Field(min_length=1, max_length=64)]
 Name = Annotated[str, Field(max_length=200, description="A label for people; any text.")]
+Metadata = Annotated[
+    dict[Annotated[str, Field(pattern=f"^{METADATA_KEY}$")], Annotated[str, Field(max_length=200)]],
+    Field(max_length=MAX_METADATA, description="Your own labels. Lists can be filtered by them."),
+]
+Channels = Annotated[list[Annotated[int, Field(ge=0)]], Field(max_length=MAX_CHANNELS)]
 Positive = Annotated[float, Field(gt=0)]
 Rate = Annotated[float, Field(ge=0.001, le=1_000_000)]
 Vector = Annotated[list[float], Field(fail_fast=True)]
@@ -46,7 +54,10 @@ class SessionCreate(Body):
     model_config = ConfigDict(json_schema_extra={"examples": [{"tau_max": 2.0}]})
 
     tau_max: Positive = Field(description="The longest cycle to expect, in seconds.")
+    tau_min: Positive | None = Field(default=None, description="The shortest cycle to expect.")
     name: Name | None = None
+    metadata: Metadata = {}
+    history: bool = Field(default=True, description="Whether to store the session's events.")
     mode: Mode | None = Field(default=None, description="Default: tethered if there is a baseline.")
     baseline_id: Id | None = None
     frame: FrameSpec | None = Field(default=None, description="The sender's frame, when tethered.")
@@ -59,6 +70,10 @@ class SessionCreate(Body):
     channels: int | None = Field(
         default=None, ge=1, description="Default: as many as the first sample has."
     )
+    reference: Channels | None = Field(
+        default=None, description="Channels, counted from 0, that measure a disturbance."
+    )
+    repair: bool = Field(default=True, description="Whether to repair common device faults.")
     lead: float = Field(default=0.0, ge=0, description="Report the phase this many seconds ahead.")
     zero: Literal["start", "peak"] = Field(
         default="start", description="Untethered phase zero: where it locked, or the main peak."
@@ -78,7 +93,10 @@ class SessionPatch(Body):
     model_config = ConfigDict(json_schema_extra={"examples": [{"tau_max": 3.0}]})
 
     tau_max: Positive | None = None
+    tau_min: Positive | None = None
     name: Name | None = None
+    metadata: Metadata | None = None
+    history: bool | None = None
     mode: Mode | None = None
     baseline_id: Id | None = None
     frame: FrameSpec | None = None
@@ -86,6 +104,8 @@ class SessionPatch(Body):
     rate: Rate | None = None
     stamp: Literal["last", "first"] | None = None
     time_unit: TimeUnit | None = None
+    reference: Channels | None = None
+    repair: bool | None = None
     lead: float | None = Field(default=None, ge=0)
     zero: Literal["start", "peak"] | None = None
     window: Vector | None = Field(default=None, min_length=2, max_length=2)
@@ -108,10 +128,13 @@ class SessionView(SessionCreate):
     created_at: datetime
     active_at: datetime
     connected: bool = Field(description="Whether a sender's socket is open.")
+    heard_at: datetime | None = Field(default=None, description="When samples last arrived.")
+    idle: bool = Field(default=False, description="Samples have stopped, so there is no phase.")
     status: Status
     reason: str | None = Field(description="Why there is no phase; `null` while tracking.")
-    detail: str | None = Field(description="The reason in words, with the likely mend.")
+    detail: str | None = Field(description="The reason in words, with the likely fix.")
     phase: float | None
+    uncertainty: float | None = Field(default=None, description="Of the phase, in radians.")
     cycle: int
     period: float | None
     confidence: float
@@ -120,6 +143,7 @@ class SessionView(SessionCreate):
     samples: int
     stale: int = Field(description="Samples that were answered but too old to be used.")
     clock_jumps: int
+    repairs: dict[str, int] = Field(default={}, description="What was repaired, by kind.")
     last_seq: int
     durable_seq: int
 
@@ -164,6 +188,7 @@ class BaselineFromPositions(Body):
 
     positions: Matrix | Vector = Field(description="One loop; its first row is phase zero.")
     frame: FrameSpec | None = None
+    period: Positive | None = Field(default=None, description="Its usual duration, in seconds.")
     name: Name | None = None
 
 
@@ -187,11 +212,13 @@ class BaselineSummary(BaseModel):
 class BaselineView(BaselineSummary):
     positions: list[list[float]]
     frame: FrameAxes | None
+    period: float | None = Field(default=None, description="Seconds, if given or captured.")
 
 
 class GroupCreate(Body):
     members: Members = []
     name: Name | None = None
+    metadata: Metadata = {}
     clock: Clock = Field(
         default="separate", description="`shared` if all members' stamps come from one clock."
     )
@@ -206,6 +233,7 @@ class GroupPatch(Body):
     add: Members = []
     remove: Members = []
     name: Name | None = None
+    metadata: Metadata | None = None
     clock: Clock | None = None
     window: Span | None = None
     silence: Span | None = None
@@ -214,6 +242,7 @@ class GroupPatch(Body):
 class GroupView(BaseModel):
     id: str
     name: str | None
+    metadata: dict[str, str] = {}
     members: list[str]
     clock: Clock
     window: float
@@ -265,5 +294,5 @@ class Problem(BaseModel):
     title: str
     status: int
     code: str = Field(description="The cause, for programs.")
-    detail: str = Field(description="The cause and the mend, for people.")
+    detail: str = Field(description="The cause and the fix, for people.")
     field: str | None = None

@@ -1,0 +1,63 @@
+"""A session's events as they are stored: the server's time in 8 bytes, then a MessagePack array.
+
+A cycle takes about 50 bytes. A new field goes at the end, with a default, so that old entries open.
+"""
+
+import struct
+from typing import Literal
+
+import msgspec
+
+from service.wire.stream import Stamp
+
+ConnectionState = Literal["opened", "closed", "idle", "resumed", "finished"]
+
+PHASE_STEPS = 2**16  # in a cycle
+
+_TIME = struct.Struct("<d")
+
+
+class CycleEntry(msgspec.Struct, array_like=True, frozen=True, tag=0):
+    t: Stamp
+    cycle: int
+    duration: float | None
+    match: float | None
+    fit: float | None
+    # The rest places the cycle on a clock that a group's members share.
+    exponent: int  # t counts 10**-exponent seconds
+    phase: int | None  # at t, without the session's lead, in PHASE_STEPS
+    wait: int  # microseconds from t to the newest sample of its message
+    baseline: int  # a hash of the baseline that phase zero is aligned to; 0 if none
+
+    @property
+    def seconds(self) -> float:
+        return float(self.t / 10**self.exponent)
+
+
+class StatusEntry(msgspec.Struct, array_like=True, frozen=True, tag=1):
+    t: Stamp
+    status: str
+    reason: str | None
+    detail: str | None  # None if it is the reason's usual explanation
+    zero_moved: bool
+
+
+class ConnectionEntry(msgspec.Struct, array_like=True, frozen=True, tag=2):
+    state: ConnectionState
+    reason: str | None
+    cycle: int
+    heard_at: float | None
+
+
+Entry = CycleEntry | StatusEntry | ConnectionEntry
+
+_encode = msgspec.msgpack.Encoder(enc_hook=lambda number: number.item()).encode
+_decode = msgspec.msgpack.Decoder(Entry).decode
+
+
+def pack(at: float, entry: Entry) -> bytes:
+    return _TIME.pack(at) + _encode(entry)
+
+
+def unpack(data: bytes) -> tuple[float, Entry]:
+    return _TIME.unpack_from(data)[0], _decode(data[_TIME.size :])

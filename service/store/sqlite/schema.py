@@ -1,0 +1,65 @@
+"""The tables, and the upgrade from earlier versions. Nothing here needs SQLite above 3.8."""
+
+import logging
+import sqlite3
+
+from service.store.base import FORMAT_VERSION, check_format
+from service.store.tags import tags_of
+
+logger = logging.getLogger(__name__)
+
+_PRAGMAS = """
+PRAGMA page_size = 16384;
+PRAGMA auto_vacuum = FULL;  -- the file shrinks when records are deleted
+PRAGMA journal_mode = WAL;
+PRAGMA synchronous = FULL;
+PRAGMA wal_autocheckpoint = 64;  -- pages; often and briefly, so it never hogs the core
+PRAGMA journal_size_limit = 4194304;
+PRAGMA secure_delete = OFF;
+"""
+# Version 2 only adds tables, so the same statements make a new file and upgrade an old one.
+_TABLES = """
+BEGIN;
+CREATE TABLE IF NOT EXISTS meta (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE IF NOT EXISTS records (
+    id TEXT PRIMARY KEY, kind TEXT NOT NULL, owner TEXT NOT NULL,
+    holder TEXT NOT NULL DEFAULT '', fence INTEGER NOT NULL DEFAULT 0,
+    revision INTEGER NOT NULL DEFAULT 0, active_at REAL NOT NULL,
+    doc BLOB NOT NULL, state BLOB NOT NULL);
+CREATE INDEX IF NOT EXISTS by_owner ON records (kind, owner, id);
+CREATE INDEX IF NOT EXISTS by_activity ON records (kind, active_at);
+
+CREATE TABLE tags (id TEXT, tag TEXT, PRIMARY KEY (id, tag)) WITHOUT ROWID;
+CREATE INDEX by_tag ON tags (tag, id);
+CREATE TABLE deadlines (id TEXT PRIMARY KEY, idle_at REAL NOT NULL) WITHOUT ROWID;
+CREATE TABLE logs (key INTEGER PRIMARY KEY, name TEXT UNIQUE, last INTEGER NOT NULL, oldest REAL);
+CREATE INDEX by_age ON logs (oldest);
+CREATE TABLE entries (
+    log INTEGER, number INTEGER, data BLOB NOT NULL, PRIMARY KEY (log, number)) WITHOUT ROWID;
+"""
+
+
+def prepare(db: sqlite3.Connection, where: str) -> None:
+    """Make or upgrade the tables, in one transaction."""
+    (found,) = db.execute("PRAGMA user_version").fetchone()
+    check_format(found, where)
+    db.executescript(_PRAGMAS)
+    if found < FORMAT_VERSION:
+        with db:
+            db.executescript(_TABLES)
+            for id, kind, owner, doc in db.execute("SELECT id, kind, owner, doc FROM records"):
+                retag(db, id, tags_of(kind, owner, doc))
+            db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+    if db.execute("PRAGMA auto_vacuum").fetchone() == (0,):
+        try:
+            db.executescript("VACUUM; PRAGMA wal_checkpoint(TRUNCATE);")
+        except sqlite3.OperationalError as error:  # it needs room for a copy
+            message = "the SQLite file cannot shrink until it is rewritten; the next start retries"
+            logger.warning(message, extra={"cause": str(error)})
+
+
+def retag(db: sqlite3.Connection, id: str, tags: list[str]) -> None:
+    stored = db.execute("SELECT tag FROM tags WHERE id = ? ORDER BY tag", (id,))
+    if [tag for (tag,) in stored] != tags:
+        db.execute("DELETE FROM tags WHERE id = ?", (id,))
+        db.executemany("INSERT INTO tags VALUES (?, ?)", [(id, tag) for tag in tags])

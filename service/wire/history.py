@@ -1,0 +1,127 @@
+"""What the history routes and `/v1/events` send."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
+
+from service.wire.stream import Cycle, StatusChange
+
+EVENTS_CURSOR = r"^(oldest|\d{1,15}-\d{1,9}-\d{1,18})$"
+
+EventType = Literal["cycle", "status", "connection"]
+
+
+class _Stored(BaseModel):
+    session: str = Field(description="The session's id.")
+    number: int = Field(description="The event's place in its session's history: 1, 2, 3, ...")
+    at: datetime = Field(description="The server's time.")
+    cursor: str | None = Field(
+        default=None, description="Only on `/v1/events`: connect with it to resume after this."
+    )
+
+
+class CycleEvent(_Stored, Cycle):
+    """A cycle was completed."""
+
+    fit: float | None = Field(default=None, description="Its fit to the baseline, in [0, 1].")
+
+
+class StatusEvent(_Stored, StatusChange):
+    """The status, or the reason for having no phase, changed."""
+
+    zero_moved: bool = Field(default=False, description="Phase zero could not be carried over.")
+
+
+class ConnectionEvent(_Stored):
+    """A socket opened or closed, samples stopped or resumed, or the recording was finished."""
+
+    type: Literal["connection"] = "connection"
+    state: Literal["opened", "closed", "idle", "resumed", "finished"]
+    reason: str | None = Field(description="Why a socket was closed, if the server closed it.")
+    cycle: int = Field(description="Completed cycles at that time.")
+    heard_at: datetime | None = Field(description="When the last samples had arrived.")
+
+
+class EventPage(BaseModel):
+    items: list[Annotated[CycleEvent | StatusEvent | ConnectionEvent, Field(discriminator="type")]]
+    next: str | None = Field(description="Pass as `cursor` for the next page; `null` on the last.")
+
+
+class CycleSet(BaseModel):
+    """Cycles that followed each other without a pause."""
+
+    start: float = Field(description="Seconds on the sender's clock.")
+    end: float
+    started_at: datetime = Field(description="The server's time.")
+    ended_at: datetime
+    first_cycle: int
+    count: int
+    period: float | None = Field(description="The mean duration, in seconds.")
+    rate: float | None = Field(description="Cycles a minute.")
+    variability: float | None = Field(description="Standard deviation of durations ÷ their mean.")
+    match: float | None = Field(description="The mean of the cycles' `match`.")
+    fit: float | None = Field(description="The mean of the cycles' `fit`.")
+
+
+class SetList(BaseModel):
+    items: list[CycleSet] = Field(description="Oldest first.")
+
+
+Series = list[float | None]
+
+
+class MemberHistory(BaseModel):
+    id: str
+    name: str | None
+    phase: Series = Field(description="Radians.")
+    lag: Series = Field(description="Radians ahead of `mean_phase`, from −π to π.")
+
+
+class PairHistory(BaseModel):
+    a: str
+    b: str
+    plv: Series = Field(description="The phase-locking value over the window that ends at `t`.")
+    lag: Series = Field(description="The mean of a's phase less b's over that window.")
+
+
+class GroupHistory(BaseModel):
+    """A group's past. Every series has one value for each `t`."""
+
+    clock: Literal["separate", "shared"]
+    step: float = Field(description="Seconds between rows. Times with no phase at all have no row.")
+    t: list[float] = Field(description="Unix time, or seconds on the shared clock.")
+    order: Series
+    mean_phase: Series
+    lags_meaningful: list[bool]
+    members: list[MemberHistory]
+    pairs: list[PairHistory]
+
+
+class EventsOptions(BaseModel):
+    """The socket's query parameters."""
+
+    cursor: str | None = Field(
+        default=None,
+        pattern=EVENTS_CURSOR,
+        description="Resume after the message that had this cursor, or start at `oldest`. "
+        "Default: only new events.",
+    )
+    type: list[EventType] = Field(default=[], max_length=3, description="Default: all types.")
+
+
+class EventsReady(BaseModel):
+    """The first message."""
+
+    type: Literal["ready"] = "ready"
+    cursor: str = Field(description="Where this socket starts.")
+
+
+class Dropped(BaseModel):
+    """Some events after the cursor are no longer stored. Those that remain follow."""
+
+    type: Literal["dropped"] = "dropped"
+    session: str | None = Field(description="Whose events they were, if that is known.")
+    count: int | None = Field(description="How many, if that is known.")
+    detail: str
+    cursor: str
