@@ -71,7 +71,7 @@ class DeviceClock:
     def fit(self) -> ClockFit:
         """The current estimate; all NaN before the first packet."""
         if self._fit is None:
-            self._fit = _line_under(list(self._quickest))
+            self._fit = line_under(list(self._quickest))
         return self._fit
 
     def _was_set(self, stamp: float, arrival: float, late: float) -> bool:
@@ -94,7 +94,8 @@ def fit_clock(stamps: ArrayLike, arrivals: ArrayLike) -> ClockFit:
     return clock.fit
 
 
-def _line_under(points: list[tuple[float, float]]) -> ClockFit:
+def line_under(points: list[tuple[float, float]]) -> ClockFit:
+    """Fit a clock to (stamp, arrival − stamp) points, in order of stamp."""
     if not points:
         return ClockFit(math.nan, math.nan, math.nan, math.nan)
     at = points[-1][0]
