@@ -43,7 +43,9 @@ def read_npy(stream: BinaryIO) -> Table:
 
 def _column(number: int, title: str, values: NDArray[Any]) -> Column:
     if values.dtype.kind in "mM":
-        return Column(number, title, (values - values[0]) / np.timedelta64(1, "s"), "date")
+        start = values[0].astype(f"{values.dtype.kind}8[s]")
+        seconds = (values - start) / np.timedelta64(1, "s")
+        return Column(number, title, seconds, "date", origin=int(start.astype(np.int64)))
     if values.dtype.kind not in "biuf":
         return Column(number, title, np.zeros(len(values)), "text")
     if values.dtype.kind in "iu" and (origin := int(values[0])) > 2**52:

@@ -1,6 +1,7 @@
 """Read the rows of a text table into columns, a block at a time."""
 
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice, repeat
 
@@ -10,6 +11,7 @@ from rope_engine.recording.layout import SEPARATORS, Layout, Row, split
 from rope_engine.recording.table import printable
 
 BLOCK_CELLS = 8192  # converted at a time: quick, and small beside the values themselves
+HEADER_LINES = 50  # the most lines between two tables that are kept as the second one's header
 
 _STAMP_START = re.compile(r"\W*\d.*:|\w+\.? \d")
 
@@ -17,39 +19,61 @@ _STAMP_START = re.compile(r"\W*\d.*:|\w+\.? \d")
 class Body:
     """Sorts the rows of a table from whatever else stands between and below them."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, lines_before: int) -> None:
         self._layout = layout
         found = cells.uses_decimal_comma(chain.from_iterable(layout.samples))
         self._decimal_comma = _commas_everywhere(layout) if found is None else found
         self.builders = [ColumnBuilder(sample, self._decimal_comma) for sample in layout.samples]
         self._headers = [filled(row) for row in layout.above]
-        self._line = layout.start
+        self._line = self._start = lines_before + layout.start
         self._skipped = 0
         self._first_skipped = ""
-        self._new_header = 0  # the line of names that may begin another table
+        self._new_header = False  # a row of other names came, which may begin another table
+        self._long_rows = 0
+        self._below: deque[str] = deque(maxlen=HEADER_LINES)  # the lines since the last data
         self._ended = False
 
-    def read(self, lines: Iterator[str]) -> None:
+    def read(self, lines: Iterator[str]) -> list[str]:
+        """Read to the table's end. If another table follows, return the lines taken from it."""
         count = max(1, BLOCK_CELLS // self._layout.width)
-        while not self._ended and (block := list(islice(lines, count))):
-            if self._new_header or not self._add_clean(block):
-                kept = filter(None, map(self._sift, split(block, self._layout.separator)))
-                for builder, column in zip(self.builders, zip(*kept, strict=True), strict=False):
-                    builder.add(column)
+        while block := list(islice(lines, count)):
+            if not self._below and self._add_clean(block):
+                continue
+            kept, rest = [], []
+            for i, found in enumerate(split(block, self._layout.separator)):
+                if row := self._sift(found):
+                    kept.append(row)
+                    self._below.clear()
+                elif self._ended:
+                    rest = [*self._below, *block[i:]]
+                    break
+                elif self._below or filled(found):
+                    self._below.append(block[i])
+            for builder, column in zip(self.builders, zip(*kept, strict=True), strict=False):
+                builder.add(column)
+            if rest:
+                return rest
+        return []
+
+    @property
+    def lines(self) -> int:
+        """How many of the file's lines come before the next table."""
+        return self._line - (len(self._below) + 1 if self._ended else 0)
 
     def notes(self) -> list[str]:
         layout = self._layout
-        columns = f"columns set apart by {SEPARATORS[layout.separator]}"
+        columns = f"columns separated by {SEPARATORS[layout.separator]}"
         notes = [
             f"Text, {columns if layout.width > 1 else 'one column'}"
             f"{', decimal commas' if self._decimal_comma else ''}; "
-            f"data from line {layout.start + 1}."
+            f"data from line {self._start + 1:,}."
         ]
-        if self._ended:
-            notes.append(f"Another table begins at line {self._new_header:,}; read only the first.")
-        elif self._skipped:
+        if self._skipped and not self._ended:
             notes.append(f"Lines that are not data, left out: {self._skipped:,} "
                          f"(first, {self._first_skipped}).")  # fmt: skip
+        if self._long_rows:
+            notes.append(f"Rows with values past the last column, which were ignored: "
+                         f"{self._long_rows:,}.")  # fmt: skip
         return notes
 
     def _add_clean(self, block: list[str]) -> bool:
@@ -71,7 +95,7 @@ class Body:
         """The row at the table's width, or None if it is not data."""
         self._line += 1
         width = self._layout.width
-        if self._ended or not filled(row):
+        if not filled(row):
             return None
         if self._layout.separator == "\t" and len(row) < width:
             spaced = " ".join(row).split()  # some tabs may have been saved as spaces
@@ -79,13 +103,16 @@ class Body:
                 row = spaced
         usual = len(row) > 1 and self._layout.valued[0] == 0 and self.builders[0].plain(row[:1])
         role = "data" if usual else self._layout.role(row)
+        if self._below and len(filled(row)) == 1 < len(self._layout.valued):
+            role = "other"  # such as the rate under the next table's title
         if role == "data" and self._new_header:
             self._ended = True
-        elif role == "data" and sum(cells.shape(cell) == "number" for cell in row[width:]) < 2:
+        elif role == "data":
+            self._long_rows += any(cells.shape(cell) == "number" for cell in row[width:])
             return [*row, *[""] * (width - len(row))][:width]
         else:
             if role == "header" and len(filled(row)) > 2 and filled(row) not in self._headers:
-                self._new_header = self._new_header or self._line
+                self._new_header = True
             self._skipped += 1
             shown = printable(" ".join(filled(row)))
             self._first_skipped = self._first_skipped or f'line {self._line:,}: "{shown}"'

@@ -64,7 +64,7 @@ class ColumnBuilder:
             np.frombuffer(self._values),
             self.kind,
             unit or self._unit,
-            self._origin,
+            self._origin or self._dates.midnight,
             tuple(self._labels) if len(self._labels) <= MAX_LABELS else (),
             unreadable=self._unreadable,
             first_unreadable=self._first_unreadable,

@@ -1,10 +1,11 @@
-"""Turn a clock column into seconds: its unit, its direction, and its faults."""
+"""Turn a clock column into seconds: its unit, its origin and its overflows."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from rope_engine.recording.roles import SECONDS_IN, time_unit
+from rope_engine.recording.stamps import REPEATED, overall_step, usual_step
 from rope_engine.recording.table import Column, Floats, listed, refusal
 
 USUAL_RATES = (2.0, 2000.0)  # Hz; a factor of 1000, so exactly one unit puts a clock inside
@@ -12,7 +13,6 @@ FASTEST_RATE = 5000.0  # Hz; past this, a unit in the name is less likely than U
 UNIX_TIMES = (1e9, 4e9)  # seconds; the years 2001 to 2096
 SHEET_DAYS = (36_000, 73_000)  # the same years, as a spreadsheet counts them
 OWN_ORIGIN = 1e5  # seconds; a clock that starts later than this is counted from the first sample
-REPEATED = 0.2  # share of repeated stamps above which the clock is coarse, not just unlucky
 UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds",
               60.0: "minutes", 3600.0: "hours", 86400.0: "days"}  # fmt: skip
 
@@ -46,8 +46,8 @@ class Clock:
         doubt = "" if self.stated else " (judged by its values; --time-unit overrides)"
         return f"column {listed([self.column])}, in {unit}{doubt}"
 
-    def seconds(self) -> Floats:
-        """A time for each row, NaN where it has no stamp."""
+    def seconds(self) -> tuple[Floats, float]:
+        """A time for each row, NaN where it has no stamp, and the seconds taken off them all."""
         if self.scale is None:
             raise refusal(
                 f"column {listed([self.column])} rises by 1 a row, so it could count samples, "
@@ -58,9 +58,12 @@ class Clock:
         if self.column.kind == "number" and self.scale < 1:
             values = _unwrapped(values)
         first = float(np.nanmin(values))
-        if self.column.kind == "date" or abs(first + self.column.origin) * self.scale > OWN_ORIGIN:
+        origin = (first + self.column.origin) * self.scale
+        if self.column.kind == "date" or abs(origin) > OWN_ORIGIN:
             values = values - first
-        return values * self.scale if self.scale >= 1 else values / (1 / self.scale)
+        else:
+            origin = 0.0
+        return values * self.scale if self.scale >= 1 else values / (1 / self.scale), origin
 
 
 def make_clock(column: Column, unit: str | None, rate: float | None) -> Clock | None:
@@ -72,16 +75,18 @@ def make_clock(column: Column, unit: str | None, rate: float | None) -> Clock | 
         return Clock(column, SECONDS_IN[unit], True)
     start = values[0] + column.origin
     scales = [1.0, 1e-3, 1e-6, 1e-9]
+    steps = step, overall_step(values)  # they differ when samples are stamped in long bursts
     unix = [
         scale
         for scale in scales
-        if UNIX_TIMES[0] < start * scale < UNIX_TIMES[1] and 1 / FASTEST_RATE < step * scale < 1.5
+        if UNIX_TIMES[0] < start * scale < UNIX_TIMES[1]
+        and any(1 / FASTEST_RATE < each * scale < 1.5 for each in steps)
     ]
     if (named := time_unit(column)) and not (unix and step * named < 1 / FASTEST_RATE):
         return Clock(column, named, True)
     if rate:
-        agreeing = [scale for scale in scales if 0.5 < step * scale * rate < 2]
-        if agreeing or step >= 1:
+        agreeing = [scale for each in steps for scale in scales if 0.5 < each * scale * rate < 2]
+        if agreeing or (step >= 1 and not unix):
             return Clock(column, agreeing[0] if agreeing else 1 / (step * rate), True)
     if unix:
         return Clock(column, unix[0], True)
@@ -91,17 +96,6 @@ def make_clock(column: Column, unit: str | None, rate: float | None) -> Clock | 
         return Clock(column, None, False)
     fitting = [scale for scale in scales if step * scale <= 1 / USUAL_RATES[0]]
     return Clock(column, fitting[0] if fitting else None, False)
-
-
-def usual_step(values: Floats) -> float:
-    """The mean step, leaving out pauses and jumps. It sees through rounding and packets."""
-    steps = np.diff(values)
-    steps = steps if np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0) else -steps
-    if not (steps > 0).any():
-        return 0.0
-    longest = 3 * np.quantile(steps[steps > 0], 0.99, method="lower")
-    mean = float(steps[np.abs(steps) <= longest].mean())
-    return mean if mean > 0 else float(np.median(steps[steps > 0]))
 
 
 def _wanders(values: Floats) -> bool:
@@ -121,25 +115,3 @@ def _unwrapped(ticks: Floats) -> Floats:
             ticks[stamped[1:]] += size * np.cumsum(wraps)
             break
     return ticks
-
-
-def spread(t: Floats, notes: list[str]) -> Floats:
-    """Give their own times to samples that share a stamp, through rounding or in a packet."""
-    starts = np.flatnonzero(np.diff(t, prepend=-np.inf))
-    if len(starts) > (1 - REPEATED) * len(t) or len(starts) < 2:
-        return t
-    notes.append(f"{len(t) - len(starts):,} samples repeat a stamp; spread them out in time.")
-    stamps, counts = t[starts], np.diff(starts, append=len(t))
-    tick = usual_step(stamps)
-    if len(starts) > 3:  # the first run may be a partial one
-        slope, offset = np.polyfit(starts[1:], stamps[1:], 1)
-        line: Floats = offset + slope * np.arange(len(t))
-        if np.abs(line[starts[1:]] - stamps[1:]).max() < tick:
-            return line + float(t[0] - line[0])
-    room = np.diff(stamps, append=np.inf)
-    needed = counts * tick / counts.mean()
-    spans = np.where(
-        (room > 0) & (room < 2 * np.maximum(needed, tick)), room, np.minimum(needed, np.abs(room))
-    )
-    within: Floats = np.arange(len(t), dtype=float) - np.repeat(starts, counts)
-    return t + within * np.repeat(spans / counts, counts)

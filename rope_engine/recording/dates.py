@@ -1,6 +1,7 @@
 """Read dates and times of day as seconds."""
 
 import re
+from contextlib import suppress
 from datetime import date
 
 from dateutil import parser
@@ -47,6 +48,7 @@ class DateReader:
     """
 
     def __init__(self) -> None:
+        self.midnight = 0  # Unix time at which the first day began, if the stamps name it
         self._day = ""
         self._days = 0
         self._wraps = 0
@@ -67,6 +69,9 @@ class DateReader:
         if match["day"] and not match["h"]:
             seconds *= 60  # a date is followed by hours and minutes
         if match["day"] != self._day:
+            if not self._day:
+                with suppress(ValueError, OverflowError):
+                    self.midnight = (_date(match["day"], False) - date(1970, 1, 1)).days * DAY
             self._days += _days_between(self._day, match["day"], seconds < self._last)
             self._day = match["day"]
         elif not self._day:

@@ -1,44 +1,73 @@
 """Read a table written as text: CSV, TSV, TRC and the like."""
 
 import csv
+from collections.abc import Iterator
 from itertools import chain
-from typing import TextIO
 
 import numpy as np
 
+from rope_engine.errors import InputError
 from rope_engine.recording.body import Body, filled
 from rope_engine.recording.clock import UNIX_TIMES
-from rope_engine.recording.header import declared_rate, json_names, names_and_units
+from rope_engine.recording.header import declared_rate, json_names, listed_names, names_and_units
 from rope_engine.recording.layout import Layout, find_layout
-from rope_engine.recording.lines import head_and_rest
+from rope_engine.recording.lines import take_head
 from rope_engine.recording.printouts import printout
 from rope_engine.recording.table import Column, Table, refusal
 
+MAX_TABLES = 16
 WIDE = 10  # times more columns than rows, at which the rows must be the channels
 
 
-def read_delimited(text: TextIO) -> Table:
-    head, lines = head_and_rest(text)
+def read_delimited(lines: Iterator[str]) -> list[Table]:
+    """The tables in the lines, each under its own header."""
+    head = take_head(lines)
     labels: list[str] = []
     if found := printout(head):
         labels, with_tabs = found
         head, lines = list(map(with_tabs, head)), map(with_tabs, lines)
-    try:
-        layout = find_layout(head)
-        names, units = names_and_units(layout.above, layout.width)
-        names = json_names(head[: layout.start], layout.width) or names
-        if len(labels) == layout.width and any(labels):
-            names = labels
-        elif head[layout.start].startswith('"1"') and names[0] and not names[-1]:
-            names = ["", *names[:-1]]  # R names no column of row numbers
-        body = Body(layout)
-        body.read(chain(head[layout.start :], lines))
-    except csv.Error as error:
-        raise refusal(f"it is not a table ({error})") from error
+    tables: list[Table] = []
+    done = 0
+    while head and len(tables) < MAX_TABLES:
+        try:
+            layout = find_layout(head)
+            body = Body(layout, done)
+            lines = chain(head[layout.start :], lines)
+            rest = body.read(lines)
+            table = _table(head, layout, body, labels)
+        except (csv.Error, InputError) as error:
+            if tables:
+                tables[-1].notes.append(f"Left out all after line {done:,}: {error}.")
+                break
+            if isinstance(error, InputError):
+                raise
+            raise refusal(f"it is not a table ({error})") from error
+        title = next(filter(None, map(filled, layout.above)), [])
+        table.name = title[0] if len(title) == 1 else f"table {len(tables) + 1}"
+        tables.append(table)
+        done, lines = body.lines, chain(rest, lines)
+        head = take_head(lines)
+    else:
+        if head:
+            tables[0].notes.append(f"Read only the first {MAX_TABLES} tables.")
+    return tables
+
+
+def _table(head: list[str], layout: Layout, body: Body, labels: list[str]) -> Table:
+    _check_width(layout)
+    names, units = names_and_units(layout.above, layout.width)
+    names = json_names(head[: layout.start], layout.width) or names
+    if not all(names[1:]) or any(mark in names[0] for mark in ":="):
+        names = listed_names(layout.above, layout.width) or names
+    if len(labels) == layout.width and any(labels):
+        names = labels
+    elif head[layout.start].startswith('"1"') and names[0] and not names[-1]:
+        names = ["", *names[:-1]]  # R names no column of row numbers
     columns = [builder.finish(i + 1, names[i], units[i]) for i, builder in enumerate(body.builders)]
     table = Table(columns, declared_rate(layout.above), body.notes())
-    _check_width(layout)
-    if not any(names) and table.rate is None:
+    if any(names):
+        _drop_sample_counts(table)
+    elif table.rate is None:
         _take_start_and_rate(table)
         _turn_if_wide(table)
     return table
@@ -56,6 +85,26 @@ def _check_width(layout: Layout) -> None:
         )
 
 
+def _drop_sample_counts(table: Table) -> None:
+    """Some files give each channel's length under its name. It is too high in a file cut short."""
+    numbers = [column for column in table.columns if column.kind == "number"]
+    filled_in = [column for column in numbers if len(column.known) > 2 and column.values[0] > 1]
+    rest = [column for column in numbers if column not in filled_in]
+    if not filled_in or not all(np.isnan(column.values[0]) for column in rest):
+        return
+    counts = np.array([column.values[0] for column in filled_in])
+    lengths = np.array([len(column.known) - 1 for column in filled_in])
+    if (counts % 1).any() or (counts < lengths).any():
+        return
+    stands_out = [np.ptp(column.known) > 2 * np.ptp(column.known[1:]) for column in filled_in]
+    exact = (counts == lengths).all()
+    alike = len(counts) > 1 and not np.ptp(counts)
+    if all(stands_out) or (exact and len(numbers) > 1) or (alike and any(stands_out)):
+        table.notes.append("The row under the names holds sample counts; left it out.")
+        for column in table.columns:
+            column.values = column.values[1:]
+
+
 def _take_start_and_rate(table: Table) -> None:
     """Some files begin with a row of the start time and a row of the rate, in every column."""
     if any(len(column.values) < 4 or column.kind != "number" for column in table.columns):
@@ -63,7 +112,7 @@ def _take_start_and_rate(table: Table) -> None:
     start, rate, first = np.array([column.values[:3] for column in table.columns]).T
     dated = UNIX_TIMES[0] < start[0] < UNIX_TIMES[1] and np.abs(first).max() < UNIX_TIMES[0] / 2
     if dated and np.ptp(start) == 0 == np.ptp(rate) and rate[0] > 0:
-        table.rate = float(rate[0])
+        table.origin, table.rate = float(start[0]), float(rate[0])
         table.notes.append("Took the first two rows as the start time and the sampling rate.")
         for column in table.columns:
             column.values = column.values[2:]

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 from typing import BinaryIO, cast
 
 from charset_normalizer import from_bytes
@@ -18,16 +19,17 @@ MARKS = (
 )
 # Formats that people will try, by their first bytes.
 FOREIGN = (
-    (b"PK\x03\x04", "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
     (b"MATLAB ", "a MATLAB file; save the matrix as CSV with writematrix"),
     (b"\x89HDF", "an HDF5 file; save the data set as CSV or .npy"),
     (b"PAR1", "a Parquet file; save it as CSV or .npy"),
 )
+GZIP_START = b"\x1f\x8b"
+
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 
 
 def unpacked(raw: BinaryIO) -> BinaryIO:
-    return cast(BinaryIO, gzip.GzipFile(fileobj=raw)) if peek(raw, 2) == b"\x1f\x8b" else raw
+    return cast(BinaryIO, gzip.GzipFile(fileobj=raw)) if peek(raw, 2) == GZIP_START else raw
 
 
 def peek(stream: BinaryIO, count: int = SNIFFED_BYTES) -> bytes:
@@ -53,8 +55,9 @@ def _encoding(head: bytes, notes: list[str]) -> str:
         for name, high_bytes in (("utf-16-le", body[1::2]), ("utf-16-be", body[::2])):
             if high_bytes.count(0) > 0.8 * len(high_bytes):
                 return name
-        if body.count(0) > len(body) / 1000:
-            raise refusal("it is binary, and neither EDF nor .npy; export it as CSV")
+        # Zeros alone are padding, as in the fixed-width fields of a header.
+        if len(_CONTROL.findall(body)) > len(body) / 1000:
+            raise refusal("it is binary, in a format that ROPE doesn't read; export it as CSV")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:

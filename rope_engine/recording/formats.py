@@ -3,14 +3,18 @@
 import io
 import re
 import zlib
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from rope_engine.recording import archives, lab
 from rope_engine.recording.binary import EDF_START, NPY_START, read_edf, read_npy
 from rope_engine.recording.delimited import read_delimited
-from rope_engine.recording.encoding import as_text, peek, unpacked
+from rope_engine.recording.encoding import GZIP_START, as_text, peek, unpacked
+from rope_engine.recording.lines import lines_of
 from rope_engine.recording.records import read_records
-from rope_engine.recording.table import Progress, Table, refusal
+from rope_engine.recording.table import Contents, Progress, refusal
+from rope_engine.recording.workbook import XLS_START, is_workbook, read_workbook
 
 READ_BYTES = 1 << 18
 _JSON_START = re.compile(r"\s*((```|#|//).*\n\s*)*(\{\s*\"|\[\s*([\[{\"n]|[-+\d.eE]+\s*[,\]]))")
@@ -30,31 +34,55 @@ class _WatchedFile(io.FileIO):
         return super().readinto(buffer)
 
 
-def read_table(path: Path, progress: Progress | None) -> Table:
+def read_contents(path: Path, progress: Progress | None, inside: str = "") -> Contents:
+    """`inside` is "folder" or "zip" for a file that was found in one."""
     try:
+        if path.is_dir():
+            return archives.read_folder(path, partial(read_contents, inside="folder"), progress)
+        if header := lab.wfdb_header(path):
+            return lab.read_wfdb(header)
         with io.BufferedReader(_WatchedFile(path, progress), READ_BYTES) as file:
             raw: BinaryIO = file if file.seekable() else io.BytesIO(file.read())
+            # Compressing twice would get round the limit on what a zip unpacks to.
+            if inside == "zip" and peek(raw).startswith((GZIP_START, archives.ZIP_START)):
+                raise refusal("it is compressed again; unpack the zip first")
             with unpacked(raw) as stream:
-                return _read(stream)
-    except IsADirectoryError as error:
-        raise refusal("it is a folder; name one of the files in it") from error
+                if not peek(stream).startswith(archives.ZIP_START):
+                    return _read(stream)
+                with archives.open_zip(stream) as archive:
+                    if is_workbook(archive):
+                        return read_workbook(stream)
+                    if inside:
+                        raise refusal("it is a zip; read it by itself")
+                    read = partial(read_contents, inside="zip")
+                    return archives.read_zip(archive, read, progress)
     except FileNotFoundError as error:
         raise refusal("there is no such file") from error
     except (OSError, EOFError, zlib.error) as error:
         raise refusal(f"it can't be read ({getattr(error, 'strerror', None) or error})") from error
 
 
-def _read(stream: BinaryIO) -> Table:
+def _read(stream: BinaryIO) -> Contents:
     head = peek(stream)
     if not head.strip():
         raise refusal("the file is empty")
     if head.startswith(NPY_START):
-        return read_npy(stream)
+        return Contents([read_npy(stream)])
     if EDF_START.match(head):
-        return read_edf(stream)
+        return Contents([read_edf(stream)])
+    if head.startswith(XLS_START):
+        return read_workbook(stream)
+    if head.startswith(lab.XDF_START):
+        return lab.read_xdf(stream)
+    if lab.is_c3d(head):
+        return lab.read_c3d(stream)
     notes: list[str] = []
     with as_text(stream, notes) as text:
-        is_json = _JSON_START.match(head.decode(text.encoding, errors="replace"))
-        table = read_records(text) if is_json else read_delimited(text)
-    table.notes += notes
-    return table
+        start = head.decode(text.encoding, errors="replace")
+        if _JSON_START.match(start):
+            tables = [read_records(text)]
+        elif lab.BVH_START.match(start):
+            tables = [lab.read_bvh(lines_of(text))]
+        else:
+            tables = read_delimited(lines_of(text))
+    return Contents(tables, notes)

@@ -23,6 +23,7 @@ _UNIT = re.compile(
 _COMMENT = re.compile(r"^\s*(?:#(?=.*\w)|%|;|//)+\s*")
 _IDENTIFIER = re.compile(r"[\dA-F:-]{8,}")
 _JSON_NAMES = re.compile(r'"col\w*"\s*:\s*(\[[^\[\]]*\])', re.IGNORECASE)
+_NAMING = re.compile(r"\W*(?:labels?|sensor type|channel name)(?::?=|:|\t)\s*(.*\S)", re.IGNORECASE)
 _AMOUNT = r"(?<!\d)(\d{1,9}(?:[.,]\d{1,20})?(?:e[-+]?0?\d\d?)?)"
 _BETWEEN = r"[\s\"':=\[(]*(?:(?:in )?hz[\])]?[\s\"':=\[]*)?"
 _RATES = [  # the most specific first
@@ -70,6 +71,14 @@ def names_and_units(above: list[Row], width: int) -> tuple[list[str], list[str]]
         elif _is_grouping(row) or _is_full(row):
             names = _qualified(names, row)
     return names, units
+
+
+def listed_names(above: list[Row], width: int) -> list[str] | None:
+    """Names that the notes give, on one line or on a line each. A clock in front may have none."""
+    found = [match[1] for row in above if (match := _NAMING.match("\t".join(row)[:MAX_NOTE]))]
+    names = [name.strip() for name in (found[0].split("\t") if len(found) == 1 else found)]
+    fits = names and all(names) and width - 1 <= len(names) <= width
+    return ["", *names][-width:] if fits else None
 
 
 def declared_rate(above: list[Row]) -> float | None:

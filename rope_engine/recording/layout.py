@@ -72,6 +72,9 @@ def find_layout(lines: list[str]) -> Layout:
         raise refusal("it holds no rows of numbers")
     usual = max(reversed(weights), key=weights.__getitem__)
     typical = [rows[i] for i in probes if _signature(rows[i]) == usual]
+    if "word" in usual:  # in a log of several sensors, some may have more values than most
+        longer = [row for row in rows[probes[0] :] if len(row) > len(usual)][:PROBED_LINES]
+        typical += [row for row in longer if _signature(row[: len(usual)]) == usual]
     if (width := max(map(len, typical))) > MAX_COLUMNS:
         raise refusal(f"it has {width:,} columns, over the limit of {MAX_COLUMNS:,}; "
                       "write one sample a row")  # fmt: skip
@@ -79,6 +82,8 @@ def find_layout(lines: list[str]) -> Layout:
     valued = [i for i, sample in enumerate(samples) if kind_of(sample) != "text"]
     layout = Layout(separator, 0, [], samples, valued)
     layout.start = _first_row(rows, layout, usual)
+    if end := _end_of_earlier_table(rows[: layout.start]):
+        return find_layout(lines[:end])
     layout.above = rows[: layout.start]
     if separator == " ":
         layout.above = [_spaced_names(line, width) for line in lines[: layout.start]]
@@ -129,6 +134,20 @@ def _signature(row: Row) -> tuple[Shape, ...]:
     """What rows of one table share, whichever of their values are missing."""
     shapes = map(shape, row[:PROBED_CELLS])
     return tuple("number" if found == "blank" else found for found in shapes)
+
+
+def _end_of_earlier_table(above: list[Row]) -> int:
+    """Where a shorter table ends that stands above the one found, or 0."""
+    run = 0
+    for i, row in enumerate(above):
+        shapes = [shape(cell) for cell in row[:PROBED_CELLS]]
+        if shapes.count("number") > 2 and "word" not in shapes:
+            run += 1
+        elif run >= PROBED_LINES and "word" in shapes:
+            return i
+        elif "word" in shapes:
+            run = 0
+    return 0
 
 
 def _first_row(rows: list[Row], layout: Layout, usual: tuple[Shape, ...]) -> int:

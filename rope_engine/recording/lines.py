@@ -16,9 +16,12 @@ CELL_LINES = 4  # the most line breaks in one quoted cell
 _OPENS_QUOTE = re.compile(r'(^|[,;\t|]) *"[^",;\t|][^"]*$')
 
 
-def head_and_rest(text: TextIO) -> tuple[list[str], Iterator[str]]:
-    """The first lines, from which the layout is judged, and the others."""
-    lines = chain.from_iterable(_chunks(text))
+def lines_of(text: TextIO) -> Iterator[str]:
+    return chain.from_iterable(_chunks(text))
+
+
+def take_head(lines: Iterator[str]) -> list[str]:
+    """Take the first lines, from which the layout is judged."""
     head: list[str] = []
     size = 0
     for line in lines:
@@ -26,7 +29,7 @@ def head_and_rest(text: TextIO) -> tuple[list[str], Iterator[str]]:
         size += len(line)
         if len(head) == HEAD_LINES or size > HEAD_CHARACTERS:
             break
-    return head, lines
+    return head
 
 
 def _chunks(text: TextIO) -> Iterator[list[str]]:
@@ -37,7 +40,7 @@ def _chunks(text: TextIO) -> Iterator[list[str]]:
         chunk += ending
         for _ in range(CELL_LINES):  # so that a chunk doesn't end inside a cell
             chunk += text.readline(MAX_LINE) if chunk.count('"') % 2 else ""
-        lines = chunk.removesuffix("\n").split("\n")
+        lines = chunk.replace("\0", "").removesuffix("\n").split("\n")
         yield list(_joined(lines)) if '"' in chunk else lines
 
 

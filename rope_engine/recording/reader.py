@@ -1,4 +1,4 @@
-"""From a file's table to a recording: one clock and the signals, with an account of the choices."""
+"""From a file's tables to a recording: one clock and the signals, with notes on the choices."""
 
 import math
 import os
@@ -8,14 +8,26 @@ from pathlib import Path
 import numpy as np
 
 from rope_engine.errors import InputError
-from rope_engine.recording import timing
-from rope_engine.recording.clock import Clock, usual_step
-from rope_engine.recording.formats import read_table
-from rope_engine.recording.roles import SECONDS_IN, Role, role_of
+from rope_engine.recording.choice import default_signals
+from rope_engine.recording.formats import read_contents
+from rope_engine.recording.merging import Stream, merge
+from rope_engine.recording.roles import SECONDS_IN, Role
 from rope_engine.recording.selection import Selection, select
-from rope_engine.recording.table import Column, Floats, Progress, Table, listed, refusal
+from rope_engine.recording.stamps import usual_step
+from rope_engine.recording.table import (
+    SHOWN_NAMES,
+    Column,
+    Contents,
+    Floats,
+    Progress,
+    listed,
+    printable,
+    quoted,
+    refusal,
+)
+from rope_engine.recording.timing import TimedTable, add_times
 
-UNREADABLE = 0.05  # share of a signal's cells that may be no numbers before the file is refused
+UNREADABLE = 0.05  # share of a signal's cells that may be unreadable before the file is refused
 LEFT_OUT: dict[Role, str] = {
     "clock": "other clocks",
     "counter": "counters",
@@ -30,6 +42,7 @@ class Recording:
     """`t` in seconds, and `x` as (samples, channels) with NaN for a missing value.
 
     `columns` and `units` have one entry a channel. `notes` says how the file was understood.
+    `t + origin` is the time on the file's wall clock, such as Unix time; with none, `origin` is 0.
     """
 
     t: Floats
@@ -37,6 +50,7 @@ class Recording:
     columns: list[str]
     units: list[str]
     notes: list[str]
+    origin: float = 0.0
 
     @property
     def rate(self) -> float:
@@ -53,7 +67,7 @@ def read_recording(
     time_unit: str | None = None,
     progress: Progress | None = None,
 ) -> Recording:
-    """Read delimited text, JSON Lines, JSON, .npy or EDF, gzipped or not.
+    """Read text, JSON, .npy, EDF, C3D, XDF, WFDB, BVH, a workbook, or a zip or folder of sensors.
 
     `columns` picks signals by name, pattern or number (from 1); the default is every signal.
     `rate`, in Hz, supplies a missing clock or replaces the file's. `time_column` and `time_unit`
@@ -64,93 +78,94 @@ def read_recording(
     if time_unit is not None and time_unit not in SECONDS_IN:
         raise refusal(f"--time-unit must be one of {', '.join(SECONDS_IN)}", "time_unit")
     try:
-        table = read_table(Path(path), progress)
         with np.errstate(all="ignore"):  # a file's numbers can be large enough to overflow
-            return _interpret(table, columns, rate, time_column, time_unit)
+            contents = read_contents(Path(path), progress)
+            tables = _usable_tables(contents, rate, time_column, time_unit)
+            return _recording(contents, tables, columns, rate)
     except InputError as error:
         raise InputError(f"{path}: {error}", field=error.field, code=error.code) from error
 
 
-def _interpret(
-    table: Table,
-    wanted: Selection | None,
-    rate: float | None,
-    time_column: str | int | None,
-    time_unit: str | None,
+def _usable_tables(
+    contents: Contents, rate: float | None, time_column: str | int | None, time_unit: str | None
+) -> list[TimedTable]:
+    """The tables that hold signals, on one time axis and with distinct column numbers."""
+    tables, errors = [], {}
+    for table in contents.tables:
+        try:
+            timed = add_times(table, rate, time_column, time_unit)
+            if len(contents.tables) > 1 and not timed.signals:
+                raise refusal("no column looks like a signal", "columns")
+            tables.append(timed)
+        except InputError as error:
+            errors[table.name] = error
+    if not tables:
+        largest = max(contents.tables, key=lambda t: sum(len(c.values) for c in t.columns))
+        failure = errors[largest.name]
+        where = f"{quoted([largest.name])}: " if len(errors) > 1 else ""
+        raise refusal(f"{where}{failure}", failure.field)
+    if errors:
+        contents.notes.append(f"No signals with times in: {quoted(errors)}.")
+
+    origin = min((timed.origin for timed in tables if timed.origin), default=0.0)
+    count = 0
+    for timed in tables:
+        shift = round(timed.origin - origin, 6) if timed.origin else 0.0
+        shifted = {id(c.t): c.times for c in timed.roles}
+        shifted = {key: t + shift if shift else t for key, t in shifted.items()}
+        timed.origin = origin
+        for column in timed.roles:
+            if len(tables) > 1 and contents.together:
+                column.title = f"{timed.table.name} {column.title or column.number}"
+            column.t, column.stream = shifted[id(column.t)], column.stream or timed.table.name
+            column.number += count
+        count += len(timed.table.columns)
+    return tables
+
+
+def _recording(
+    contents: Contents, tables: list[TimedTable], wanted: Selection | None, rate: float | None
 ) -> Recording:
-    if not table.columns or max(len(column.values) for column in table.columns) < 2:
-        raise refusal("it holds fewer than two samples")
-    infinite = {column: _blank_infinities(column) for column in table.columns}
-    roles = {column: role_of(column) for column in table.columns}
-    clock = None if rate else timing.choose_clock(table, roles, time_column, time_unit)
-    t = _row_times(table, roles, clock, rate)
-    signals = [column for column in table.columns if roles[column] == "signal"]
-    parts = timing.split_sources(table, signals, t) if clock else signals
-    if wanted is None:
-        chosen = parts
-    else:
-        others = [column for column in table.columns if roles[column] != "signal"]
-        chosen = select(wanted, sorted(parts + others, key=lambda column: column.number), parts)
-    _check(chosen, table, roles, clock)
-    if rate:
-        t = np.arange(max(len(column.values) for column in chosen)) / rate if not len(t) else t
+    notes = contents.notes
+    chosen = default_signals(tables, contents.together, notes if wanted is None else [])
+    if wanted is not None:
+        columns = sorted((c for timed in tables for c in timed.roles), key=lambda c: c.number)
+        chosen = select(wanted, columns, [c for timed in tables for c in timed.signals], chosen)
+    _check(chosen, tables)
+    used = [timed for timed in tables if any(column in timed.roles for column in chosen)]
+    if len(used) > 1 and not contents.together:
         for column in chosen:
-            column.t = None if len(column.values) == len(t) else column.t
-    t, rows = timing.mend(timing.resample(chosen, t, table.notes), chosen, table.notes)
-    if len(t) < 2 or not 0 < usual_step(t) < math.inf:
+            column.title = f"{column.stream} {column.name.removeprefix(column.stream).strip()}"
+    streams: dict[int, Stream] = {}
+    for timed in used:
+        for column in filter(timed.roles.__contains__, chosen):
+            # One stated rate can't be meant for sensors that each have their own times.
+            own = column.t is not (timed.clock or column).t
+            stated = None if own or rate else timed.table.rate
+            stream = Stream([], column.times, stated, timed.table.notes)
+            streams.setdefault(id(column.t), stream).columns.append(column)
+    last_notes = [f"Time: {rate:g} Hz, as given."] if rate else []
+    t = merge(list(streams.values()), rate, last_notes)
+    if not 0 < usual_step(t) < math.inf:
         raise refusal("its times don't advance; give the sampling rate with --rate HZ", "rate")
+    origin = used[0].origin
+    if origin and t[0] < 0:  # the first burst was measured before it arrived
+        origin, t = origin + float(t[0]), t - t[0]
     x = np.empty((len(t), len(chosen)))
     for channel, column in enumerate(chosen):
-        x[:, channel] = column.values[rows]
-    notes = table.notes + _account(chosen, roles, clock)
-    if count := sum(infinite.get(column, 0) for column in chosen):
-        notes.append(f"Infinite values, taken as missing: {count:,}.")
-    names = _distinct([column.name for column in chosen])
-    return Recording(np.ascontiguousarray(t), x, names, [c.stated_unit for c in chosen], notes)
+        x[:, channel] = column.values
+    notes += _table_notes(used) + last_notes + _column_notes(chosen, used)
+    names, units = _distinct([c.name for c in chosen]), [c.stated_unit for c in chosen]
+    return Recording(np.ascontiguousarray(t), x, names, units, notes, origin)
 
 
-def _blank_infinities(column: Column) -> int:
-    infinite = np.isinf(column.values)
-    if count := int(np.count_nonzero(infinite)):
-        column.values = np.where(infinite, np.nan, column.values)
-    return count
-
-
-def _row_times(
-    table: Table, roles: dict[Column, Role], clock: Clock | None, rate: float | None
-) -> Floats:
-    """The time of each row. Empty for a format whose signals carry their own."""
-    if clock:
-        t = clock.seconds()
-        table.notes.append(f"Time: {clock.describe()}.")
-        return t
-    if rate:
-        table.notes.append(f"Time: {rate:g} Hz, as given.")
-    if all(column.t is not None for column in table.columns):
-        return np.empty(0)
-    if not rate and table.rate:
-        table.notes.append(f"Time: {table.rate:g} Hz, as the file states; --rate overrides.")
-    if rate := rate or table.rate:
-        return timing.times_from_rate(table, roles, rate)
-    stuck = [column for column in table.columns if roles[column] == "clock"]
-    cause = f"column {listed(stuck)} does not advance" if stuck else "it has no time column"
-    raise refusal(
-        f"{cause} and no sampling rate is stated; give --rate HZ, or name the clock with "
-        f"--time-column (the columns are {listed(table.columns)})",
-        "rate",
-    )
-
-
-def _check(
-    chosen: list[Column], table: Table, roles: dict[Column, Role], clock: Clock | None
-) -> None:
+def _check(chosen: list[Column], tables: list[TimedTable]) -> None:
     if not chosen:
-        found = ", ".join(
-            f"{listed([column])} ({role})" for column, role in list(roles.items())[:8]
-        )
+        roles = list(tables[0].roles.items())[:SHOWN_NAMES]
+        found = ", ".join(f"{listed([column])} ({role})" for column, role in roles)
         raise refusal(f"no column looks like a signal: {found}; name one with --columns", "columns")
     for column in chosen:
-        if clock and column is clock.column:
+        if any(column is timed.clock for timed in tables):
             raise refusal(
                 f"column {listed([column])} is the clock; leave it out of --columns, "
                 "or give --rate HZ to read it as a signal",
@@ -160,26 +175,44 @@ def _check(
             raise refusal(f"column {listed([column])} holds no numbers", "columns")
         if column.unreadable > max(1, UNREADABLE * len(column.values)):
             raise refusal(
-                f"column {listed([column])} has {column.unreadable:,} cells that are no numbers, "
-                f"such as {column.first_unreadable}; mend them, or leave it out with --columns",
+                f"column {listed([column])} has {column.unreadable:,} cells that are not numbers, "
+                f"such as {column.first_unreadable}; correct them, or leave it out with --columns",
                 "columns",
             )
 
 
-def _account(chosen: list[Column], roles: dict[Column, Role], clock: Clock | None) -> list[str]:
+def _table_notes(tables: list[TimedTable]) -> list[str]:
+    """Notes that hold for every table once, and the others under their table's name."""
+    first = tables[0].table.notes
+    common = [note for note in first if all(note in timed.table.notes for timed in tables)]
+    return list(dict.fromkeys(common)) + [
+        f"{printable(timed.table.name)}: {note}"
+        for timed in tables
+        for note in timed.table.notes
+        if note not in common
+    ]
+
+
+def _column_notes(chosen: list[Column], tables: list[TimedTable]) -> list[str]:
     notes = [f"Signals: {listed(chosen)}."]
-    unused = [c for c in roles if c not in chosen and not (clock and c is clock.column)]
+    unused = [
+        (column, role)
+        for timed in tables
+        for column, role in timed.roles.items()
+        if column not in chosen and column is not timed.clock and (column.title or role != "empty")
+    ]
     groups = {
-        label: [c for c in unused if roles[c] == role and (c.title or role != "empty")]
-        for role, label in LEFT_OUT.items()
+        label: [column for column, own in unused if own == role] for role, label in LEFT_OUT.items()
     }
     if left_out := [f"{listed(group)} ({label})" for label, group in groups.items() if group]:
         notes.append(f"Not signals: {'; '.join(left_out)}.")
     if damaged := [column for column in chosen if column.unreadable]:
         notes.append(
-            f"Cells that are no numbers, taken as missing: {sum(c.unreadable for c in damaged):,} "
+            f"Cells that are not numbers, taken as missing: {sum(c.unreadable for c in damaged):,} "
             f"(first, {damaged[0].first_unreadable})."
         )
+    if count := sum(column.infinite for column in chosen):
+        notes.append(f"Infinite values, taken as missing: {count:,}.")
     return notes
 
 

@@ -41,6 +41,10 @@ _STATUS_IF_STEADY = re.compile(
     r"|trial|id|type|button|lead off|digital|dio|count|steps|rate|version|year|month|day|hour)\b"
     r"( \d+)?$"
 )
+_BODY_SIGNAL = re.compile(
+    r"\b(acc|gyr|mag|imu\b|ecg|ekg|ppg|bvp|pleth|pulse|resp|breath|mo ?cap|motion|pos(e|ition)"
+    r"|traject|points|orient|quat|rot|grav)"
+)
 _TICK = re.compile(r"(\d{1,9}(?:\.\d+)?)? ?s(?:ec)?(?:/([1-9]\d{0,9}))?")  # 0.004 sec, s/256
 _DIGITAL_LINE = re.compile(r"d?[io] \d+")
 
@@ -64,6 +68,14 @@ def named_as_clock(column: Column) -> bool:
     return column.kind == "date" or bool(_CLOCK.search(name) or time_unit(column))
 
 
+def named_as_status(name: str) -> bool:
+    return bool(_STATUS.search(" ".join(words(name))))
+
+
+def named_as_body_signal(name: str) -> bool:
+    return bool(_BODY_SIGNAL.search(" ".join(words(name))))
+
+
 def role_of(column: Column) -> Role:
     """A column's role. `clock` is also what an unnamed column gets if it rises like one."""
     values = column.known
@@ -72,14 +84,16 @@ def role_of(column: Column) -> Role:
     if len(values) < 2:
         return "empty"
     name = " ".join(words(column.bare_name)) if column.title else ""
-    if _STATUS.search(name):
+    if named_as_status(column.bare_name if column.title else ""):
         return "status"
     if column.t is not None:
         return "signal"
     steps = np.diff(values)
     if column.kind == "date" or _ONLY_CLOCK.fullmatch(name):
         return "clock"
-    if named_as_clock(column) and (_rises(steps) or _rises(-steps, strictly=True)):
+    if named_as_clock(column) and (
+        _rises(steps) or _rises(-steps, strictly=True) or _rises_overall(values)
+    ):
         return "clock"
     whole = bool((values == np.rint(values)).all())
     if whole and (np.mean(steps == 1) > COUNTING or _is_named_counter(name, column, steps)):
@@ -97,6 +111,11 @@ def role_of(column: Column) -> Role:
 def _rises(steps: Floats, strictly: bool = False) -> bool:
     forward, back = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     return bool(forward > RISING * (len(steps) if strictly else forward + back))
+
+
+def _rises_overall(values: Floats) -> bool:
+    """As the stamps of several sensors do, which step back and forth from row to row."""
+    return len(values) >= 100 and bool((np.diff(values[:: len(values) // 20]) > 0).all())
 
 
 def _is_named_counter(name: str, column: Column, steps: Floats) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
+from itertools import chain
 
 from rope_engine.recording.table import Column, listed, printable, refusal, words
 
@@ -12,14 +13,21 @@ Selection = str | int | Sequence[str | int]
 LISTED_ON_ERROR = 40
 
 
-def select(wanted: Selection, columns: list[Column], signals: list[Column]) -> list[Column]:
-    """The columns in the order asked for. Patterns match only `signals`."""
+def select(
+    wanted: Selection, columns: list[Column], signals: list[Column], default: list[Column]
+) -> list[Column]:
+    """The columns in the order asked for. Patterns match `default`, or else any of `signals`."""
     chosen: list[Column] = []
     for item in [wanted] if isinstance(wanted, str | int) else wanted:
         whole = str(item).strip()
         exact = find_exactly(whole, columns)
         for term in [whole] if exact else filter(None, map(str.strip, whole.split(","))):
-            found = find_exactly(term, columns) or next(filter(None, _matches(term, signals)), [])
+            stream = [column for column in signals if column.stream.casefold() == term.casefold()]
+            matches = zip(_matches(term, default), _matches(term, signals), strict=True)
+            readings = chain([stream], chain.from_iterable(matches))
+            found = find_exactly(term, columns) or next(filter(None, readings), [])
+            if len({column.name for column in found}) == 1:  # one name, in several streams
+                found = [column for column in found if column in default] or found
             if not found:
                 raise no_such_column(term, columns, "columns")
             chosen += found
@@ -61,6 +69,6 @@ def _matches(term: str, columns: list[Column]) -> Iterator[list[Column]]:
         for form in (pattern, f"*{pattern}", f"*{pattern}*"):
             yield [column for column in columns if fnmatchcase(column.bare_name.casefold(), form)]
     elif wanted := set(words(term)):
-        yield [column for column in columns if wanted <= set(words(column.name))]
+        yield [c for c in columns if wanted <= set(words(f"{c.stream} {c.name}"))]
     with suppress(re.error):
         yield [column for column in columns if re.search(term, column.name, re.IGNORECASE)]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -34,9 +34,11 @@ class Column:
     unit: str = ""
     origin: int = 0  # taken off the values, so that nanosecond stamps keep every digit
     labels: tuple[str, ...] = ()
-    t: Floats | None = None  # its own times in seconds, when it doesn't follow the file's clock
+    t: Floats | None = None  # its times in seconds; None until the table's clock is known
+    stream: str = ""  # the name of the sensor, sheet or stream that it belongs to
     unreadable: int = 0
     first_unreadable: str = ""
+    infinite: int = 0
 
     @property
     def name(self) -> str:
@@ -58,12 +60,39 @@ class Column:
         missing = np.isnan(self.values)
         return self.values[~missing] if missing.any() else self.values
 
+    @property
+    def times(self) -> Floats:
+        """`t`, once it is set."""
+        return np.empty(0) if self.t is None else self.t
+
+    def blank_infinities(self) -> None:
+        infinite = np.isinf(self.values)
+        self.infinite = int(np.count_nonzero(infinite))
+        if self.infinite:
+            self.values = np.where(infinite, np.nan, self.values)
+
 
 @dataclass
 class Table:
     columns: list[Column]
     rate: float | None = None  # Hz, as the file declares it
     notes: list[str] = field(default_factory=list)
+    name: str = ""  # tells it from the file's other tables
+    origin: float = 0.0  # the wall clock at the first row, in seconds, as the file declares it
+    category: str = ""  # what it measures, where the format says
+
+    @property
+    def content(self) -> str:
+        return f"{self.name} {self.category}"
+
+
+@dataclass
+class Contents:
+    """The tables of a file or a folder."""
+
+    tables: list[Table]
+    notes: list[str] = field(default_factory=list)
+    together: bool = False  # they are one recording's sensors, not alternatives
 
 
 def words(name: str) -> list[str]:
@@ -77,14 +106,23 @@ def printable(text: str) -> str:
     return text if len(text) <= SHOWN_CHARACTERS else text[: SHOWN_CHARACTERS - 3] + "..."
 
 
+def quoted(names: Iterable[str], limit: int = SHOWN_NAMES) -> str:
+    """Name files, sensors or streams for a message."""
+    return _shortened([f'"{printable(name)}"' for name in names], limit)
+
+
 def listed(columns: list[Column], limit: int = SHOWN_NAMES) -> str:
     """Name columns for a message, each with the number that selects it."""
     shown = [
         f'{column.number} "{printable(column.title)}"' if column.title else str(column.number)
-        for column in columns[:limit]
+        for column in columns
     ]
-    more = f" and {len(columns) - limit} more" if len(columns) > limit else ""
-    return ", ".join(shown) + more
+    return _shortened(shown, limit)
+
+
+def _shortened(items: list[str], limit: int) -> str:
+    more = f" and {len(items) - limit} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + more
 
 
 def refusal(message: str, option: str = "path") -> InputError:

@@ -20,6 +20,18 @@ EXPORTS = [  # file, samples, Hz, channels, the first channel's name
     ("qualisys.tsv", 200, 100, 45, "New 0000 X"),
     ("markers.trc", 1091, 100, 27, "gu X1"),
     ("edf_generator.edf", 13000, 200, 11, "squarewave"),
+    ("biosppy_pulse.txt", 20000, 1000, 1, "PPG"),
+    ("geneactiv.csv", 3000, 50, 5, "MEMS accelerometer x-axis"),
+    ("mocap.bvh", 455, 30, 60, "Hips Xposition"),
+    ("markers.c3d", 100, 120, 225, "Sternum X"),
+    ("minimal.xdf", 9, 10, 3, "SendDataC 1"),
+    ("vicon_markers.xlsx", 580, 100, 6, "boite:gauche_ext X"),
+    ("100.hea", 10800, 360, 2, "MLII"),
+    ("100.dat", 10800, 360, 2, "MLII"),
+    ("burst_stamps.txt", 5000, 250, 5, "column 2"),
+    ("stray_markers.trc", 240, 60, 24, "M0 X1"),
+    ("sensorlogger.zip", 2000, 100, 6, "Accelerometer z"),
+    ("sensorlogger_pushes.jsonl", 2000, 100, 6, "accelerometer x"),
 ]
 
 
@@ -29,7 +41,7 @@ def test_export_opens_with_no_options(shared, name, samples, rate, channels, fir
     assert recording.x.shape == (samples, channels)
     assert recording.columns[0] == first
     assert recording.rate == pytest.approx(rate, rel=0.002)
-    assert 1 / np.median(np.diff(recording.t)) == pytest.approx(rate, rel=0.002)
+    assert 3 / np.median(np.diff(recording.t[::3])) == pytest.approx(rate, rel=0.002)
     assert (np.diff(recording.t) > 0).all()
 
 
@@ -39,6 +51,13 @@ def test_one_marker_among_repeated_names(shared, columns):
     hand = read_recording(shared / "exports/vicon_spiral.csv", columns)
     assert hand.x[0].tolist() == [336.994659, 306.834534, 1631.389160]
     assert hand.units == ["mm"] * 3
+
+
+def test_the_app_gives_one_recording_as_a_zip_and_as_pushes(shared):
+    zipped = read_recording(shared / "exports/sensorlogger.zip", "x,y,z")
+    pushed = read_recording(shared / "exports/sensorlogger_pushes.jsonl", "x,y,z")
+    np.testing.assert_allclose(pushed.t + pushed.origin, zipped.t + zipped.origin, 0, 1e-6)
+    np.testing.assert_allclose(pushed.x, zipped.x, atol=1e-4)
 
 
 def test_corpus_files_read_as_numpy_reads_them(shared):

@@ -78,6 +78,26 @@ DEVICES = {
         + rows("{when:%Y-%m-%d %H:%M:%S}:{milli:03},{x},{y},{z}"),
         "column 2|column 3|column 4",
     ),
+    "a header padded with zeros, and a line for each name": (
+        "Notes," + "\0" * 300 + "\n"
+        + "".join(f"Sensor type,{name}\nRange,-8 to 8\nUnits,g\n" for name in "xyz") + "\n"
+        + rows("{when:%Y-%m-%d %H:%M:%S}:{milli:03},{x},{y},{z}"),
+        XYZ,
+    ),
+    "labels in a comment": (
+        "# Sampling Rate (Hz):= 50.00\n# Labels:= x\ty\tz\n" + rows("{x}\t{y}\t{z}"),
+        XYZ,
+    ),
+    "sample counts, and no clock": (
+        "20 msec/sample\nx\ty\tz\n120\t120\t120\n" + rows("{x}\t{y}\t{z}"),
+        XYZ,
+    ),
+    "sample counts of a file cut short": ("sec\tx\ty\tz\n\t9000\t9000\t4500\n" + TABS, XYZ),
+    "sample counts under the clock too": ("time,x,y,z\n9000,9000,9000,9000\n" + BODY, XYZ),
+    "unnamed markers after the named ones": (
+        "time\tx\ty\tz\n" + TABS.replace("\n1.0\t", "\t\t\t1.5\t2.5\t3.5\n1.0\t"),
+        XYZ,
+    ),
     "labchart": (
         "Interval=\t0.02 s\nExcelDateTime=\t4.5e+04\t1/2/2024 10:00:00\nChannelTitle=\tx\ty\tz\n"
         "Range=\t10.000 V\t10.000 V\t10.000 V\n" + TABS.replace("\n0.5\t", "\t#* go\n0.5\t"),

@@ -34,7 +34,7 @@ def test_columns_by_name_pattern_or_number(read, wanted, names):
 
 def test_says_what_it_chose(read):
     assert read(NAMED).notes == [
-        "Text, columns set apart by commas; data from line 2.",
+        "Text, columns separated by commas; data from line 2.",
         'Time: column 2 "Time (s)", in seconds.',
         'Signals: 3 "Acc X (g)", 4 "Acc Y (g)", 5 "gyroZ".',
         'Not signals: 1 "Frame" (counters); 6 "Status" (status).',
@@ -53,8 +53,8 @@ def test_says_what_it_chose(read):
         ("time,x\n" + rows("{i},{x}"), {}, "rises by 1.*--rate HZ or --time-unit"),
         ("time,label\n" + rows("{t},walk"), {}, "no column looks like a signal.*--columns"),
         (CLEAN.replace(".", ","), {}, "both separators and decimal marks"),
-        (CLEAN.replace(",10.", ",ten.", 20), {}, 'no numbers, such as "ten.8" in data row 1;'),
-        (b"PK\x03\x04\0\0", {}, "save the sheet as CSV"),
+        (CLEAN.replace(",10.", ",ten.", 20), {}, 'not numbers, such as "ten.8" in data row 1;'),
+        (b"PK\x03\x04\0\0", {}, "zip that can't be unpacked"),
         (bytes(range(256)) * 9, {}, "binary"),
         (b"\x1f\x8bnot gzip", {}, "can't be read"),
         ("1," * 600_000, {}, "line is over"),
@@ -76,7 +76,7 @@ def test_refusal_names_the_cause(read, content, options, message):
 def test_missing_file_and_folder(tmp_path):
     with pytest.raises(InputError, match=r"gone\.csv: there is no such file"):
         read_recording(tmp_path / "gone.csv")
-    with pytest.raises(InputError, match="folder"):
+    with pytest.raises(InputError, match="no files in it"):
         read_recording(tmp_path)
 
 
