@@ -26,6 +26,7 @@ export interface Cycle {
 export interface GroupView {
   id: string;
   name: string | null;
+  metadata?: Record<string, string>;
   members: Array<string>;
   clock: "separate" | "shared";
   window: number;
@@ -160,12 +161,20 @@ export interface MemberClock {
 export interface BaselineView extends BaselineSummary {
   positions: Array<Array<number>>;
   frame: FrameAxes | null;
+  /** Seconds, if given or captured. */
+  period?: number | null;
 }
 
 export interface SessionCreate {
   /** The longest cycle to expect, in seconds. */
   tau_max: number;
+  /** The shortest cycle to expect. */
+  tau_min?: number | null;
   name?: string | null;
+  /** Your own labels. Lists can be filtered by them. */
+  metadata?: Record<string, string>;
+  /** Whether to store the session's events. */
+  history?: boolean;
   /** Default: tethered if there is a baseline. */
   mode?: "untethered" | "tethered" | null;
   baseline_id?: string | null;
@@ -179,6 +188,10 @@ export interface SessionCreate {
   time_unit?: "s" | "ms" | "us" | "ns";
   /** Default: as many as the first sample has. */
   channels?: number | null;
+  /** Channels, counted from 0, that measure a disturbance. */
+  reference?: Array<number> | null;
+  /** Whether to repair common device faults. */
+  repair?: boolean;
   /** Report the phase this many seconds ahead. */
   lead?: number;
   /** Untethered phase zero: where it locked, or the main peak. */
@@ -211,12 +224,18 @@ export interface SessionView extends SessionCreate {
   active_at: string;
   /** Whether a sender's socket is open. */
   connected: boolean;
+  /** When samples last arrived. */
+  heard_at?: string | null;
+  /** Samples have stopped, so there is no phase. */
+  idle?: boolean;
   status: "listening" | "tracking" | "lost";
   /** Why there is no phase; `null` while tracking. */
   reason: string | null;
-  /** The reason in words, with the likely mend. */
+  /** The reason in words, with the likely fix. */
   detail: string | null;
   phase: number | null;
+  /** Of the phase, in radians. */
+  uncertainty?: number | null;
   cycle: number;
   period: number | null;
   confidence: number;
@@ -228,6 +247,8 @@ export interface SessionView extends SessionCreate {
   /** Samples that were answered but too old to be used. */
   stale: number;
   clock_jumps: number;
+  /** What was repaired, by kind. */
+  repairs?: Record<string, number>;
   last_seq: number;
   durable_seq: number;
 }

@@ -38,6 +38,7 @@ class Cycle(Model):
 class GroupView(Model):
     id: str
     name: str | None = None
+    metadata: dict[str, str] = {}
     members: list[str]
     clock: Literal["separate", "shared"]
     window: float
@@ -113,11 +114,15 @@ class MemberClock(Model):
 class BaselineView(BaselineSummary):
     positions: list[list[float]]
     frame: FrameAxes | None = None
+    period: float | None = None
 
 
 class SessionView(Model):
     tau_max: float
+    tau_min: float | None = None
     name: str | None = None
+    metadata: dict[str, str] = {}
+    history: bool = True
     mode: Literal["untethered", "tethered"] | None = None
     baseline_id: str | None = None
     frame: FrameAxes | FramePoints | None = None
@@ -126,6 +131,8 @@ class SessionView(Model):
     stamp: Literal["last", "first"] = "last"
     time_unit: Literal["s", "ms", "us", "ns"] = "s"
     channels: int | None = None
+    reference: list[int] | None = None
+    repair: bool = True
     lead: float = 0.0
     zero: Literal["start", "peak"] = "start"
     window: list[float] | None = None
@@ -136,10 +143,13 @@ class SessionView(Model):
     created_at: datetime
     active_at: datetime
     connected: bool
+    heard_at: datetime | None = None
+    idle: bool = False
     status: Literal["listening", "tracking", "lost"]
     reason: str | None = None
     detail: str | None = None
     phase: float | None = None
+    uncertainty: float | None = None
     cycle: int
     period: float | None = None
     confidence: float
@@ -148,6 +158,7 @@ class SessionView(Model):
     samples: int
     stale: int
     clock_jumps: int
+    repairs: dict[str, int] = {}
     last_seq: int
     durable_seq: int
 

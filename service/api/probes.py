@@ -1,6 +1,8 @@
 """Routes for orchestrators and monitoring. They need no key, and name no session."""
 
-from fastapi import APIRouter, Response
+from http import HTTPStatus
+
+from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
@@ -32,8 +34,11 @@ async def readiness(runtime: Running) -> Probe:
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
-async def metrics(runtime: Running) -> Response:
+async def metrics(runtime: Running, request: Request) -> Response:
     """This process's figures, for Prometheus."""
+    # The router also matches "/metrics\n", which a proxy that hides the exact path lets through.
+    if request.scope["path"].endswith("\n"):
+        raise HTTPException(HTTPStatus.NOT_FOUND)
     sessions = {status.value: 0 for status in Status}
     for live in runtime.ownership.live.values():
         sessions[live.session.estimator.latest.status] += 1
