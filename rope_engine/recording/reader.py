@@ -2,7 +2,8 @@
 
 import math
 import os
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,8 @@ from rope_engine.errors import InputError
 from rope_engine.recording.choice import default_signals
 from rope_engine.recording.formats import read_contents
 from rope_engine.recording.merging import Stream, merge
-from rope_engine.recording.roles import SECONDS_IN, Role
+from rope_engine.recording.notes import column_notes, joined_notes
+from rope_engine.recording.roles import SECONDS_IN
 from rope_engine.recording.selection import Selection, select
 from rope_engine.recording.stamps import usual_step
 from rope_engine.recording.table import (
@@ -20,21 +22,14 @@ from rope_engine.recording.table import (
     Contents,
     Floats,
     Progress,
+    distinct,
     listed,
-    printable,
     quoted,
     refusal,
 )
 from rope_engine.recording.timing import TimedTable, add_times
 
 UNREADABLE = 0.05  # share of a signal's cells that may be unreadable before the file is refused
-LEFT_OUT: dict[Role, str] = {
-    "clock": "other clocks",
-    "counter": "counters",
-    "status": "status",
-    "text": "text",
-    "empty": "empty",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +68,31 @@ def read_recording(
     `rate`, in Hz, supplies a missing clock or replaces the file's. `time_column` and `time_unit`
     (s, ms, us, ns, min or h) overrule what is found. Raises `InputError`, naming the cause.
     """
+    return _read(path, [columns], rate, time_column, time_unit, progress)[0]
+
+
+def read_members(
+    path: str | os.PathLike[str],
+    members: Mapping[str, Selection],
+    rate: float | None = None,
+    *,
+    time_column: str | int | None = None,
+    time_unit: str | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Recording]:
+    """Split a file that holds several people. `members` maps each name to its `columns`."""
+    recordings = _read(path, members.values(), rate, time_column, time_unit, progress)
+    return dict(zip(members, recordings, strict=True))
+
+
+def _read(
+    path: str | os.PathLike[str],
+    selections: Iterable[Selection | None],
+    rate: float | None,
+    time_column: str | int | None,
+    time_unit: str | None,
+    progress: Progress | None,
+) -> list[Recording]:
     if rate is not None and not (isinstance(rate, int | float | np.number) and 0 < rate < math.inf):
         raise refusal(f"--rate must be a positive number of Hz, not {rate!r}", "rate")
     if time_unit is not None and time_unit not in SECONDS_IN:
@@ -81,7 +101,7 @@ def read_recording(
         with np.errstate(all="ignore"):  # a file's numbers can be large enough to overflow
             contents = read_contents(Path(path), progress)
             tables = _usable_tables(contents, rate, time_column, time_unit)
-            return _recording(contents, tables, columns, rate)
+            return [_recording(contents, tables, wanted, rate) for wanted in selections]
     except InputError as error:
         raise InputError(f"{path}: {error}", field=error.field, code=error.code) from error
 
@@ -126,36 +146,36 @@ def _usable_tables(
 def _recording(
     contents: Contents, tables: list[TimedTable], wanted: Selection | None, rate: float | None
 ) -> Recording:
-    notes = contents.notes
+    notes = contents.notes.copy()
     chosen = default_signals(tables, contents.together, notes if wanted is None else [])
     if wanted is not None:
         columns = sorted((c for timed in tables for c in timed.roles), key=lambda c: c.number)
         chosen = select(wanted, columns, [c for timed in tables for c in timed.signals], chosen)
     _check(chosen, tables)
-    used = [timed for timed in tables if any(column in timed.roles for column in chosen)]
-    if len(used) > 1 and not contents.together:
-        for column in chosen:
-            column.title = f"{column.stream} {column.name.removeprefix(column.stream).strip()}"
+    used = {t: t.table.notes.copy() for t in tables if any(c in t.roles for c in chosen)}
+    signals = {column: replace(column) for column in chosen}  # merging changes them
     streams: dict[int, Stream] = {}
-    for timed in used:
+    for timed, table_notes in used.items():
         for column in filter(timed.roles.__contains__, chosen):
             # One stated rate can't be meant for sensors that each have their own times.
             own = column.t is not (timed.clock or column).t
-            stated = None if own or rate else timed.table.rate
-            stream = Stream([], column.times, stated, timed.table.notes)
-            streams.setdefault(id(column.t), stream).columns.append(column)
+            stream = Stream(
+                [], column.times, None if own or rate else timed.table.rate, table_notes
+            )
+            streams.setdefault(id(column.t), stream).columns.append(signals[column])
+            if len(used) > 1 and not contents.together and column.stream not in column.title:
+                signals[column].title = f"{column.stream} {column.name}"
     last_notes = [f"Time: {rate:g} Hz, as given."] if rate else []
     t = merge(list(streams.values()), rate, last_notes)
     if not 0 < usual_step(t) < math.inf:
         raise refusal("its times don't advance; give the sampling rate with --rate HZ", "rate")
-    origin = used[0].origin
+    origin = tables[0].origin
     if origin and t[0] < 0:  # the first burst was measured before it arrived
         origin, t = origin + float(t[0]), t - t[0]
-    x = np.empty((len(t), len(chosen)))
-    for channel, column in enumerate(chosen):
-        x[:, channel] = column.values
-    notes += _table_notes(used) + last_notes + _column_notes(chosen, used)
-    names, units = _distinct([c.name for c in chosen]), [c.stated_unit for c in chosen]
+    x = np.column_stack([signal.values for signal in signals.values()])
+    notes += joined_notes(used) + last_notes + column_notes(chosen, list(used))
+    names = distinct([signal.name for signal in signals.values()])
+    units = [column.stated_unit for column in chosen]
     return Recording(np.ascontiguousarray(t), x, names, units, notes, origin)
 
 
@@ -179,47 +199,3 @@ def _check(chosen: list[Column], tables: list[TimedTable]) -> None:
                 f"such as {column.first_unreadable}; correct them, or leave it out with --columns",
                 "columns",
             )
-
-
-def _table_notes(tables: list[TimedTable]) -> list[str]:
-    """Notes that hold for every table once, and the others under their table's name."""
-    first = tables[0].table.notes
-    common = [note for note in first if all(note in timed.table.notes for timed in tables)]
-    return list(dict.fromkeys(common)) + [
-        f"{printable(timed.table.name)}: {note}"
-        for timed in tables
-        for note in timed.table.notes
-        if note not in common
-    ]
-
-
-def _column_notes(chosen: list[Column], tables: list[TimedTable]) -> list[str]:
-    notes = [f"Signals: {listed(chosen)}."]
-    unused = [
-        (column, role)
-        for timed in tables
-        for column, role in timed.roles.items()
-        if column not in chosen and column is not timed.clock and (column.title or role != "empty")
-    ]
-    groups = {
-        label: [column for column, own in unused if own == role] for role, label in LEFT_OUT.items()
-    }
-    if left_out := [f"{listed(group)} ({label})" for label, group in groups.items() if group]:
-        notes.append(f"Not signals: {'; '.join(left_out)}.")
-    if damaged := [column for column in chosen if column.unreadable]:
-        notes.append(
-            f"Cells that are not numbers, taken as missing: {sum(c.unreadable for c in damaged):,} "
-            f"(first, {damaged[0].first_unreadable})."
-        )
-    if count := sum(column.infinite for column in chosen):
-        notes.append(f"Infinite values, taken as missing: {count:,}.")
-    return notes
-
-
-def _distinct(names: list[str]) -> list[str]:
-    seen: dict[str, int] = {}
-    result = []
-    for name in names:
-        seen[name] = seen.get(name, 0) + 1
-        result.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
-    return result

@@ -2,6 +2,8 @@
 
 import os
 import re
+import unicodedata
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +13,13 @@ from rope_engine.recording.builder import MAX_LABELS
 from rope_engine.recording.roles import Role, named_as_body_signal, named_as_status
 from rope_engine.recording.table import Column, Floats, Table, listed, quoted, words
 
+Rows = NDArray[np.bool_]
+
 ALTERNATING = 0.01  # share of rows on which the sensor changes, at least, if they take turns
 APART = 0.02  # share of a sensor's rows that may also hold another's values
 
 _SOURCE = re.compile(
-    r"\b(sensor|type|device|source|stream|tag|channel|node|imu)( (name|type|id))?$|\bname$"
+    r"\b(sensor|type|device|source|stream|tag|channel|node|imu)( (name|type|id))?$"
 )
 
 
@@ -32,9 +36,13 @@ def split_sensors(table: Table, roles: dict[Column, Role], t: Floats, stamped: b
             )
             roles[source] = "text" if source.kind == "text" else "status"
             signals = [signal for signal in signals if signal is not source]
-            for code, label in labels.items():
-                for part in _parts(signals, source.values == code, t, label):
-                    roles[part] = "status" if named_as_status(label) else "signal"
+            unused = len(t)
+            for label, rows in _rows_by_sensor(source, labels):
+                parts = _parts(signals, rows, t, label)
+                roles |= dict.fromkeys(parts, "status" if named_as_status(label) else "signal")
+                unused -= int(rows.sum()) if parts or named_as_status(label) else 0
+            if unused:
+                table.notes.append(f"Rows of no sensor that has a signal, left out: {unused:,}.")
             for signal in signals:
                 del roles[signal]
             return
@@ -54,7 +62,8 @@ def _sensor_names(source: Column, t: Floats, stamped: bool) -> dict[float, str]:
     changes = np.flatnonzero(np.diff(source.values))
     if len(changes) < ALTERNATING * len(t) and not (t[changes + 1] < t[changes]).any():
         return {}  # one follows another in time, like the activities of a session
-    if sum(map(named_as_body_signal, labels.values())) > 1 or (named and source.kind == "text"):
+    familiar = sum(map(named_as_body_signal, labels.values()))
+    if familiar > (0 if name.endswith("name") else 1) or (named and source.kind == "text"):
         return labels
     # Sensors each run all the time. Labels such as "stance" and "swing" leave holes.
     rows = sorted((source.values == code for code in labels), key=np.count_nonzero)[-2:]
@@ -62,12 +71,23 @@ def _sensor_names(source: Column, t: Floats, stamped: bool) -> dict[float, str]:
     return labels if stamped and steady else {}
 
 
+def _rows_by_sensor(source: Column, labels: dict[float, str]) -> Iterator[tuple[str, Rows]]:
+    """Each sensor's name and rows. Letter case and Unicode forms don't tell sensors apart."""
+    spellings: dict[str, list[float]] = {}
+    for code, label in labels.items():
+        key = unicodedata.normalize("NFKC", label).casefold().rstrip(".\0")
+        spellings.setdefault(key, []).append(code)
+    for codes in spellings.values():
+        usual = max(codes, key=lambda code: np.count_nonzero(source.values == code))
+        yield labels[usual], np.isin(source.values, codes)
+
+
 def _is_steady(t: Floats) -> bool:
     steps = np.diff(np.sort(t[~np.isnan(t)]))
     return len(steps) > 1 and bool(np.median(steps) > 0.8 * steps.mean())
 
 
-def _parts(signals: list[Column], rows: NDArray[np.bool_], t: Floats, label: str) -> list[Column]:
+def _parts(signals: list[Column], rows: Rows, t: Floats, label: str) -> list[Column]:
     own = t[rows]
     parts = [replace(signal, values=signal.values[rows], t=own, stream=label) for signal in signals]
     parts = [part for part in parts if len(part.known) > 1]
@@ -81,7 +101,7 @@ def _parts(signals: list[Column], rows: NDArray[np.bool_], t: Floats, label: str
 
 def _split_by_empty_cells(table: Table, signals: list[Column], t: Floats) -> None:
     """Each sensor may have its own columns, and leave the others' empty in its rows."""
-    sensors: list[tuple[NDArray[np.bool_], list[Column]]] = []
+    sensors: list[tuple[Rows, list[Column]]] = []
     for signal in signals:
         rows = ~np.isnan(signal.values)
         for known, columns in sensors:

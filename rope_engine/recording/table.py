@@ -100,6 +100,16 @@ def words(name: str) -> list[str]:
     return [word.casefold() for word in _WORD.findall(unicodedata.normalize("NFKC", name))]
 
 
+def distinct(names: list[str]) -> list[str]:
+    """Number the names that repeat."""
+    seen: dict[str, int] = {}
+    result = []
+    for name in names:
+        seen[name] = seen.get(name, 0) + 1
+        result.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    return result
+
+
 def printable(text: str) -> str:
     """Text from a file, made safe and short enough for a terminal."""
     text = "".join(letter if letter.isprintable() else "?" for letter in text)

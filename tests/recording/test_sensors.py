@@ -140,6 +140,10 @@ def pushes():
 
 LOGS = {
     "named": (log("time,sensor,x\n", "{t},A,{x}", "{t},B,{x}"), "A x|B x"),
+    "spelled two ways": (
+        log("time,sensor,x\n", "{t},A,{x}", "{t},B,{x}").replace(",A,", ",a,", 1),
+        "A x|B x",
+    ),
     "numbered": (log("time,sensor,x\n", "{t},1,{x}", "{t},4,{x}"), "sensor 1 x|sensor 4 x"),
     "no header": (log("", "ACC;{t};{x}", "GYR;{t};{x}"), "ACC column 3|GYR column 3"),
     "an unknown name": (log("time,wer,x\n", "{t},L,{x}", "{t},R,{x}"), "L x|R x"),
@@ -169,7 +173,7 @@ def test_labels_that_alternate_are_not_sensors(read):
     labelled = [
         row.replace("stance", "swing") if i % 20 > 11 else row for i, row in enumerate(labelled)
     ]
-    assert_same(read("time,x,y,z,part\n" + "\n".join(labelled)), "x|y|z")
+    assert_same(read("time,x,y,z,phase name\n" + "\n".join(labelled)), "x|y|z")
 
 
 @pytest.mark.parametrize("padding", ["", ",,,,"])
