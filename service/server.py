@@ -14,13 +14,14 @@ from functools import partial
 from typing import Any
 
 import uvicorn
-from uvicorn.supervisors import Multiprocess
 
-from service import logs
+from service import logs, tls
+from service.addresses import in_url
 from service.errors import StartupError
 from service.settings import Settings
 from service.store import store_for
 from service.transport import SHUTDOWN_SHARE, Protocol
+from service.workers import START_FAILED, supervise
 
 logger = logging.getLogger(__name__)
 
@@ -42,15 +43,37 @@ def serve(settings: Settings) -> int:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with _bound(settings) as listener:
         asyncio.run(_try_store(settings))
-        config = _config(settings, partial(_worker_app, settings))
-        about = {"url": _url(listener), "workers": settings.workers}
+        certificate = tls.certificate(settings)
+        _warn_of_empty_variables()
+        about = {"url": _url(listener, certificate), "workers": settings.workers}
         logger.info("loading the kernels; the first start also compiles them", extra=about)
-        if settings.workers > 1:
-            Multiprocess(config, [listener]).run()
-            return 0
-        server = _Server(config, lambda: logger.info("ready", extra=about))
-        server.run([listener])
-        return 0 if server.started else 1
+        work = partial(_work, settings, certificate, listener)
+        if settings.workers == 1:
+            return work(lambda: None)
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
+            signal.signal(signal.SIGHUP, lambda *_: sys.exit(0))  # or workers would be left behind
+        with suppress(KeyboardInterrupt):
+            return supervise(work, settings.workers, settings.shutdown_seconds)
+        return 0
+
+
+def _work(
+    settings: Settings,
+    certificate: tls.Certificate | None,
+    listener: socket.socket,
+    on_ready: Callable[[], None],
+) -> int:
+    """One process's serving."""
+
+    def ready() -> None:
+        about = {"url": _url(listener, certificate), "workers": settings.workers}
+        logger.info("ready", extra=about)
+        on_ready()
+
+    logs.configure(settings)
+    server = _Server(_config(settings, certificate, partial(_worker_app, settings)), ready)
+    server.run([listener])
+    return 0 if server.started else START_FAILED
 
 
 @contextmanager
@@ -60,7 +83,8 @@ def running(settings: Settings) -> Iterator[str]:
 
     with _bound(settings) as listener:
         settled = threading.Event()
-        server = _Server(_config(settings, partial(create_app, settings)), settled.set)
+        certificate = tls.certificate(settings)
+        server = _Server(_config(settings, certificate, partial(create_app, settings)), settled.set)
 
         def run() -> None:
             try:
@@ -75,7 +99,7 @@ def running(settings: Settings) -> Iterator[str]:
             settled.wait()
             if not server.started:
                 raise StartupError("The service did not start; the log says why.")
-            yield _url(listener)
+            yield _url(listener, certificate)
         finally:
             server.should_exit = True
             thread.join(settings.shutdown_seconds)
@@ -91,13 +115,17 @@ class _Server(uvicorn.Server):
         self._on_ready()
 
 
-def _config(settings: Settings, factory: Callable[[], Any]) -> uvicorn.Config:
+def _config(
+    settings: Settings, certificate: tls.Certificate | None, factory: Callable[[], Any]
+) -> uvicorn.Config:
     protocol: Any = partial(Protocol, settings)
     return uvicorn.Config(
         factory,
         factory=True,
-        workers=settings.workers,
+        workers=1,
         lifespan="on",
+        ssl_certfile=certificate.cert if certificate else None,
+        ssl_keyfile=certificate.key if certificate else None,
         ws=protocol,
         ws_max_size=OVERSIZE * settings.max_message_bytes,
         ws_per_message_deflate=False,  # costs more memory than a session does
@@ -107,7 +135,6 @@ def _config(settings: Settings, factory: Callable[[], Any]) -> uvicorn.Config:
         ws_ping_timeout=None,
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=1 + int(SHUTDOWN_SHARE * settings.shutdown_seconds),
-        timeout_worker_healthcheck=60,  # a first start compiles the kernels
         log_config=None,
         access_log=False,
         server_header=False,
@@ -115,18 +142,21 @@ def _config(settings: Settings, factory: Callable[[], Any]) -> uvicorn.Config:
 
 
 def _worker_app(settings: Settings) -> Any:
-    logs.configure(settings)
     # There is nothing to save yet, and a first start compiles for longer than anyone would wait.
     stops = (signal.SIGINT, signal.SIGTERM)
     handlers = {stop: signal.signal(stop, lambda *_: os._exit(0)) for stop in stops}
     # Loading makes a great many objects that live for ever. The collector would walk them all,
     # now and in every later pause.
     gc.disable()
-    from rope_engine import warm_up
-    from service.app import create_app
+    try:
+        from rope_engine import warm_up
+        from service.app import create_app
 
-    app = create_app(settings)
-    warm_up()
+        app = create_app(settings)
+        warm_up()
+    except Exception as error:
+        logger.exception("the service could not start", extra={"cause": str(error)})
+        sys.exit(START_FAILED)
     gc.freeze()
     gc.enable()
     sys.setswitchinterval(SWITCH_SECONDS)
@@ -156,15 +186,22 @@ def _bound(settings: Settings) -> Iterator[socket.socket]:
             listener.bind((settings.host, settings.port))
         except OSError as error:
             place = f"{settings.host}:{settings.port}"
-            mend = "Choose another with --host or --port."
-            raise StartupError(f"Cannot listen on {place}: {error.strerror}. {mend}") from None
+            advice = "Choose another with --host or --port."
+            raise StartupError(f"Cannot listen on {place}: {error.strerror}. {advice}") from None
         listener.set_inheritable(True)
         yield listener
 
 
-def _url(listener: socket.socket) -> str:
+def _url(listener: socket.socket, certificate: tls.Certificate | None) -> str:
     host, port = listener.getsockname()[:2]
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    return f"{'https' if certificate else 'http'}://{in_url(host)}:{port}"
+
+
+def _warn_of_empty_variables() -> None:
+    """An empty one counts as unset, which for these silently changes where data goes, or how."""
+    for name in ("ROPE_REDIS_URL", "ROPE_DATA_DIR", "ROPE_TLS_CERT"):
+        if not os.environ.get(name, "unset").strip():
+            logger.warning(f"{name} is set but empty, so it is ignored")
 
 
 def _allow_more_files() -> None:
