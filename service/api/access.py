@@ -1,7 +1,7 @@
 """Who is calling, and whether they may."""
 
 from http import HTTPStatus
-from typing import Annotated
+from typing import Annotated, Literal
 from urllib.parse import urlsplit
 
 import msgspec
@@ -14,6 +14,15 @@ from service.runtime import Runtime
 from service.runtime.catalog import stored
 from service.settings import Settings, is_loopback
 
+Action = Literal["watch", "stream", "join"]
+
+_ALLOWED: dict[Scope, tuple[Action, ...]] = {
+    "watch": ("watch",),
+    "stream": ("watch", "stream"),
+    "feed": ("stream",),
+    "join": ("join",),
+}
+
 
 def identify(connection: HTTPConnection) -> Caller:
     state = connection.app.state
@@ -25,11 +34,11 @@ def identify(connection: HTTPConnection) -> Caller:
     return keyring.identify(bearer or connection.query_params.get("token"))
 
 
-async def permit(runtime: Runtime, caller: Caller, id: str, scope: Scope) -> str:
+async def permit(runtime: Runtime, caller: Caller, id: str, action: Action) -> str:
     """Check that a token covers this session or group. Return the owner to act as."""
     if (grant := caller.grant) is None:
         return caller.owner
-    if scope in ("watch", grant.scope):
+    if action in _ALLOWED[grant.scope]:
         if grant.id == id:
             return caller.owner
         groups = await stored.find_all(runtime.store, "group", caller.owner, [grant.id])
@@ -80,7 +89,7 @@ async def _caller(request: Request) -> Caller:
 
 async def _owner(caller: Annotated[Caller, Depends(_caller)]) -> str:
     if caller.grant:
-        raise _forbidden("forbidden", "This needs an API key; a token may only stream or watch.")
+        raise _forbidden("forbidden", "This needs an API key; a token is not enough.")
     return caller.owner
 
 

@@ -7,11 +7,12 @@ withdrawing a key withdraws its tokens.
 import hashlib
 import hmac
 import logging
+import os
 import secrets
 import time
 from base64 import urlsafe_b64decode, urlsafe_b64encode
 from http import HTTPStatus
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 
@@ -24,7 +25,7 @@ logger = logging.getLogger(__name__)
 TOKEN_PREFIX = "rt1."
 MIN_KEY_LENGTH = 16  # characters; a shorter key could be guessed from one of its tokens
 
-Scope = Literal["watch", "stream"]
+Scope = Literal["watch", "stream", "feed", "join"]
 
 
 class Grant(NamedTuple):
@@ -33,6 +34,19 @@ class Grant(NamedTuple):
     id: str  # of a session or a group
     scope: Scope
     expires_at: float
+    settings: dict[str, Any] | None = (
+        None  # for `join`, the sessions'; for `feed`, the group joined
+    )
+
+    @classmethod
+    def lasting(
+        cls, id: str, scope: Scope, seconds: float, settings: dict[str, Any] | None = None
+    ) -> "Grant":
+        return cls(id, scope, round(time.time() + seconds, 3), settings)
+
+    @property
+    def kind(self) -> Literal["session", "group"]:
+        return "group" if self.id.startswith("grp_") else "session"
 
 
 class Caller(NamedTuple):
@@ -68,8 +82,15 @@ class Keyring:
     @classmethod
     async def load(cls, settings: Settings, store: Store) -> "Keyring":
         """Beyond loopback there is always a key: the first start makes one and prints it."""
-        if settings.api_keys or is_loopback(settings.host):
+        if settings.api_keys:
             return cls(settings.api_keys)
+        if is_loopback(settings.host):
+            if sign := _sign_that_a_key_was_meant(settings):
+                logger.warning(
+                    f"{sign}, so the service needs no key: it is open to this machine, and to "
+                    "everyone who reaches it through a proxy. Put a key in ROPE_API_KEYS"
+                )
+            return cls([])
         fresh = f"rope_{secrets.token_urlsafe(32)}"
         key = await store.keep("api_key", fresh)
         if key == fresh:
@@ -90,16 +111,17 @@ class Keyring:
         return Caller(self._keys[key_id][1], key_id)
 
     def mint(self, caller: Caller, grant: Grant) -> str:
-        claims = _text(msgspec.json.encode([caller.key_id, *grant]))
+        # Without settings it has the form that replicas of the first release read too.
+        claims = _text(msgspec.json.encode([caller.key_id, *grant[: 4 if grant.settings else 3]]))
         return f"{TOKEN_PREFIX}{claims}.{self._signature(caller.key_id, claims)}"
 
     def _redeem(self, token: str) -> Caller:
         try:
             claims, signature = token.removeprefix(TOKEN_PREFIX).split(".")
-            key_id, id, scope, expires_at = msgspec.json.decode(urlsafe_b64decode(claims + "=="))
+            key_id, *fields = msgspec.json.decode(urlsafe_b64decode(claims + "=="))
             if not hmac.compare_digest(signature, self._signature(key_id, claims)):
                 raise ValueError("wrong signature")
-            grant = Grant(str(id), scope, float(expires_at))
+            grant = msgspec.convert(fields, Grant)
         except (ValueError, TypeError, KeyError, RecursionError, msgspec.DecodeError):
             detail = "The token is not valid, or its key has been withdrawn."
             raise unauthorized("unauthorized", detail) from None
@@ -109,6 +131,17 @@ class Keyring:
 
     def _signature(self, key_id: str, claims: str) -> str:
         return _text(hmac.digest(self._keys[key_id][0].encode(), claims.encode(), "sha256"))
+
+
+def _sign_that_a_key_was_meant(settings: Settings) -> str | None:
+    if not os.environ.get("ROPE_API_KEYS", "unset").strip():
+        return "ROPE_API_KEYS is set but empty"
+    if settings.public_url or settings.allowed_hosts:
+        name = "ROPE_PUBLIC_URL" if settings.public_url else "ROPE_ALLOWED_HOSTS"
+        return f"{name} is set but ROPE_API_KEYS is not"
+    if os.environ.get("ROPE_API_KEY") and "ROPE_API_KEYS" not in os.environ:
+        return "ROPE_API_KEY is set, which only clients read, but ROPE_API_KEYS is not"
+    return None
 
 
 def _digest(text: str) -> str:

@@ -9,6 +9,8 @@ from service.metrics import Metrics
 
 logger = logging.getLogger(__name__)
 
+_SENDING = ("/samples", "/sensor-logger")
+
 
 class RequestLog:
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
@@ -30,7 +32,7 @@ class RequestLog:
             self._metrics.responses[str(int(status))] += 1
             method, path = scope["method"], scope["path"][:200]
             # Probes, polling and samples would drown everything else.
-            routine = status < 400 and (method in ("GET", "HEAD") or path.endswith("/samples"))
+            routine = status < 400 and (method in ("GET", "HEAD") or path.endswith(_SENDING))
             took = round(1000 * (time.monotonic() - start), 1)
             fields = {"method": method, "path": path, "status": int(status), "ms": took}
             logger.log(logging.DEBUG if routine else logging.INFO, "request", extra=fields)
