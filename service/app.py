@@ -9,7 +9,19 @@ from fastapi.middleware.cors import CORSMiddleware
 
 from rope_engine import warm_up
 from service import logs, web
-from service.api import baselines, groups, probes, problems, sessions, specs, stream, tokens, watch
+from service.api import (
+    baselines,
+    groups,
+    invites,
+    joining,
+    probes,
+    problems,
+    sessions,
+    specs,
+    stream,
+    tokens,
+    watch,
+)
 from service.api.keys import Keyring
 from service.api.peers import Peers
 from service.api.requestlog import RequestLog
@@ -22,6 +34,8 @@ ROUTERS = [
     baselines.router,
     groups.router,
     tokens.router,
+    invites.router,
+    joining.router,
     probes.router,
     specs.router,
     stream.router,

@@ -135,13 +135,12 @@ class Store(ABC):
         Return whether there may be more to do.
         """
 
-    def _failed(self, failure: StoreUnavailable, cause: str) -> StoreUnavailable:
+    def _failed(self, failure: StoreUnavailable, cause: str) -> None:
         """Remember and log a failure. Only the log gets `cause`, which may name a host."""
         self.last_failure, now = failure, time.monotonic()
         if now >= self._logged_at.get(failure.detail, -REPEAT_LOG_SECONDS) + REPEAT_LOG_SECONDS:
             self._logged_at[failure.detail] = now
             logger.error(failure.detail, extra={"cause": cause})
-        return failure
 
     # A store that serves one process has nobody to talk to.
 

@@ -42,12 +42,9 @@ _REFUSALS = {
 
 
 class Connections:
-    """`failed` is told of each failure and its cause, and returns what to raise."""
-
-    def __init__(
-        self, url: str, failed: Callable[[StoreUnavailable, str], StoreUnavailable]
-    ) -> None:
-        self._url, self._failed = url, failed
+    def __init__(self, url: str) -> None:
+        self.on_failure: Callable[[StoreUnavailable, str], None] = lambda failure, cause: None
+        self._url = url
         self._client = self.new_client()
         self._replaced_at = -RECONNECT_SECONDS
         self._retired: set[asyncio.Task[None]] = set()
@@ -87,7 +84,8 @@ class Connections:
             raise self.report(error) from error
 
     def report(self, error: Exception) -> StoreUnavailable:
-        return self._failed(_explain(error), _text(error))
+        self.on_failure(failure := _explain(error), _text(error))
+        return failure
 
     async def close(self) -> None:
         await asyncio.sleep(0)  # a task that is cancelled before it starts closes nothing

@@ -35,7 +35,7 @@ class RedisStore(Store):
     def __init__(self, url: str, caps: Caps) -> None:
         super().__init__()
         self._caps = caps
-        self._connections = Connections(url, self._failed)
+        self._connections = Connections(url)
         self._channels = Channels(self._connections, self._probe)
         self._format = FORMAT_VERSION
 
@@ -48,6 +48,7 @@ class RedisStore(Store):
         except StartupError:
             await self.close()
             raise
+        self._connections.on_failure = self._failed  # until now, the StartupError said it
 
     async def close(self) -> None:
         await self._channels.close()

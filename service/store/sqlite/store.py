@@ -219,5 +219,5 @@ class SqliteStore(Store):
         try:
             return await asyncio.wrap_future(self._thread.submit(run))
         except sqlite3.DatabaseError as error:
-            failure = StoreRefused(f"SQLite failed: {error}.")
-            raise self._failed(failure, repr(error)) from error
+            self._failed(failure := StoreRefused(f"SQLite failed: {error}."), repr(error))
+            raise failure from error
