@@ -9,9 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from rope_engine.errors import InputError
 from rope_engine.limits import MAX_CHANNELS, MAX_MAGNITUDE
 
+_FLOAT = np.dtype(np.float64)
+
 
 def as_floats(values: ArrayLike, field: str) -> NDArray[np.float64]:
     """Return `values` as floats, with NaN for None and masked entries. May share their memory."""
+    if type(values) is np.ndarray and values.dtype is _FLOAT:
+        return values
     try:
         array = np.asarray(values)
         kind = array.dtype.kind
@@ -23,6 +27,20 @@ def as_floats(values: ArrayLike, field: str) -> NDArray[np.float64]:
     except (TypeError, ValueError, OverflowError):
         pass
     raise InputError(f"{field} must hold only real numbers, in rows of equal length.", field=field)
+
+
+def as_block(
+    times: ArrayLike, samples: ArrayLike
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return times of shape (samples,) and values of shape (samples, channels), for kernels."""
+    t, x = as_floats(times, "t"), as_floats(samples, "x")
+    if t.ndim != 1 or x.ndim not in (1, 2) or len(t) != len(x):
+        raise InputError(
+            f"t must have shape (samples,) and x (samples, channels), not {t.shape} and {x.shape}.",
+            field="x",
+            code="wrong_shape",
+        )
+    return plain(t), plain(x if x.ndim == 2 else x[:, None])
 
 
 def as_finite(values: ArrayLike, field: str) -> NDArray[np.float64]:
@@ -53,6 +71,8 @@ def plain(array: NDArray[np.float64]) -> NDArray[np.float64]:
 
 def one_time(t: float) -> float:
     """Return a single stamp of any numeric type as a float."""
+    if isinstance(t, float):
+        return t
     stamp = as_floats(t, "t")
     if stamp.ndim:
         raise InputError("t must be one time; pass a block to process().", field="t")
@@ -70,12 +90,12 @@ def check_channels(channels: int, expected: int | None) -> None:
     raise InputError(message, field="x", code="wrong_channels")
 
 
-def out_of_range(index: int, stamp: float, row: NDArray[np.float64]) -> InputError:
+def out_of_range(index: int, stamps: NDArray[np.float64], x: NDArray[np.float64]) -> InputError:
     """Return the error for a sample whose stamp or values are too large."""
     limit = f"within ±{MAX_MAGNITUDE:g}"
-    if not abs(stamp) <= MAX_MAGNITUDE:
+    if not abs(stamps[index]) <= MAX_MAGNITUDE:
         return InputError(f"t of sample {index} must be a number {limit}.", field="t")
-    channel = int(np.argmax(np.abs(row) > MAX_MAGNITUDE))
+    channel = int(np.argmax(np.abs(x[index]) > MAX_MAGNITUDE))
     return InputError(
         f"x of sample {index}, channel {channel}, must be {limit}, or missing (NaN or null).",
         field="x",

@@ -1,40 +1,28 @@
-"""PhaseEstimator: checks samples, keeps the clock, and hands them to a method."""
+"""PhaseEstimator: the public face of one stream, which checks what it is given."""
 
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any, Literal, cast
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rope_engine import snapshot
-from rope_engine.adaptive import AdaptiveTracker
-from rope_engine.arrays import as_floats, check_channels, one_time, out_of_range, plain
-from rope_engine.clock import CLOCK, PATIENCE, admit
+from rope_engine.arrays import as_block, as_floats, check_channels, one_time, out_of_range
+from rope_engine.conditioning.late import shift_phases
+from rope_engine.conditioning.stream import first_out_of_range
 from rope_engine.errors import InputError, SnapshotError
-from rope_engine.events import Reader
+from rope_engine.events import Outputs
 from rope_engine.geometry import Baseline, Frame
-from rope_engine.jit import Floats, unchecked
+from rope_engine.jit import Floats
 from rope_engine.loops import main_peak, turned
-from rope_engine.paper import PaperTracker
-from rope_engine.results import (
-    REASONS,
-    Alignment,
-    Estimate,
-    Estimates,
-    Event,
-    Reason,
-    Status,
-)
+from rope_engine.pipeline import TRACKERS, Pipeline, Workspace
+from rope_engine.results import Alignment, Estimate, Estimates, Event, Reason, Status
 from rope_engine.settings import Method, Settings, Zero
-from rope_engine.tracker import ROWS, Tracker
 
-_TRACKERS: dict[Method, type[Tracker]] = {"adaptive": AdaptiveTracker, "paper": PaperTracker}
-_BLOCK = 4096  # samples to a table, which then stays in the processor's cache
-_FLOAT = np.dtype(np.float64)
-_SLOW_RATE = 2.5  # Hz; no rhythm at a rate below this more likely means milliseconds
-_FROZEN_SAMPLES = 5000  # in a row with one stamp: more than a second's worth at any rate
+_BEFORE_ANY = Estimate(math.nan, 0, math.nan, 0.0, Status.LISTENING)
+_TRACKER = "tracker."  # begins the names of the tracker's arrays in a snapshot
 
 
 class PhaseEstimator:
@@ -85,77 +73,40 @@ class PhaseEstimator:
             cast("tuple[int, ...] | None", reference),
             repair,
         )
-        self._clock = np.zeros(1, CLOCK)
-        self._clock["tau_max"] = self._settings.tau_max
-        self._keep_time = unchecked(admit, self._clock, np.empty(0), np.empty((0, 1)), np.empty(0))
-        self._tracker: Tracker | None = None
-        self._channels: int | None = None
-        self._reader = Reader()
+        self._pipeline: Pipeline | None = None  # the first sample starts it
 
     def update(self, t: float, x: ArrayLike) -> Estimate:
         """Take one sample: a number, or one number for each channel."""
-        row = x if type(x) is np.ndarray and x.dtype is _FLOAT else as_floats(x, "x")
-        if self._tracker is None or row.ndim > 1 or row.size != self._channels:
-            return self._update_first(t, row)
-        stamps, values, rows, times, table, cells = self._one
-        stamps[0] = t if isinstance(t, float) else one_time(t)
-        values[...] = row
-        if self._keep_time(self._clock, stamps, rows, times) >= 0:
-            raise out_of_range(0, stamps[0], values)
-        self._tracker.run(times, rows, table)
-        return self._reader.one(cells.tolist())
+        stamp, row, pipeline = one_time(t), as_floats(x, "x"), self._pipeline
+        if row.ndim > 1:
+            raise InputError(
+                "x must be one sample; pass a block to process().", field="x", code="wrong_shape"
+            )
+        if pipeline is None or row.size != pipeline.channels:
+            pipeline = self._admit(*as_block([stamp], row.reshape(1, row.size)))
+        return pipeline.one(stamp, row)
 
     def process(self, times: ArrayLike, samples: ArrayLike) -> Estimates:
         """Take a block of shape (samples, channels), or (samples,) for one channel."""
-        t, x = as_floats(times, "t"), as_floats(samples, "x")
-        if t.ndim != 1 or x.ndim not in (1, 2) or len(t) != len(x):
-            raise InputError(
-                f"t must have shape (samples,) and x (samples, channels), not {t.shape} and "
-                f"{x.shape}.",
-                field="x",
-                code="wrong_shape",
-            )
-        count = len(t)
-        floats = np.empty((4, count))
-        cycles, statuses = np.empty(count, np.int64), np.empty(count, np.uint8)
-        events: list[Event] = []
-        if count:
-            # The samples' times borrow the row that their phases then overwrite.
-            x, clean = plain(x if x.ndim == 2 else x[:, None]), floats[0]
-            tracker = self._admit(plain(t), x, clean)
-            for start in range(0, count, _BLOCK):
-                block = slice(start, start + _BLOCK)
-                table = np.empty((ROWS, min(_BLOCK, count - start)))
-                tracker.run(clean[block], x[block], table)
-                events += self._reader.block(table, start, floats, cycles, statuses)
-        return Estimates(
-            floats[0], cycles, floats[1], floats[2], statuses, tuple(events), floats[3]
-        )
+        t, x = as_block(times, samples)
+        out = Outputs.empty(len(t))
+        events = self._admit(t, x).block(t, x, out) if len(t) else ()
+        return out.estimates(events)
 
     def finish(self) -> Estimate:
         """Say that the recording has ended. Return the final count, with any last events.
 
         Samples may still follow.
         """
-        if self._tracker is None:
-            return self.latest
-        column = np.empty(ROWS)
-        self._tracker.finish(column)
-        return self._reader.one(column.tolist())
+        return self._pipeline.finish() if self._pipeline else _BEFORE_ANY
 
     def reconfigure(self, **changes: Any) -> bool:
         """Change any of the constructor's keywords. Return whether it has to listen again."""
-        settings = dataclasses.replace(self._settings, **changes)
-        if self._channels is not None:
-            settings.check_stream(self._channels)
-        kept = self._tracker is None or (
-            settings.method == self._settings.method and self._tracker.retune(settings)
-        )
+        settings, kept = dataclasses.replace(self._settings, **changes), True
+        if self._pipeline:
+            settings.check_stream(self._pipeline.channels)
+            kept = self._pipeline.retune(self._settings, settings)
         self._settings = settings
-        self._clock["tau_max"] = settings.tau_max
-        if not kept and self._channels is not None:
-            self._start(self._channels)
-            self._reader.restart()
         return not kept
 
     @property
@@ -165,59 +116,53 @@ class PhaseEstimator:
     @property
     def latest(self) -> Estimate:
         """The answer to the latest sample, without its events."""
-        return self._reader.latest
+        return self._pipeline.reader.latest if self._pipeline else _BEFORE_ANY
 
     @property
     def channels(self) -> int | None:
         """The stream's number of channels, which its first sample fixes."""
-        return self._channels
+        return self._pipeline.channels if self._pipeline else None
 
     @property
     def samples(self) -> int:
         """How many samples were answered."""
-        return int(self._clock["samples"][0])
+        return self._pipeline.conditioner.count("samples") if self._pipeline else 0
 
     @property
     def stale(self) -> int:
         """How many of them were late or repeated, and so kept out."""
-        return int(self._clock["stale"][0])
+        return self._pipeline.conditioner.count("stale") if self._pipeline else 0
 
     @property
     def clock_jumps(self) -> int:
         """How often the sender's clock jumped."""
-        return int(self._clock["jumps"][0])
+        return self._pipeline.conditioner.count("jumps") if self._pipeline else 0
 
     @property
     def repairs(self) -> dict[str, int]:
         """How many repairs were made, by kind. Kinds that never occurred are left out."""
-        return {}
+        return self._pipeline.conditioner.repairs if self._pipeline else {}
 
     @property
     def sample_rate(self) -> float:
         """The recent sampling rate in Hz, NaN before the second stamp."""
-        interval = float(self._clock["interval"][0])
-        return float(self._clock["sharing"][0]) / interval if interval else math.nan
+        return self._pipeline.conditioner.sample_rate if self._pipeline else math.nan
 
     @property
     def reason(self) -> Reason | None:
-        """Why the latest sample has no phase; None while tracking."""
-        if self.latest.status is Status.TRACKING:
-            return None
-        reason, clock = REASONS[self._reader.reason], self._clock[0]
-        if clock["sparse"] >= PATIENCE or (
-            reason is Reason.NO_RHYTHM and self.sample_rate < _SLOW_RATE
-        ):
-            return Reason.TOO_SPARSE
-        return Reason.CLOCK_STOPPED if clock["run"] > _FROZEN_SAMPLES else reason
+        """Why the latest sample has no phase, or only an old one. Otherwise None."""
+        if self._pipeline is None:
+            return Reason.WARMING_UP
+        return self._pipeline.conditioner.explain(self._pipeline.reader.reason)
 
     @property
     def alignment(self) -> Alignment | None:
         """How the learned loop sits on the baseline, once there are both."""
-        return self._tracker.alignment() if self._tracker else None
+        return self._pipeline.tracker.alignment() if self._pipeline else None
 
     def loop(self) -> Floats | None:
         """Return the learned loop, (points, channels), evenly spaced in time from phase zero."""
-        return self._tracker.loop() if self._tracker else None
+        return self._pipeline.tracker.loop() if self._pipeline else None
 
     def capture_baseline(self, zero: Literal["current", "peak"] | float = "current") -> Baseline:
         """Return the learned loop as a baseline, in this estimator's frame.
@@ -225,24 +170,28 @@ class PhaseEstimator:
         Its zero is today's phase zero ("current"), the main peak, or the given phase in radians.
         """
         loop = self.loop()
-        if self._tracker is None or loop is None or self.latest.status is not Status.TRACKING:
+        if self._pipeline is None or loop is None or self.latest.status is not Status.TRACKING:
             raise InputError(
                 "There is no loop to capture yet. Wait until the status is tracking.",
                 code="not_tracking",
             )
         if zero == "peak":
-            loop = turned(loop, main_peak(loop, self._tracker.trust()))
+            loop = turned(loop, main_peak(loop, self._pipeline.tracker.trust()))
         elif isinstance(zero, int | float) and math.isfinite(zero):
             loop = turned(loop, zero / math.tau)
         elif zero != "current":
             raise InputError('zero must be "current", "peak" or a phase in radians.', field="zero")
-        return Baseline(loop, self._settings.frame, self._tracker.period())
+        return Baseline(loop, self._settings.frame, self._pipeline.tracker.period())
 
     def snapshot(self) -> bytes:
         """Return the whole state, settings included, for `restore`."""
-        keywords, geometry = snapshot.from_settings(self._settings)
-        header = {"settings": keywords, "channels": self._channels} | self._reader.save()
-        return snapshot.pack(header, geometry | self._state())
+        keywords, arrays = snapshot.from_settings(self._settings)
+        header = {"settings": keywords, "channels": self.channels}
+        if pipeline := self._pipeline:
+            header |= pipeline.reader.save()
+            arrays |= pipeline.conditioner.save()
+            arrays |= {_TRACKER + name: array for name, array in pipeline.tracker.state.items()}
+        return snapshot.pack(header, arrays)
 
     @classmethod
     def restore(cls, data: bytes) -> "PhaseEstimator":
@@ -251,63 +200,84 @@ class PhaseEstimator:
         try:
             estimator = cls(**snapshot.to_keywords(header["settings"], blocks))
             if header["channels"] is not None:
-                estimator._start(header["channels"])
-            estimator._reader.load(header)
+                estimator._load(header, blocks)
+        except SnapshotError:
+            raise
         except (KeyError, IndexError, TypeError, ValueError) as error:
             raise SnapshotError(f"The snapshot is damaged: {error}") from error
-        tracker = estimator._tracker
-        if header["version"] == 1 and tracker:
-            snapshot.fill({"clock": estimator._clock}, blocks)
-            tracker.migrate(
-                {name[8:]: block for name, block in blocks.items() if name.startswith("tracker.")}
-            )
-        else:
-            snapshot.fill(estimator._state(), blocks)
-        if tracker:
-            tracker.restored()
         return estimator
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A plain deep copy would part the buffers from their views.
         return self.restore, (self.snapshot(),)
 
-    def _state(self) -> dict[str, Any]:
-        tracker = self._tracker.state if self._tracker else {}
-        return {"clock": self._clock} | {f"tracker.{name}": a for name, a in tracker.items()}
+    def _load(self, header: dict[str, Any], blocks: dict[str, memoryview]) -> None:
+        self._pipeline = pipeline = Pipeline(self._settings, header["channels"])
+        own = {n.removeprefix(_TRACKER): b for n, b in blocks.items() if n.startswith(_TRACKER)}
+        pipeline.reader.load(header)
+        if header["version"] == 1:
+            pipeline.conditioner.migrate(blocks)
+            pipeline.tracker.migrate(own)
+        else:
+            pipeline.conditioner.load(blocks)
+            snapshot.fill(pipeline.tracker.state, own)
+        pipeline.tracker.restored()
 
-    def _start(self, channels: int) -> Tracker:
-        self._tracker = _TRACKERS[self._settings.method](self._settings, channels)
-        self._channels = channels
-        # `update` reuses these, as making arrays would cost more than the estimate.
-        rows, table = np.empty((1, channels)), np.empty((ROWS, 1))
-        self._one = np.empty(1), rows[0], rows, np.empty(1), table, table[:, 0]
-        return self._tracker
+    def _admit(self, t: Floats, x: Floats) -> Pipeline:
+        """Check a whole block before any of it is used. A first block starts the pipeline."""
+        channels = x.shape[1]
+        if channels != self.channels:
+            check_channels(channels, self.channels or self._settings.channels)
+            self._settings.check_stream(channels)
+        if (bad := first_out_of_range(t, x, 0, len(t))) >= 0:
+            raise out_of_range(bad, t, x)
+        self._pipeline = self._pipeline or Pipeline(self._settings, channels)
+        return self._pipeline
 
-    def _update_first(self, t: float, row: Floats) -> Estimate:
-        """Take the slow way, which starts the tracker or explains what is wrong."""
-        if row.ndim > 1:
-            raise InputError(
-                "x must be one sample; pass a block to process().", field="x", code="wrong_shape"
-            )
-        events = self.process([one_time(t)], row.reshape(1, row.size)).events
-        return self.latest._replace(events=events)
 
-    def _admit(self, stamps: Floats, x: Floats, times: Floats) -> Tracker:
-        """Check a block and write its times. Return the tracker, which a first block starts."""
-        if x.shape[1] != self._channels:
-            check_channels(x.shape[1], self._channels or self._settings.channels)
-            self._settings.check_stream(x.shape[1])
-        if (bad := self._keep_time(self._clock, stamps, x, times)) >= 0:
-            raise out_of_range(bad, stamps[bad], x[bad])
-        return self._tracker or self._start(x.shape[1])
+class ManyEstimates(NamedTuple):
+    """The answers to a packet for each of many estimators, which are numbered in their order."""
+
+    estimates: Estimates  # for all rows, without events
+    events: dict[int, tuple[Event, ...]]  # of those that have any, indexed within the packet
+    stale: dict[int, int]  # samples newly kept out, of those that have any
+
+
+def process_many(
+    estimators: Sequence[PhaseEstimator], t: Floats, x: Floats, ends: Sequence[int]
+) -> ManyEstimates:
+    """Give estimator i the rows `ends[i - 1]:ends[i]`, as `process` would but at less cost.
+
+    Every estimator must have had samples with these channels, and every packet needs a row. A
+    sample that is out of range raises InputError after the packets before it were taken.
+    """
+    t, x = as_block(t, x)
+    out, start, channels = Outputs.empty(len(t)), 0, x.shape[1]
+    if len(ends) != len(estimators) or (ends[-1] if ends else 0) != len(t):
+        raise InputError("ends must give each estimator's last row, up to len(t).", field="ends")
+    events, stale, workspaces = {}, {}, dict[int, Workspace]()
+    for i, end in enumerate(ends):
+        pipeline, count = estimators[i]._pipeline, end - start
+        if pipeline is None or pipeline.channels != channels or count < 1 or end > len(t):
+            raise InputError(f"Packet {i} is empty, or does not suit its estimator.", field="x")
+        if count not in workspaces:
+            workspaces[count] = Workspace.empty(count, channels)
+        work = workspaces[count]
+        if kept_out := pipeline.track(t, x, start, work):
+            stale[i] = kept_out
+        if happened := pipeline.reader.block(work.table, start, out, 0):
+            events[i] = happened
+        start = end
+    return ManyEstimates(out.estimates(), events, stale)
 
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache, so that no sample has to wait."""
     t = np.arange(400) / 50
     x = np.sin(math.tau * t)
-    for method in _TRACKERS:
+    for method in TRACKERS:
         estimator = PhaseEstimator(1.5, method=method)
         estimator.process(t, x)
         estimator.reconfigure(baseline=estimator.capture_baseline("peak"), tau_max=2.0)
         estimator.update(8.0, 0.0)
+    shift_phases(np.empty((0, 0)), np.empty(0))

@@ -1,140 +1,166 @@
 """Reading a tracker's table: the caller's arrays, status changes and completed cycles."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine.jit import Floats, entry
-from rope_engine.results import REASONS, STATUSES, Estimate, Event, Status
+from rope_engine.jit import Floats, entry, unchecked
+from rope_engine.results import REASONS, STATUSES, Estimate, Estimates, Event, Reason
 from rope_engine.tracker import (
     CONFIDENCE,
     CYCLE,
-    DURATION,
-    FIT,
-    MATCH,
     PERIOD,
     PHASE,
     REASON,
+    ROWS,
     STATUS,
     TRACKING,
     UNCERTAINTY,
     ZERO_MOVED,
 )
 
+# A reader's memory is the latest column, then the cycles that earlier trackers counted, and then
+# the count, status and ZERO_MOVED that events have told so far.
+_BASE, _TOLD_CYCLE, _TOLD_STATUS, _TOLD_MOVES = range(ROWS, ROWS + 4)
+
+
+class Outputs(NamedTuple):
+    """The arrays that become an `Estimates`."""
+
+    floats: Floats
+    cycles: NDArray[np.int64]
+    statuses: NDArray[np.uint8]
+
+    @classmethod
+    def empty(cls, count: int) -> "Outputs":
+        return cls(np.empty((4, count)), np.empty(count, np.int64), np.empty(count, np.uint8))
+
+    def estimates(self, events: tuple[Event, ...] = ()) -> Estimates:
+        floats, cycles, statuses = self
+        return Estimates(floats[0], cycles, floats[1], floats[2], statuses, events, floats[3])
+
 
 class Reader:
     """Turns a tracker's columns into answers, and remembers the last one to find events."""
 
     def __init__(self) -> None:
-        self.latest = Estimate(math.nan, 0, math.nan, 0.0, Status.LISTENING)
-        self.reason = 0
-        self._status = 0
-        self._base = 0  # cycles counted by earlier trackers
-        self._moves = 0.0  # the ZERO_MOVED row when last tracking
+        self._memory = np.zeros(ROWS + 4)
+        self.column = self._memory[:ROWS]  # the latest; `one` reads what a tracker wrote here
+        self._copy_out = unchecked(_copy_out, self._memory, np.empty((ROWS, 0)), 0, *_NOTHING)
+        self.restart(0)
 
-    def restart(self) -> None:
-        """Expect a new tracker, and carry the count over."""
-        cycle = self.latest.cycle
+    def restart(self, cycle: int) -> None:
+        """Expect a new tracker, whose cycles count on from `cycle`."""
         self.load({"latest": [math.nan, cycle, math.nan, 0.0, 0, 0], "base": cycle})
 
-    def one(self, column: list[float]) -> Estimate:
-        """Read one column."""
-        cycle, status, moves = self.latest[1], self._status, self._moves
-        latest = self._remember(column)
-        if latest[1] == cycle and self._status == status and self._moves == moves:
-            return latest
-        return latest._replace(events=tuple(self._events(0, column, cycle, status, moves)))
+    @property
+    def latest(self) -> Estimate:
+        """The latest answer, without its events."""
+        return self._estimate(self.column.tolist())
 
-    def block(
-        self,
-        table: Floats,
-        start: int,
-        floats: Floats,
-        cycles: NDArray[np.int64],
-        statuses: NDArray[np.uint8],
-    ) -> list[Event]:
-        """Copy a table into a result's arrays from `start` on, and return its events."""
-        last, events = table[:, -1].tolist(), []
-        before = self.latest[1], self._status, self._moves
-        changes = _copy_out(table, start, self._base, *before, floats, cycles, statuses)
-        for i in map(int, table[PHASE, :changes].tolist() if changes else ()):
-            column = table[:, i].tolist()
-            events += self._events(start + i, column, self.latest[1], self._status, self._moves)
-            self._remember(column)
-        self._remember(last)
-        return events
+    @property
+    def reason(self) -> Reason | None:
+        """Why the tracker has no phase."""
+        item = self.column.item
+        return None if item(STATUS) == TRACKING else REASONS[int(item(REASON))]
+
+    def one(self) -> Estimate:
+        """Read `column`."""
+        cells = self.column.tolist()
+        estimate, news = self._estimate(cells), (cells[CYCLE], cells[STATUS], cells[ZERO_MOVED])
+        if news == self._news:
+            return estimate
+        events = self.block(np.array(cells)[:, None], 0, Outputs.empty(1), 0)
+        self._news = news
+        return estimate._replace(events=events) if events else estimate
+
+    def block(self, table: Floats, start: int, out: Outputs, index: int) -> tuple[Event, ...]:
+        """Copy a table into `out` from `start` on. Return its events, counted from `index`."""
+        self._news: tuple[float, ...] = ()
+        changes = self._copy_out(self._memory, table, start, *out)
+        if not changes:
+            return ()
+        columns = table[:, :changes].T.tolist()
+        return tuple(event for column in columns for event in _events(index, column))
 
     def save(self) -> dict[str, Any]:
         """Return this reader's part of a snapshot's header."""
+        latest, cells = self.latest, self._memory.tolist()
         return {
             "base": self._base,
-            "latest": [*self.latest[:4], self._status, self.reason],
-            "uncertainty": self.latest.uncertainty,
-            "moves": self._moves,
+            "latest": [*latest[:4], int(cells[STATUS]), int(cells[REASON])],
+            "uncertainty": latest.uncertainty,
+            "moves": cells[_TOLD_MOVES],
         }
 
     def load(self, header: dict[str, Any]) -> None:
         """Undo `save`. Version 1 has no uncertainty and no moves."""
-        *numbers, self._status, self.reason = header["latest"]
-        uncertainty = header.get("uncertainty", math.nan)
-        self.latest = Estimate(*numbers, STATUSES[self._status], uncertainty=uncertainty)
-        self._base, self._moves = header["base"], header.get("moves", 0.0)
+        phase, cycle, period, confidence, status, reason = header["latest"]
+        self._base, self._news = int(header["base"]), ()
+        self.column[: REASON + 1] = phase, cycle - self._base, period, confidence, status, reason
+        self.column[UNCERTAINTY] = header.get("uncertainty", math.nan)
+        self._memory[_BASE:] = self._base, cycle, status, header.get("moves", 0.0)
 
-    def _remember(self, column: list[float]) -> Estimate:
-        phase, cycle, period, confidence, status, reason, _, _, uncertainty, _, moves = column
-        self._status, self.reason = int(status), int(reason)
-        if status == TRACKING:
-            self._moves = moves
-        fields = phase, self._base + int(cycle), period, confidence, STATUSES[self._status], ()
-        self.latest = latest = tuple.__new__(Estimate, fields)  # far faster than its constructor
-        latest.uncertainty = uncertainty
-        return latest
+    def _estimate(self, cells: list[float]) -> Estimate:
+        phase, cycle, period, confidence, status, _, _, _, uncertainty, _, _ = cells
+        fields = phase, self._base + int(cycle), period, confidence, STATUSES[int(status)], ()
+        estimate = tuple.__new__(Estimate, fields)  # far faster than its constructor
+        estimate.uncertainty = uncertainty
+        return estimate
 
-    def _events(
-        self, index: int, column: list[float], cycle: int, status: int, moves: float
-    ) -> list[Event]:
-        """Return what a column says happened since `cycle`, `status` and `moves`."""
-        count, code, events = self._base + int(column[CYCLE]), int(column[STATUS]), []
-        moved = code == TRACKING and column[ZERO_MOVED] > moves
-        if code != status or moved:
-            why = None if code == TRACKING else REASONS[int(column[REASON])]
-            events.append(Event(index, STATUSES[code].value, count, reason=why, zero_moved=moved))
-        return events + [
-            Event(index, "cycle", n, column[DURATION], column[MATCH], fit=column[FIT])
-            for n in range(cycle + 1, count + 1)
-        ]
+
+def _events(start: int, column: list[float]) -> list[Event]:
+    """Return the events of a column that `_copy_out` moved to the front."""
+    at, count, before, announce, status, reason, duration, match, _, fit, moved = column
+    index, cycle, events = start + int(at), int(count), []
+    if announce:
+        why = None if status == TRACKING else REASONS[int(reason)]
+        kind = STATUSES[int(status)].value
+        events.append(Event(index, kind, cycle, reason=why, zero_moved=bool(moved)))
+    for number in range(int(before) + 1, cycle + 1):
+        event = tuple.__new__(Event, (index, "cycle", number, duration, match, None))
+        event.fit = fit
+        events.append(event)
+    return events
+
+
+_NOTHING = Outputs.empty(0)
 
 
 @entry
 def _copy_out(
+    memory: Floats,
     table: Floats,
     start: int,
-    base: int,
-    cycle: int,
-    status: int,
-    moves: float,
     floats: Floats,
     cycles: NDArray[np.int64],
     statuses: NDArray[np.uint8],
 ) -> int:
-    """Copy the table into the result's arrays from `start` on, with cycles counted from `base`.
+    """Copy the table into the result's arrays from `start` on, and remember its last column.
 
-    Then reuse the table's PHASE row to list the samples that have events, and return how many
-    there are.
+    Then move the columns that have events to the front, laid out as `_events` reads them, and
+    return how many there are.
     """
     for target, row in enumerate((PHASE, PERIOD, CONFIDENCE, UNCERTAINTY)):
         values = floats[target][start:]
         for i in range(table.shape[1]):
             values[i] = table[row, i]
+    for row in range(ROWS):
+        memory[row] = table[row, table.shape[1] - 1]
+    cycle, status, moves = memory[_TOLD_CYCLE], memory[_TOLD_STATUS], memory[_TOLD_MOVES]
     changes = 0
     for i in range(table.shape[1]):
-        count, code = base + int(table[CYCLE, i]), int(table[STATUS, i])
-        moved = table[ZERO_MOVED, i] if code == TRACKING else moves
-        if count != cycle or code != status or moved != moves:
-            table[PHASE, changes] = i
-            changes += 1
-        cycles[start + i], statuses[start + i] = cycle, status = count, code
-        moves = moved
+        count, code = memory[_BASE] + table[CYCLE, i], table[STATUS, i]
+        cycles[start + i], statuses[start + i] = count, code
+        moved = code == TRACKING and table[ZERO_MOVED, i] > moves
+        if count != cycle or code != status or moved:
+            moves = table[ZERO_MOVED, i] if moved else moves
+            for row in range(ROWS):
+                table[row, changes] = table[row, i]
+            table[PHASE, changes], table[CYCLE, changes], table[PERIOD, changes] = i, count, cycle
+            table[CONFIDENCE, changes], table[ZERO_MOVED, changes] = code != status or moved, moved
+            cycle, status, changes = count, code, changes + 1
+    memory[_TOLD_CYCLE], memory[_TOLD_STATUS], memory[_TOLD_MOVES] = cycle, status, moves
     return changes

@@ -29,10 +29,12 @@ class Reason(StrEnum):
     CHANGED = "changed"
     TOO_SPARSE = "too_sparse"
     CLOCK_STOPPED = "clock_stopped"
+    STALE_STAMPS = "stale_stamps"
+    ZERO_FRAMES = "zero_frames"
 
     @property
     def explanation(self) -> str:
-        """A sentence for a person, with the likely mend."""
+        """A sentence for a person, with the likely fix."""
         return _EXPLANATIONS[self]
 
 
@@ -51,6 +53,25 @@ _EXPLANATIONS = {
         "Send seconds, or set the session's time_unit."
     ),
     Reason.CLOCK_STOPPED: "Every sample has the same t. Send each sample's own time.",
+    Reason.STALE_STAMPS: (
+        "Most samples are being ignored because their t is not later than an earlier sample's. "
+        "Is the clock running backwards or wrapping, or are old packets being sent again?"
+    ),
+    Reason.ZERO_FRAMES: (
+        "Most samples are being ignored because they are exactly zero, which is how trackers mark "
+        "a frame in which they saw nothing. If the zeros are real, turn repair off."
+    ),
+}
+# The kinds of repair, and what each one's count is of.
+REPAIRS = {
+    "arrival_stamps": "samples with bunched stamps re-timed",
+    "clock_wraps": "clock wraps undone",
+    "late_samples": "samples of a late sensor put in order",
+    "hum": "samples filtered for mains hum or ripple",
+    "zero_frames": "samples with zeros treated as missing",
+    "level_steps": "level steps removed",
+    "angle_wraps": "angle wraps undone",
+    "quaternion_flips": "quaternion sign flips undone",
 }
 STATUSES = tuple(Status)
 REASONS = tuple(Reason)

@@ -24,12 +24,12 @@ _PREFIX = struct.Struct("<4sHII")
 
 
 def pack(header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> bytes:
-    """Return the snapshot of a header and named, contiguous arrays."""
+    """Return the snapshot of a header and named arrays."""
     sizes = {name: array.nbytes for name, array in arrays.items()}
     text = json.dumps({**header, "arrays": sizes}, separators=(",", ":")).encode()
     parts = [
         memoryview(text),
-        *(array.reshape(-1).view(np.uint8).data for array in arrays.values()),
+        *(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data for array in arrays.values()),
     ]
     checksum = _seed(VERSION, len(text))
     for part in parts:
@@ -72,7 +72,9 @@ def fill(arrays: dict[str, NDArray[Any]], blocks: dict[str, memoryview]) -> None
     for name, array in arrays.items():
         if name not in blocks or len(blocks[name]) != array.nbytes:
             raise SnapshotError(f"The snapshot is damaged: {name!r} is missing or the wrong size.")
-        array.reshape(-1).view(np.uint8)[:] = np.frombuffer(blocks[name], np.uint8)
+        # As bytes where it can be, since NumPy copies records field by field and skips padding.
+        target = array.reshape(-1).view(np.uint8) if array.flags.c_contiguous else array
+        target[...] = np.frombuffer(blocks[name], target.dtype).reshape(target.shape)
 
 
 def from_settings(settings: Settings) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:

@@ -1,13 +1,10 @@
 """Turning senders' stamps into a time that starts at zero and never falls."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rope_engine.jit import Floats, Record, entry, kernel
-from rope_engine.limits import MAX_MAGNITUDE
+from rope_engine.jit import Record, kernel
 
 STALE_SECONDS = 10.0  # a step back up to this, or to tau_max, is a late or repeated packet
 JUMP_SECONDS = 60.0  # a step forward beyond this and JUMP_TAUS is a new clock, not a pause
@@ -18,6 +15,7 @@ PULL = 0.25  # share of their error by which spread-out samples return to their 
 SPARSE_TAUS = 0.25  # samples farther apart than this cannot show a cycle
 PATIENCE = 4  # stamps in a row before the stream is believed to be sparse, or unrounded
 
+# Version 1 snapshots hold this record as it is.
 CLOCK = np.dtype(
     [
         ("tau_max", "f8"),
@@ -41,33 +39,8 @@ CLOCK = np.dtype(
 )
 
 
-@entry
-def admit(clock: NDArray[Any], stamps: Floats, x: Floats, times: Floats) -> int:
-    """Write each sample's time, NaN if it is stale, and return -1.
-
-    If a sample is out of range, change nothing and return its index.
-    """
-    for i in range(len(stamps)):
-        bad = not abs(stamps[i]) <= MAX_MAGNITUDE
-        for channel in range(x.shape[1]):
-            bad |= abs(x[i, channel]) > MAX_MAGNITUDE
-        if bad:
-            return i
-    c = clock[0]
-    for i in range(len(stamps)):
-        digest = 0.0
-        for channel in range(x.shape[1]):
-            digest += 0.0 if math.isnan(x[i, channel]) else (channel + 1.0) * x[i, channel]
-        fresh = _advance(c, stamps[i], digest)
-        times[i] = c.now if fresh else math.nan
-        c.replaying = not fresh
-        c.stale += not fresh
-        c.samples += 1
-    return -1
-
-
 @kernel
-def _advance(c: Record, stamp: float, digest: float) -> bool:
+def advance(c: Record, stamp: float, digest: float) -> bool:
     """Move `c.now` to this sample, or return False if it is stale."""
     delta = stamp - c.stamp
     step = c.interval / c.sharing if c.intervals else 0.0

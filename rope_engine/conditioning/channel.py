@@ -1,0 +1,99 @@
+"""What is ordinary for one channel: how far it moves in a sample, and in a cycle."""
+
+import math
+
+import numpy as np
+
+from rope_engine.jit import Record, kernel
+
+FADE = 0.8  # per tau_max, of the size of a movement that has ended
+MEMORY = 16  # samples over which the sampling interval is averaged
+
+# A block lasts tau_max, so whatever belongs to the rhythm comes in every block.
+EXTENT = np.dtype([("now", "f8"), ("before", "f8"), ("lasting", "f8")], align=True)
+CHANNEL = np.dtype(
+    [
+        ("stamp", "f8"),  # of the latest sample with this channel in it, unwrapped
+        ("heard", "f8"),  # that sample's time
+        ("time", "f8"),  # of the latest value that was used
+        ("step", "f8"),  # usual seconds between values
+        ("last", "f8"),  # the latest value, with its sign repaired but without the offset
+        ("sign", "f8"),
+        ("offset", "f8"),  # added to undo angle wraps and level steps
+        ("reach", "f8"),  # the largest ordinary change between two values
+        ("finest", "f8"),  # the smallest change, other than none
+        ("low", "f8"),  # of the repaired values in this block
+        ("high", "f8"),
+        ("least", "f8"),  # of all values as sent
+        ("most", "f8"),
+        ("began", "f8"),
+        ("block_end", "f8"),
+        ("values", "i8"),  # how many were used, from the first that was not zero
+        ("changes", EXTENT),
+        ("ranges", EXTENT),
+        # Angles and quaternions.
+        ("turn", "f8"),  # a full turn, once the channel is known to be an angle
+        ("wrapped", "f8"),  # when it last wrapped or flipped
+        ("landed", "f8"),  # the value as sent just after that
+        ("way", "f8"),  # of the last wrap: 1 upwards through the edge, -1 downwards
+        ("rotating", "f8"),  # the way in which it keeps turning, or 0
+        # Level steps.
+        ("stepped", "f8"),  # when the last one began
+        ("pending", "f8"),  # the size of one that is not yet confirmed
+        ("unsettled", "i8"),  # samples that it has taken
+        ("streak", "i8"),  # steps in a row that came within tau_max of each other
+    ],
+    align=True,
+)
+
+
+@kernel
+def observe(c: Record, time: float, value: float, tau_max: float) -> None:
+    """Take a value, with its sign repaired, as ordinary."""
+    if not c.values:
+        if value == 0:
+            return
+        c.began, c.block_end, c.least, c.most = time, time + tau_max, value, value
+        c.low = c.high = value + c.offset
+    else:
+        elapsed, change = time - c.time, abs(value - c.last)
+        c.step += (min(elapsed, 3 * c.step) - c.step) / MEMORY if c.step else elapsed
+        # An exact zero may be a missing value that went unnoticed, so it sets no standard.
+        if change and value and c.last:
+            c.finest = min(c.finest, change)
+            if change > c.changes.now:
+                learn(c, change / steps(c, elapsed))
+        if time > c.block_end:
+            _next_block(c.ranges, c.high - c.low)
+            c.reach = _next_block(c.changes, c.changes.now)
+            c.low, c.high, c.block_end = math.inf, -math.inf, time + tau_max
+        c.low, c.high = min(c.low, value + c.offset), max(c.high, value + c.offset)
+        c.least, c.most = min(c.least, value), max(c.most, value)
+    c.time, c.last = time, value
+    c.values += 1
+
+
+@kernel
+def learn(c: Record, change: float) -> None:
+    """Take a change of this size in one sample as ordinary."""
+    c.changes.now, c.reach = max(c.changes.now, change), max(c.reach, change)
+
+
+@kernel
+def steps(c: Record, elapsed: float) -> float:
+    """Return how many sampling intervals have passed. Jittered stamps still give one."""
+    return float(np.rint(elapsed / c.step)) if 0 < 1.75 * c.step < elapsed else 1.0
+
+
+@kernel
+def spread(c: Record) -> float:
+    """Return the channel's recent range, from its lowest value to its highest."""
+    return float(max(c.high - c.low, c.ranges.before, c.ranges.lasting))
+
+
+@kernel
+def _next_block(extent: Record, now: float) -> float:
+    """Return the size to expect. Only what came in two blocks running is long remembered."""
+    extent.lasting = max(FADE * extent.lasting, min(now, extent.before))
+    extent.before, extent.now = now, 0.0
+    return float(max(now, extent.lasting))

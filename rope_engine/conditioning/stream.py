@@ -1,0 +1,168 @@
+"""The loop over samples: check each, give it a time, repair its values, and put it in order."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rope_engine.conditioning import bursts, clock, late, wraps
+from rope_engine.conditioning.values import VALUES, repair
+from rope_engine.jit import Floats, Record, entry, kernel
+from rope_engine.limits import MAX_MAGNITUDE
+
+MEMORY = 64  # samples over which the share that is kept out is averaged
+FROZEN = 256  # stale samples in a row, after which the last phase means nothing
+STOPPED_CLOCK = 5000  # samples in a row with one stamp: more than a second's worth at any rate
+SLOW_RATE = 2.5  # Hz; no rhythm at a rate below this more likely means milliseconds
+# What is wrong with the stream, from the least to the most certain.
+FINE, SLOW, ALL_ZEROS, MOSTLY_ZEROS, MOSTLY_STALE, STOPPED, SPARSE, ALL_STALE = range(8)
+
+STREAM = np.dtype(
+    [
+        ("repair", "i8"),
+        ("reorder", "i8"),  # whether late sensors are put in time order
+        ("trouble", "i8"),
+        ("stale_run", "i8"),
+        ("stale_share", "f8"),
+        ("zero_share", "f8"),
+        ("rate", "f8"),
+        ("clock", clock.CLOCK),
+        ("wraps", wraps.WRAPS),
+        ("bursts", bursts.BURSTS),
+        ("late", late.LATE),
+        ("values", VALUES),
+    ],
+    align=True,
+)
+
+
+@entry
+def first_out_of_range(stamps: Floats, x: Floats, start: int, stop: int) -> int:
+    """Return the first of these samples whose stamp or values are too large, or -1."""
+    for i in range(start, stop):
+        bad = not abs(stamps[i]) <= MAX_MAGNITUDE
+        for j in range(x.shape[1]):
+            bad |= abs(x[i, j]) > MAX_MAGNITUDE
+        if bad:
+            return i
+    return -1
+
+
+@entry
+def run(
+    stream: NDArray[Any],
+    channels: NDArray[Any],
+    hums: NDArray[Any],
+    held: NDArray[Any],
+    queue: Floats,
+    stamps: Floats,
+    x: Floats,
+    start: int,
+    times: Floats,
+    values: Floats,
+    shifts: Floats,
+) -> tuple[int, int, bool]:
+    """Fill `times`, `values` and `shifts` from the samples that begin at `start`.
+
+    Return -1, how many samples were stale, and whether any shift is not zero. If a sample is out
+    of range, change nothing and return its index in place of -1.
+    """
+    bad = first_out_of_range(stamps, x, start, start + len(times))
+    if bad >= 0:
+        return bad, 0, False
+    s = stream[0]
+    c, q = s.clock, s.late
+    stale_before, shifted = c.stale, False
+    for i in range(len(times)):
+        row, digest = values[i], 0.0
+        for j in range(len(row)):
+            row[j] = x[start + i, j]
+            digest += 0.0 if math.isnan(row[j]) else (j + 1.0) * row[j]
+        time = _time(s, channels, stamps[start + i], row, digest)
+        stale = math.isnan(time)
+        blank = (
+            s.repair and not stale and repair(s.values, channels, hums, held, time, row, c.tau_max)
+        )
+        c.samples, c.stale, c.replaying = c.samples + 1, c.stale + stale, stale
+        s.stale_run = s.stale_run + 1 if stale else 0
+        s.stale_share = _average(s.stale_share, stale)
+        s.zero_share = _average(s.zero_share, blank)
+        times[i] = time
+        if not stale:
+            if s.reorder and (q.wait or q.waiting):
+                times[i] = late.exchange(q, queue, channels, c.now, _step(s), time, row)
+            else:
+                q.released = time
+            q.shift = time - q.released
+        shifts[i] = q.shift
+        shifted |= q.shift != 0
+    s.rate = 1 / _step(s) if _step(s) else math.nan
+    s.trouble = _trouble(s)
+    return -1, c.stale - stale_before, shifted
+
+
+@kernel
+def _time(s: Record, channels: Record, stamp: float, row: Floats, digest: float) -> float:
+    """Return the sample's time, or NaN if it is stale. Blank the channels for which it is."""
+    c, b = s.clock, s.bursts
+    if not s.repair:
+        return c.now if clock.advance(c, stamp + s.wraps.offset, digest) else math.nan
+    oldest, newest = math.inf, -math.inf  # of the stamps that this sample's channels last had
+    for j in range(len(row)):
+        if not math.isnan(row[j]):
+            oldest, newest = min(oldest, channels[j].stamp), max(newest, channels[j].stamp)
+    step = b.interval if b.fitted else c.interval
+    stamp = wraps.unwrap(s.wraps, c, stamp, digest, step, oldest < stamp + s.wraps.offset)
+    delta = stamp - c.stamp if c.samples else 0.0
+    # Another sensor's sample: the latest one had values, but none in these channels.
+    other = oldest < c.stamp and c.digest != 0 and c.samples > 0
+    if other and oldest < stamp and -max(clock.STALE_SECONDS, c.tau_max) <= delta < 0:
+        late.note(s.late, c.now, -delta, c.tau_max)
+        for j in range(len(row)):
+            row[j] = row[j] if channels[j].stamp < stamp else math.nan
+        time = c.now + delta
+    elif other and newest < c.stamp and 0 <= delta < bursts.MIN_PAUSE and 4 * delta <= _step(s):
+        time = c.now + delta
+    else:
+        before, jumps = c.now, c.jumps
+        if b.fitted:
+            c.unshared = 0  # within a packet, a repeated stamp and value is no repeated sample
+        if not clock.advance(c, stamp, digest):
+            return math.nan
+        even = bursts.retime(b, delta if c.jumps == jumps else step)
+        if not math.isnan(even):
+            c.now = c.stamp_time = before + even
+        time = c.now
+    for j in range(len(row)):
+        if not math.isnan(row[j]):
+            channels[j].stamp, channels[j].heard = stamp, time
+    return float(time)
+
+
+@kernel
+def _step(s: Record) -> float:
+    """Return the usual seconds between samples, or 0 before that is known."""
+    if s.bursts.fitted:
+        return float(s.bursts.step)
+    return float(s.clock.interval / s.clock.sharing) if s.clock.intervals else 0.0
+
+
+@kernel
+def _average(share: float, happened: bool) -> float:
+    return share + (happened - share) / MEMORY if happened or share > 0.01 else 0.0
+
+
+@kernel
+def _trouble(s: Record) -> int:
+    if s.stale_run >= FROZEN:
+        return ALL_STALE
+    if s.clock.sparse >= clock.PATIENCE:
+        return SPARSE
+    if s.clock.run > STOPPED_CLOCK:
+        return STOPPED
+    if s.stale_share > 0.4:
+        return MOSTLY_STALE
+    if s.zero_share > 0.4:
+        return ALL_ZEROS if s.values.leading >= 0 else MOSTLY_ZEROS
+    return SLOW if s.rate < SLOW_RATE else FINE

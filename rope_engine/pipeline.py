@@ -1,0 +1,100 @@
+"""A started stream: samples go through conditioning, then the method, then the reader.
+
+The tricks for speed are here. Making an array or a slice costs more than tracking a sample, so
+the compiled loops take an offset and write into a `Workspace` that is used again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rope_engine.adaptive import AdaptiveTracker
+from rope_engine.arrays import out_of_range
+from rope_engine.conditioning import Conditioner
+from rope_engine.conditioning.late import shift_phases
+from rope_engine.events import Outputs, Reader
+from rope_engine.jit import Floats
+from rope_engine.paper import PaperTracker
+from rope_engine.results import Estimate, Event
+from rope_engine.settings import Method, Settings
+from rope_engine.tracker import ROWS, Tracker
+
+TRACKERS: dict[Method, type[Tracker]] = {"adaptive": AdaptiveTracker, "paper": PaperTracker}
+BLOCK = 4096  # samples to a workspace, which then stays in the processor's cache
+
+
+class Workspace(NamedTuple):
+    """Room for a block of samples between the stages."""
+
+    times: Floats
+    values: Floats
+    shifts: Floats  # seconds from each time to its answer's own; not zero if a sensor is late
+    table: Floats
+
+    @classmethod
+    def empty(cls, count: int, channels: int) -> "Workspace":
+        empty = np.empty
+        return cls(empty(count), empty((count, channels)), empty(count), empty((ROWS, count)))
+
+
+class Pipeline:
+    """The three stages of one stream."""
+
+    def __init__(self, settings: Settings, channels: int) -> None:
+        self.channels = channels
+        self.conditioner = Conditioner(settings, channels)
+        self.tracker = TRACKERS[settings.method](settings, channels)
+        self.reader = Reader()
+        table = self.reader.column.reshape(ROWS, 1)
+        self._one = Workspace.empty(1, channels)._replace(table=table)
+        self._stamp, self._sample = np.empty(1), np.empty((1, channels))
+
+    def track(self, stamps: Floats, x: Floats, start: int, work: Workspace) -> int:
+        """Fill the workspace's table from the samples at `start`. Return how many were stale."""
+        times, values, shifts, table = work
+        stage = self.conditioner
+        bad, stale, shifted = stage.run(*stage.arrays, stamps, x, start, times, values, shifts)
+        if bad >= 0:
+            raise out_of_range(bad, stamps, x)
+        self.tracker.run(times, values, table)
+        if shifted:
+            shift_phases(table, shifts)
+        return stale
+
+    def one(self, stamp: float, row: ArrayLike) -> Estimate:
+        """Answer one sample."""
+        self._stamp[0], self._sample[0] = stamp, row
+        self.track(self._stamp, self._sample, 0, self._one)
+        return self.reader.one()
+
+    def block(self, stamps: Floats, x: Floats, out: Outputs) -> tuple[Event, ...]:
+        """Answer any number of samples in `out`, and return their events."""
+        events: list[Event] = []
+        for start in range(0, len(stamps), BLOCK):
+            work = Workspace.empty(min(BLOCK, len(stamps) - start), self.channels)
+            self.track(stamps, x, start, work)
+            events += self.reader.block(work.table, start, out, start)
+        return tuple(events)
+
+    def finish(self) -> Estimate:
+        """Let out the samples that wait for a late sensor, and return the final answer."""
+        times, values = self.conditioner.flush()
+        events: tuple[Event, ...] = ()
+        if len(times):
+            table = np.empty((ROWS, len(times)))
+            self.tracker.run(times, values, table)
+            held = self.reader.block(table, 0, Outputs.empty(len(times)), 0)
+            events = tuple(event._replace(index=0) for event in held)
+        self.tracker.finish(self.reader.column)
+        final = self.reader.one()
+        return final._replace(events=events + final.events)
+
+    def retune(self, old: Settings, new: Settings) -> bool:
+        """Take on new settings. Return False if that needed a new tracker."""
+        self.conditioner.retune(new)
+        if new.method == old.method and self.tracker.retune(new):
+            return True
+        self.tracker = TRACKERS[new.method](new, self.channels)
+        self.reader.restart(self.reader.latest.cycle)
+        return False
