@@ -49,6 +49,7 @@ class Reader:
         self._memory = np.zeros(ROWS + 4)
         self.column = self._memory[:ROWS]  # the latest; `one` reads what a tracker wrote here
         self._copy_out = unchecked(_copy_out, self._memory, np.empty((ROWS, 0)), 0, *_NOTHING)
+        self._news: tuple[float, ...] = ()  # the cells that make events, as `one` last saw them
         self.restart(0)
 
     def restart(self, cycle: int) -> None:
@@ -78,7 +79,7 @@ class Reader:
 
     def block(self, table: Floats, start: int, out: Outputs, index: int) -> tuple[Event, ...]:
         """Copy a table into `out` from `start` on. Return its events, counted from `index`."""
-        self._news: tuple[float, ...] = ()
+        self._news = ()
         changes = self._copy_out(self._memory, table, start, *out)
         if not changes:
             return ()

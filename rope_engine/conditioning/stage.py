@@ -1,7 +1,7 @@
 """The conditioning stage's state for one stream, set up and read from Python."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -105,7 +105,7 @@ class Conditioner:
         snapshot.fill({"clock": clock}, blocks)
         self._stream["clock"], self._stream["late"]["released"] = clock, clock["now"]
         self._forget()
-        self.run(*self.arrays, *self._nothing())
+        cast(Any, self.run)(*self.arrays, *self._nothing())
 
     def _fixed(self) -> dict[str, NDArray[Any]]:
         return {"conditioning": self._stream, "channels": self._channels, "hums": self._hums}

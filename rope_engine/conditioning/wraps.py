@@ -68,7 +68,7 @@ def _is_wrap(w: Record, c: Record, stamp: float, mark: float, span: float, step:
         if again:
             return True
     if span > max(STALE_SECONDS, c.tau_max):  # a new clock, unless it starts as a counter does
-        return min(abs(stamp), abs(stamp + span / 2)) <= slack
+        return bool(min(abs(stamp), abs(stamp + span / 2)) <= slack)
     return span >= AT_ONCE and abs(stamp) <= span
 
 
