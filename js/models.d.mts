@@ -21,6 +21,8 @@ export interface Cycle {
   duration: number | null;
   /** How like the learned loop it was, in [0, 1]. */
   match: number | null;
+  /** How like the baseline it was, in [0, 1]; `null` without one. */
+  fit?: number | null;
 }
 
 export interface GroupView {
@@ -67,6 +69,7 @@ export interface Signal {
   cycle: number;
   period: number | null;
   confidence: number;
+  uncertainty?: number | null;
   status: "listening" | "tracking" | "lost";
 }
 
@@ -76,8 +79,10 @@ export interface StatusChange {
   status: "listening" | "tracking" | "lost";
   /** Why there is no phase; `null` while tracking. */
   reason: string | null;
-  /** The reason in words, with the likely mend. */
+  /** The reason in words, with the likely fix. */
   detail: string | null;
+  /** On `tracking`: phase zero is not where it was before. */
+  zero_moved?: boolean;
 }
 
 export interface TokenView {
@@ -90,7 +95,6 @@ export interface TokenView {
 }
 
 export interface Phase {
-  type: "phase";
   /** Present if the message had one. */
   seq?: number | null;
   /** With `seq`: messages up to this one may be forgotten. */
@@ -99,8 +103,13 @@ export interface Phase {
   seq_gap?: [number, number] | null;
   /** This is an earlier reply, sent again. */
   duplicate?: boolean;
+  type: "phase";
   /** Samples here that were too old to be used. */
   stale?: number;
+  /** Fields of the message that are not used; each is named once. */
+  ignored?: Array<string>;
+  /** With `ignored`: how to send several axes. */
+  hint?: string | null;
   t: number;
   /** Radians, in [0, 2π). */
   phase: number | null;
@@ -110,11 +119,12 @@ export interface Phase {
   period: number | null;
   /** In [0, 1]. */
   confidence: number;
+  /** Radians; the phase's error is within it nine times in ten. */
+  uncertainty?: number | null;
   status: "listening" | "tracking" | "lost";
 }
 
 export interface Phases {
-  type: "phase";
   /** Present if the message had one. */
   seq?: number | null;
   /** With `seq`: messages up to this one may be forgotten. */
@@ -123,13 +133,19 @@ export interface Phases {
   seq_gap?: [number, number] | null;
   /** This is an earlier reply, sent again. */
   duplicate?: boolean;
+  type: "phase";
   /** Samples here that were too old to be used. */
   stale?: number;
+  /** Fields of the message that are not used; each is named once. */
+  ignored?: Array<string>;
+  /** With `ignored`: how to send several axes. */
+  hint?: string | null;
   t: Array<number>;
   phase: Array<number | null>;
   cycle: Array<number>;
   period: Array<number | null>;
   confidence: Array<number>;
+  uncertainty?: Array<number | null>;
   status: Array<"listening" | "tracking" | "lost">;
 }
 

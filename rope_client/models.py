@@ -33,6 +33,7 @@ class Cycle(Model):
     cycle: int
     duration: float | None = None
     match: float | None = None
+    fit: float | None = None
 
 
 class GroupView(Model):
@@ -73,6 +74,7 @@ class Signal(Model):
     cycle: int
     period: float | None = None
     confidence: float
+    uncertainty: float | None = None
     status: Literal["listening", "tracking", "lost"]
 
 
@@ -82,6 +84,7 @@ class StatusChange(Model):
     status: Literal["listening", "tracking", "lost"]
     reason: str | None = None
     detail: str | None = None
+    zero_moved: bool = False
 
 
 class TokenView(Model):

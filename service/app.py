@@ -16,9 +16,11 @@ from service.api import (
     joining,
     probes,
     problems,
+    samples,
     sessions,
     specs,
     stream,
+    streams,
     tokens,
     watch,
 )
@@ -38,7 +40,9 @@ ROUTERS = [
     joining.router,
     probes.router,
     specs.router,
+    samples.router,
     stream.router,
+    streams.router,
     watch.router,
     web.router,
 ]

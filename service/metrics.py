@@ -42,7 +42,7 @@ class Metrics:
         self.checkpoints: Counter[str] = Counter()
         self.refusals: Counter[str] = Counter()
         self.responses: Counter[str] = Counter()
-        self.sockets: Counter[str] = Counter(stream=0, watch=0)
+        self.sockets: Counter[str] = Counter(stream=0, streams=0, watch=0)
         self._sessions: Mapping[str, int] = {}
         self._registry = CollectorRegistry()
         self._registry.register(self)

@@ -1,101 +1,157 @@
-"""uvicorn's websocket protocol, with two things that ASGI has no word for."""
+"""Two additions to uvicorn's websocket protocol: a shortcut, and deadlines.
+
+Both override only the methods of `asyncio.Protocol`, and `shutdown`. What they need of uvicorn is
+checked at start. Without them the service gives the same answers, at up to twice the cost.
+"""
 
 import asyncio
-from collections.abc import Callable
+import inspect
+import logging
+from collections.abc import Awaitable, Callable, Mapping
+from functools import cache, partial
+from importlib import import_module
 from typing import Any
 
-from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
-from websockets.frames import Frame
-from websockets.http11 import Request
-
 from service.settings import Settings
-from service.wire import frames
+from service.wire.frames import FrameCounter, lone_message, text_frame
+
+logger = logging.getLogger(__name__)
 
 SHUTDOWN_SHARE = 0.15  # of `shutdown_seconds`, for a client to take its last replies
+_MODULE, _CLASS = "uvicorn.protocols.websockets.websockets_sansio_impl", "WebSocketsSansIOProtocol"
+
+Answerer = Callable[[str | bytes], list[str] | None]
 
 
 class Shortcut:
-    """An ASGI extension. While a handler waits for a message, it may leave `answer` here.
+    """Lets the protocol answer a message while the handler is waiting for one.
 
-    `answer` returns the replies to a message, or None to have it delivered as usual. That saves
-    the parser, the queue, the task switch and the middleware: several times the estimate's cost.
+    That saves the parser, the queue, the task switch and the middleware.
     """
 
-    NAME = "rope.shortcut"
-    answer: Callable[[str | bytes], list[str] | None] | None = None
+    KEY = "rope.shortcut"
+
+    def __init__(self) -> None:
+        self.answer: Answerer | None = None
+        self.received = 0  # messages that have reached the handler the usual way
+
+    @classmethod
+    def of(cls, scope: Mapping[str, Any]) -> "Shortcut":
+        """A socket's shortcut. Under another server, one that is never taken."""
+        return scope.get("state", {}).get(cls.KEY) or cls()
+
+    async def receive(
+        self, receive: Callable[[], Awaitable[str | bytes | None]], answer: Answerer
+    ) -> str | bytes | None:
+        """Wait for a message that `answer` was not offered, or for which it returned None."""
+        self.answer = answer
+        try:
+            return await receive()
+        finally:
+            self.answer = None
+            self.received += 1
 
 
-class _ShortcutProtocol(WebSocketsSansIOProtocol):
+def websocket_protocol(settings: Settings) -> Any:
+    """The `ws` argument of `uvicorn.Config`."""
+    try:
+        _extended()
+    except (ImportError, AttributeError, TypeError, KeyError) as error:
+        extra = {"cause": repr(error)}
+        logger.warning("this uvicorn is not known, so sockets cost more CPU time", extra=extra)
+        return "auto"
+    return partial(_protocol, settings)
+
+
+def _protocol(settings: Settings, **arguments: Any) -> asyncio.Protocol:
+    protocol: asyncio.Protocol = _extended()(settings, **arguments)
+    return protocol
+
+
+Protocol = _protocol
+
+
+@cache
+def _extended() -> type:
+    base = getattr(import_module(_MODULE), _CLASS)
+    inspect.signature(base).parameters["app_state"]
+    if not issubclass(base, asyncio.Protocol) or not callable(base.shutdown):
+        raise TypeError(f"{_CLASS} has changed")
+    return type("Protocol", (_Deadlines, _TakingShortcuts, base), {})
+
+
+class _TakingShortcuts(asyncio.Protocol):
     """Only a message that comes alone takes the shortcut, so a flood still waits its turn."""
 
-    def __init__(self, **arguments: Any) -> None:
+    def __init__(self, app_state: dict[str, Any], **arguments: Any) -> None:
+        self.__shortcut, self.__passed_on, self.__paused = Shortcut(), FrameCounter(), False
+        arguments["app_state"] = app_state | {Shortcut.KEY: self.__shortcut}
         super().__init__(**arguments)
-        self._shortcut = Shortcut()
-        self._unparsed = 0  # bytes of a frame that the library's parser has begun
 
-    def handle_connect(self, event: Request) -> None:
-        super().handle_connect(event)
-        if not self.close_sent:
-            self.scope["extensions"][Shortcut.NAME] = {"slot": self._shortcut}
+    def connection_made(self, transport: Any) -> None:
+        self.__transport: asyncio.Transport = transport
+        super().connection_made(transport)
 
     def data_received(self, data: bytes) -> None:
-        answer = self._shortcut.answer
-        between_messages = not (self._unparsed or self.frames or self.close_sent)
-        if answer and between_messages and self.queue.empty() and self.writable.is_set():
-            message = frames.lone_message(data)
-            if message is not None and (replies := answer(message)) is not None:
-                self.transport.write(b"".join(map(frames.text_frame, replies)))
+        shortcut, passed_on = self.__shortcut, self.__passed_on
+        caught_up = passed_on.between_messages and passed_on.messages == shortcut.received
+        if shortcut.answer and caught_up and not self.__paused:
+            message = lone_message(data)
+            if message is not None and (replies := shortcut.answer(message)) is not None:
+                self.__transport.write(b"".join(map(text_frame, replies)))
                 return
-        if self.handshake_initiated:
-            self._unparsed += len(data)
+        passed_on.add(data)
         super().data_received(data)
 
-    def handle_events(self) -> None:
-        for event in self.conn.events:
-            if isinstance(event, Frame):
-                self._unparsed -= frames.client_frame_size(len(event.data))
-        super().handle_events()
+    def pause_writing(self) -> None:
+        self.__paused = True
+        super().pause_writing()
+
+    def resume_writing(self) -> None:
+        self.__paused = False
+        super().resume_writing()
 
 
-class Protocol(_ShortcutProtocol):
-    """Adds deadlines for a client that has stopped reading.
+class _Deadlines(asyncio.Protocol):
+    """Drops a client that has stopped reading.
 
-    Closing a transport waits for its buffer to drain, so such a client would hold its task, its
-    socket and the server's shutdown for ever. Only aborting ends that.
+    Closing a transport waits for its buffer to drain, so such a client would hold its socket and
+    the server's shutdown for as long as the system keeps the connection. Only aborting ends that.
     """
 
     def __init__(self, settings: Settings, **arguments: Any) -> None:
+        self.__settings, self.__stopping = settings, False
+        self.__deadline: asyncio.TimerHandle | None = None
+        self.__transport: asyncio.Transport | None = None
         super().__init__(**arguments)
-        self._settings = settings
-        self._deadline: asyncio.TimerHandle | None = None
-        self._ending = False
+
+    def connection_made(self, transport: Any) -> None:
+        self.__transport = transport
+        transport.set_write_buffer_limits(high=1, low=0)  # so that all unsent data has a deadline
+        super().connection_made(transport)
 
     def pause_writing(self) -> None:
         super().pause_writing()
-        self._abort_in(self._settings.send_timeout_seconds)
+        if not self.__stopping:
+            self.__abort_in(self.__settings.send_timeout_seconds)
 
     def resume_writing(self) -> None:
         super().resume_writing()
-        if not self._ending:
-            self._abort_in(None)
-
-    def on_task_complete(self, task: asyncio.Task[None]) -> None:
-        super().on_task_complete(task)
-        if not self._ending:
-            self._ending = True
-            self._abort_in(self._settings.send_timeout_seconds)
+        if not self.__stopping:
+            self.__abort_in(None)
 
     def shutdown(self) -> None:
-        super().shutdown()
-        self._ending = True
-        self._abort_in(SHUTDOWN_SHARE * self._settings.shutdown_seconds)
+        super().shutdown()  # type: ignore[misc]
+        self.__stopping = True
+        self.__abort_in(SHUTDOWN_SHARE * self.__settings.shutdown_seconds)
 
     def connection_lost(self, exc: Exception | None) -> None:
         super().connection_lost(exc)
-        self._abort_in(None)
+        self.__abort_in(None)
+        self.__transport = None
 
-    def _abort_in(self, seconds: float | None) -> None:
-        if self._deadline:
-            self._deadline.cancel()
-        if seconds is not None and not self.disconnected:
-            self._deadline = self.loop.call_later(seconds, self.transport.abort)
+    def __abort_in(self, seconds: float | None) -> None:
+        if self.__deadline:
+            self.__deadline.cancel()
+        if seconds is not None and self.__transport:
+            self.__deadline = asyncio.get_running_loop().call_later(seconds, self.__transport.abort)

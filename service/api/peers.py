@@ -1,15 +1,17 @@
 """What all websockets have in common: being let in, kept alive, and told why they are closed."""
 
+import asyncio
 import logging
 import math
 import time
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from contextlib import suppress
 from http import HTTPStatus
 from typing import Any, TypeVar
 
 from fastapi import WebSocket, WebSocketDisconnect
 from pydantic import BaseModel, ValidationError
+from starlette.types import Message
 
 from service.api.access import identify
 from service.api.keys import Caller, token_expired
@@ -22,6 +24,9 @@ from service.wire.stream import Heartbeat
 
 logger = logging.getLogger(__name__)
 Options = TypeVar("Options", bound=BaseModel)
+
+CATCH_UP_SECONDS = 1.0  # a socket that is never idle for this long has a live client
+READ_ONLY_PAUSE_SECONDS = 0.1  # after each message to a socket that takes none
 
 _HEARTBEAT = Heartbeat().model_dump_json()
 # How Starlette and uvicorn say that the other end has gone; reading then ends the handler.
@@ -37,6 +42,11 @@ class Peer:
         self.expires_at = math.inf
         self.spoke = True
         self.quiet_since = 0.0
+        self.sending = False
+        self._handler = asyncio.current_task()
+        self._reading, self._reads = False, 0
+        self._read_ahead: asyncio.Task[Message] | None = None
+        self._presence: asyncio.Task[None] | None = None
 
     def options(self, model: type[Options], **given: Any) -> Options:
         """The query string's parameters."""
@@ -45,12 +55,49 @@ class Peer:
         except ValidationError as error:
             raise invalid(error) from None
 
-    async def send(self, text: str) -> None:
-        self.spoke = True
-        try:  # noqa: SIM105 (a context manager costs too much here)
-            await self.socket.send({"type": "websocket.send", "text": text})
+    async def receive(self) -> str | bytes | None:
+        """The next message, or None if the socket has closed or is being closed."""
+        self._reading = True
+        if ahead := self._read_ahead:
+            event, self._read_ahead = await ahead, None
+        else:
+            event = await self.socket.receive()
+        self._reading, self._reads = False, self._reads + 1
+        if event["type"] != "websocket.receive":
+            self.dismissed = True
+        if self.dismissed:
+            return None
+        data: str | bytes = event["bytes"] if event.get("text") is None else event["text"]
+        return data
+
+    async def is_present(self) -> bool:
+        """Whether the client is still there, once everything that has arrived has been read.
+
+        A process that was stalled finds connections waiting whose clients have long given up.
+        """
+        if self._presence is None or self._presence.done():
+            self._presence = self.runtime.tasks.spawn(self._catch_up())
+        await asyncio.shield(self._presence)
+        return not self.dismissed
+
+    async def send(self, data: str | bytes) -> None:
+        self.spoke = self.sending = True
+        try:
+            kind = "text" if isinstance(data, str) else "bytes"
+            await self.socket.send({"type": "websocket.send", kind: data})
         except _GONE:
             pass
+        self.sending = False
+
+    async def speak(self, speech: Coroutine[Any, Any, None]) -> None:
+        """Send from a task, and read here: only reading notices that the client has left."""
+        speaking = self.runtime.tasks.spawn(speech)
+        try:
+            while await self.receive() is not None:
+                await self.refuse(Refusal("read_only", "This socket only watches; use stream_url."))
+                await asyncio.sleep(READ_ONLY_PAUSE_SECONDS)
+        finally:
+            speaking.cancel()
 
     async def refuse(self, refusal: Refusal) -> None:
         self.runtime.metrics.refusals[refusal.code] += 1
@@ -67,6 +114,48 @@ class Peer:
         if not self.dismissed:
             self.dismissed = True
             self.runtime.tasks.spawn(self.close(why))
+
+    def fail(self) -> None:
+        """`dismiss`, after a bug."""
+        if not self.dismissed:
+            self.dismissed = True
+            self.runtime.tasks.spawn(self.close(_internal_error(), CloseCode.INTERNAL_ERROR))
+
+    def abandon(self) -> None:
+        """End the handler of a client that does not read, and so cannot be told."""
+        self.dismissed = True
+        if self._handler:
+            self._handler.cancel()
+            self._handler = None
+
+    @property
+    def abandoned(self) -> bool:
+        return self._handler is None
+
+    async def _catch_up(self) -> None:
+        if not (self._reading or self._reads or self._read_ahead):
+            self._read_ahead = asyncio.ensure_future(self.socket.receive())
+        deadline = time.monotonic() + CATCH_UP_SECONDS
+        while not self.dismissed and time.monotonic() < deadline:
+            reads = self._reads
+            await poll_sockets()
+            if ahead := self._read_ahead:
+                if ahead.done() and ahead.result()["type"] != "websocket.receive":
+                    self.dismissed = True
+                return
+            if self._reading and self._reads == reads:
+                return
+
+
+async def poll_sockets() -> None:
+    """Let the event loop read its sockets, and deliver what it finds."""
+    for _ in range(2):  # a timer that was due when the process woke fires before any read
+        await asyncio.sleep(0.001)
+
+
+def _internal_error() -> Refusal:
+    detail = "Something failed in the service; its log says where. Connect again."
+    return Refusal("internal_error", detail, status=HTTPStatus.INTERNAL_SERVER_ERROR)
 
 
 class Peers:
@@ -104,20 +193,25 @@ class Peers:
             await peer.close(refusal)
         except Exception:
             logger.exception("socket failed", extra=about)
-            detail = "Something failed in the service; its log says where. Connect again."
-            failure = Refusal("internal_error", detail, status=HTTPStatus.INTERNAL_SERVER_ERROR)
-            await peer.close(failure, CloseCode.INTERNAL_ERROR)
+            await peer.close(_internal_error(), CloseCode.INTERNAL_ERROR)
+        except asyncio.CancelledError:
+            if not peer.abandoned:
+                raise
+            logger.info("socket dropped, as its client had stopped reading", extra=about)
         finally:
             self._open.discard(peer)
             self._runtime.metrics.sockets[kind] -= 1
 
     def _look_after(self) -> None:
-        now = time.time()
+        now, settings = time.time(), self._runtime.settings
         for peer in self._open:
             if now >= peer.expires_at:
                 peer.dismiss(token_expired())
             elif peer.spoke:
                 peer.spoke, peer.quiet_since = False, now
-            elif now - peer.quiet_since >= self._runtime.settings.heartbeat_seconds:
+            elif peer.sending:
+                if now - peer.quiet_since > settings.send_timeout_seconds:
+                    peer.abandon()
+            elif now - peer.quiet_since >= settings.heartbeat_seconds:
                 peer.quiet_since = now
                 self._runtime.tasks.spawn(peer.send(_HEARTBEAT))

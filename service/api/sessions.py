@@ -6,14 +6,9 @@ from fastapi import Request, Response
 
 from service.api.access import AnyCaller, Owner, Running, permit
 from service.api.routing import Cursor, Limit, api_router, with_session_urls
-from service.errors import Refusal
-from service.runtime.sessions.ownership import taken_over
-from service.session import encode
 from service.wire import rest
 
 router = api_router("sessions")
-
-_SAMPLES = {"application/json": {"schema": {"$ref": "#/components/schemas/Samples"}}}
 
 
 @router.post("", status_code=201, response_model=rest.SessionView)
@@ -55,23 +50,3 @@ async def patch_session(
 async def delete_session(id: str, owner: Owner, runtime: Running) -> None:
     """End a session and close its sockets."""
     await runtime.sessions.delete(owner, id)
-
-
-@router.post(
-    "/{id}/samples",
-    response_model=rest.PhaseOverHttp | rest.PhasesOverHttp,
-    openapi_extra={"requestBody": {"required": True, "content": _SAMPLES}},
-)
-async def post_samples(id: str, caller: AnyCaller, runtime: Running, request: Request) -> Response:
-    """The stream socket's message and reply. It takes over from an open socket, and is durable."""
-    live = await runtime.ownership.take(await permit(runtime, caller, id, "stream"), id)
-    texts = await runtime.intake.in_turn(live, await request.body(), packed=False)
-    if texts is None:
-        raise Refusal("invalid_message", "Over HTTP there is nothing to flush.", field="type")
-    live.dismiss_writer(taken_over())
-    seq = live.session.last_seq
-    await runtime.ownership.commit(live)
-    reply = encode.with_durable_seq(texts[0], seq)
-    if texts[1:]:
-        reply = encode.with_field(reply, "events", f"[{','.join(texts[1:])}]")
-    return Response(reply, media_type="application/json")

@@ -13,7 +13,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from service.wire import binary, group, rest, stream, watch
+from service.wire import binary, group, history, invites, packed, rest, stream, streams, watch
 from service.wire.closing import CloseCode, should_reconnect
 
 router = APIRouter(include_in_schema=False)
@@ -25,16 +25,36 @@ _INFO = {
     "version": version("rope-phase"),
     "description": "Live phase of any repeating signal. The websockets are in /asyncapi.json.",
 }
+_ID_PARAMETER = {"id": {"description": "The session's or group's id."}}
 _EVERY_SOCKET: Models = [stream.Heartbeat, stream.Error]
 _ANNOUNCEMENTS: Models = [stream.StatusChange, stream.Cycle]
-_REPLIES: Models = [stream.Phase, stream.Phases, stream.Durable, stream.Throttled]
+_REPLIES: Models = [stream.Phase, stream.Phases, stream.Ended, stream.Durable, stream.Throttled]
+_HISTORY: Models = [history.CycleEvent, history.StatusEvent, history.ConnectionEvent]
+# name: its format's module, its channel, and what the server does with it
+_PACKED = {
+    "PackedSamples": (binary, "stream", "receive"),
+    "PackedPackets": (packed, "streams", "receive"),
+    "PackedReplies": (packed, "streams", "send"),
+}
 # name: address, query parameters, what the server receives, what it sends
 CHANNELS: dict[str, tuple[str, type[BaseModel], Models, Models]] = {
     "stream": (
         "/v1/sessions/{id}/stream",
         stream.StreamOptions,
-        [stream.Samples, stream.Flush],
+        [stream.Samples, stream.End, stream.Flush],
         [stream.Ready, *_REPLIES, *_ANNOUNCEMENTS, *_EVERY_SOCKET],
+    ),
+    "streams": (
+        "/v1/streams",
+        stream.ReplyOptions,
+        [streams.Packets, streams.SessionsRequest],
+        [streams.StreamsReady, streams.Replies, stream.Throttled, *_EVERY_SOCKET],
+    ),
+    "events": (
+        "/v1/events",
+        history.EventsOptions,
+        [],
+        [history.EventsReady, *_HISTORY, history.Dropped, *_EVERY_SOCKET],
     ),
     "sessionWatch": (
         "/v1/sessions/{id}/watch",
@@ -57,7 +77,7 @@ def openapi(app: FastAPI) -> dict[str, Any]:
         document = get_openapi(
             title=title, version=release, description=description, routes=app.routes
         )
-        document["components"]["schemas"] |= _schemas([rest.Problem, stream.Samples])
+        document["components"]["schemas"] |= _schemas([rest.Problem, stream.Samples, invites.Push])
         for operations in document["paths"].values():
             for operation in operations.values():
                 operation.get("security", []).append({})  # no key is needed on loopback
@@ -75,21 +95,23 @@ def asyncapi() -> dict[str, Any]:
         }
         for m in models
     }
-    messages["PackedSamples"] = {
-        "summary": f"Samples as a binary frame, with the subprotocol {binary.SUBPROTOCOL}.",
-        "description": binary.__doc__,
-        "contentType": "application/octet-stream",
-        "payload": {"type": "string", "format": "binary"},
-    }
+    for name, (module, _, _) in _PACKED.items():
+        messages[name] = {
+            "summary": f"A binary message, with the subprotocol {module.SUBPROTOCOL}.",
+            "description": module.__doc__,
+            "contentType": "application/octet-stream",
+            "payload": {"type": "string", "format": "binary"},
+        }
     channels, operations = {}, {}
     for name, (address, options, taken, sent) in CHANNELS.items():
         names = {"receive": [m.__name__ for m in taken], "send": [m.__name__ for m in sent]}
-        names["receive"] += ["PackedSamples"] if taken else []
+        for message, (_, channel, action) in _PACKED.items():
+            names[action] += [message] if channel == name else []
         query = options.model_json_schema()
         query["properties"]["token"] = {"type": "string", "description": "A token or an API key."}
         channels[name] = {
             "address": address,
-            "parameters": {"id": {"description": "The session's or group's id."}},
+            "parameters": _ID_PARAMETER if "{id}" in address else {},
             "messages": {
                 m: _ref("components/messages", m) for m in names["receive"] + names["send"]
             },

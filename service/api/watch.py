@@ -49,7 +49,8 @@ async def no_such_socket(socket: WebSocket) -> None:
 
 async def _watch_session(id: str, peer: Peer, caller: Caller) -> None:
     runtime, rate = peer.runtime, peer.options(WatchOptions).rate
-    state = await runtime.sessions.inspect(await permit(runtime, caller, id, "watch"), id)
+    owner = await permit(runtime, caller, id, "watch")
+    state = await runtime.sessions.inspect(owner, id, with_loop=True)
     backlog = _Backlog(peer, state)
     keys: list[Key] = [(id, "signal")]
     runtime.subscriptions.subscribe(keys, backlog.add)
@@ -72,15 +73,8 @@ async def _watch_group(id: str, peer: Peer, caller: Caller) -> None:
 
 
 async def _speak(peer: Peer, rate: float, speech: Coroutine[Any, Any, None]) -> None:
-    """Send from a task, and read here: only reading notices that the watcher has left."""
     await peer.send(WatchReady(rate=rate).model_dump_json())
-    speaking = peer.runtime.tasks.spawn(speech)
-    try:
-        while (await peer.socket.receive())["type"] == "websocket.receive" and not peer.dismissed:
-            await peer.refuse(Refusal("read_only", "This socket only watches; use stream_url."))
-            await asyncio.sleep(1 / WatchOptions().rate)
-    finally:
-        speaking.cancel()
+    await peer.speak(speech)
 
 
 async def _send_reports(peer: Peer, monitor: Monitor, question: Question, rate: float) -> None:
@@ -120,7 +114,7 @@ class _Backlog:
                     k: (old[k] + signal[k])[-MAX_POINTS:] for k in ("t", "x", "phase")
                 }
             self._signal = signal
-            self._announcements.extend(update["announcements"])
+        self._announcements.extend(update.get("announcements", ()))
         self._waiting.set()
 
     async def send(self, rate: float) -> None:

@@ -11,6 +11,7 @@ from service.runtime.bus import Bus
 from service.runtime.catalog.baselines import Baselines
 from service.runtime.groups import monitors
 from service.runtime.groups.membership import Groups
+from service.runtime.sessions import admission
 from service.runtime.sessions.intake import Intake
 from service.runtime.sessions.operations import Sessions
 from service.runtime.sessions.ownership import Ownership
@@ -36,12 +37,10 @@ class Runtime:
         self.bus = bus = Bus(store, tasks, settings.lease_seconds)
         self.saver = Saver(store, settings, metrics)
         self.baselines = Baselines(store, settings)
-        self.ownership = Ownership(store, bus, self.saver, self.baselines, settings)
-        self.intake = Intake(self.saver, metrics, tasks)
+        self.ownership = Ownership(store, bus, self.saver, self.baselines, tasks, settings)
+        self.intake = Intake(self.ownership, self.saver, metrics, tasks, settings)
         self.publisher = publisher.Publisher(bus, self.ownership)
-        self.sessions = Sessions(
-            store, bus, self.ownership, self.baselines, self.publisher, settings
-        )
+        self.sessions = Sessions(store, bus, self.ownership, self.baselines, self.intake, settings)
         self.subscriptions = Subscriptions(bus)
         self.groups = Groups(store, bus, settings)
         self.monitors = monitors.Monitors(
@@ -62,8 +61,10 @@ class Runtime:
             tasks.every(publisher.TICK_SECONDS, self.publisher.send)
             tasks.every(publisher.WANT_SECONDS, self.publisher.forget_lapsed)
             tasks.every(publisher.WANT_SECONDS, self.subscriptions.renew)
+            tasks.every(admission.TICK_SECONDS, self.ownership.shed)
             yield
         finally:
+            self.intake.stop()
             try:
                 await asyncio.wait_for(
                     self.ownership.close(), SAVING_SHARE * settings.shutdown_seconds

@@ -23,8 +23,10 @@ class Tasks:
         task.add_done_callback(self._finished)
         return task
 
-    def every(self, seconds: float, job: Callable[[], Awaitable[None] | None]) -> None:
-        self.spawn(_repeat(seconds, job))
+    def every(
+        self, seconds: float, job: Callable[[], Awaitable[None] | None]
+    ) -> asyncio.Task[None]:
+        return self.spawn(_repeat(seconds, job))
 
     async def stop(self) -> None:
         while self._running:

@@ -3,36 +3,42 @@
     "RSES" | version | CRC-32 | two lengths | JSON header | replies | the engine's snapshot
 
 The checksum covers the header and the replies; the snapshot has its own, and its own version.
+The replies are MessagePack. In version 1 they were lines of tab-separated JSON.
 """
 
 import struct
 import zlib
-from dataclasses import astuple
+from base64 import b64decode
 from typing import Any
 
 import msgspec
 
 from rope_engine import Baseline, PhaseEstimator, SnapshotError, Status
 from service.session.session import Session
-from service.session.timebase import Timebase
+from service.session.timebase import PacketClock, Timebase
 from service.settings import Settings
 from service.wire.rest import SessionCreate
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"RSES"
 _PREFIX = struct.Struct("<4sHIII")
 
 
 def dump(session: Session) -> bytes:
+    timebase = session.timebase
     header = msgspec.json.encode(
         {
             "channels": session.spec.channels,
-            "timebase": astuple(session.timebase),
+            "timebase": (timebase.ticks, timebase.origin),
+            "packet_clocks": list(timebase.clocks.values()),
             "announced": session.announced,
             "cycle_base": session.cycle_base,
+            "last_stamp": session.last_stamp,
+            "ignored": session.ignored,
+            "pushes": session.pushes,
         }
     )
-    replies = session.replies.dump()
+    replies = msgspec.msgpack.encode(session.replies.items())
     checksum = zlib.crc32(replies, zlib.crc32(header))
     prefix = _PREFIX.pack(_MAGIC, VERSION, checksum, len(header), len(replies))
     return b"".join((prefix, header, replies, session.estimator.snapshot()))
@@ -52,10 +58,15 @@ def load(view: dict[str, Any], data: bytes, settings: Settings, now: float) -> S
     header = msgspec.json.decode(data[_PREFIX.size : replies_at])
     spec = spec_in(view | {"channels": header["channels"]})
     session = Session(spec, PhaseEstimator.restore(data[snapshot_at:]), settings)
-    session.timebase = Timebase(*header["timebase"])
+    session.timebase = _timebase(header)
     session.announced = tuple(header["announced"])
     session.cycle_base = header["cycle_base"]
-    session.replies.load(data[replies_at:snapshot_at], now)
+    session.last_stamp = header.get("last_stamp")
+    session.ignored = tuple(header.get("ignored", ()))
+    session.pushes = b64decode(header.get("pushes", ""))
+    read_replies = _version_1_replies if version == 1 else msgspec.msgpack.decode
+    for seq, answer in read_replies(data[replies_at:snapshot_at]):
+        session.replies.add(seq, answer, 0, now)
     return _counted(session, view)
 
 
@@ -70,6 +81,20 @@ def salvage(view: dict[str, Any], baseline: Baseline | None, settings: Settings)
 
 def spec_in(view: dict[str, Any]) -> SessionCreate:
     return SessionCreate.model_validate(view, extra="ignore")
+
+
+def _timebase(header: dict[str, Any]) -> Timebase:
+    ticks, origin, *version_1_end = header["timebase"]
+    timebase = Timebase(ticks, origin)
+    old = [("", end, end, 0, 0.0) for end in version_1_end if end is not None]
+    for clock in header.get("packet_clocks", old):
+        timebase.keep(PacketClock(*clock))
+    return timebase
+
+
+def _version_1_replies(data: bytes) -> list[tuple[int, list[str]]]:
+    lines = (line.split("\t") for line in data.decode().split("\n") if line)
+    return [(int(seq), answer) for seq, *answer in lines]
 
 
 def _counted(session: Session, view: dict[str, Any]) -> Session:

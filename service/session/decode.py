@@ -7,18 +7,18 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ValidationError
+from pydantic import ConfigDict, ValidationError
 from pydantic_core import from_json
 
 from service.errors import Refusal
 from service.wire import binary
-from service.wire.stream import MAX_SEQ, Flush, Samples, Stamp
+from service.wire.stream import MAX_SEQ, End, Flush, Samples, Stamp
 
 MAX_JSON_DEPTH = 200  # the parser's own limit; real messages are three deep
 PIECE = 2048  # rows converted in one call, which holds the interpreter throughout
 
 _EXAMPLE = 'such as {"t": 12.3, "x": [0.1, 9.8]} or {"t": [12.3, 12.4], "x": [[0.1], [0.2]]}'
-_MENDS = {
+_FIXES = {
     "t": "t must be a number, or a list of numbers with one for each sample.",
     "x": "x must be a number, a list of numbers, or a list of such lists; null is a missing value.",
     "seq": f"seq must be a whole number from 1 to {MAX_SEQ}.",
@@ -34,13 +34,14 @@ class Message:
     x: NDArray[np.float64]
     seq: int | None = None
     ack: int | None = None
+    unknown: tuple[str, ...] = ()  # the names of its other fields
 
 
 _Stamp = float | Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
 _Count = Annotated[int, msgspec.Meta(ge=0, le=MAX_SEQ)] | None
 
 
-class _Usual(msgspec.Struct, gc=False, forbid_unknown_fields=True):
+class UsualSamples(msgspec.Struct, gc=False, forbid_unknown_fields=True):
     """`Samples`, read three times as fast. The model judges whatever this turns down, like NaN."""
 
     t: _Stamp | list[_Stamp]
@@ -49,27 +50,36 @@ class _Usual(msgspec.Struct, gc=False, forbid_unknown_fields=True):
     ack: _Count = None
 
 
-_read_usual = msgspec.json.Decoder(_Usual).decode
+class _AnySamples(Samples):
+    model_config = ConfigDict(extra="allow")
 
 
-def decode(data: str | bytes, packed: bool) -> Message | Flush:
+_read_usual = msgspec.json.Decoder(UsualSamples).decode
+
+
+def decode(data: str | bytes, packed: bool) -> Message | End | Flush:
     """Bytes are a binary frame if the sender has negotiated those, and JSON if not."""
     if packed and isinstance(data, bytes):
         return _decode_binary(data)
-    samples: _Usual | Samples
     try:
-        samples = _read_usual(data)
+        return to_message(_read_usual(data))
     except (msgspec.DecodeError, UnicodeError):
-        try:
-            samples = Samples.model_validate_json(data)
-        except ValidationError as error:
-            return _not_samples(data, error)
+        pass
     try:
-        x = _array(samples.x)
+        samples = _AnySamples.model_validate_json(data)
+    except ValidationError as error:
+        return _not_samples(data, error)
+    message = to_message(samples)
+    message.unknown = tuple(samples.model_extra or ())
+    return message
+
+
+def to_message(samples: UsualSamples | Samples) -> Message:
+    try:
+        return Message(samples.t, _array(samples.x), samples.seq, samples.ack)
     except ValueError:
         detail = "Every row of x must have the same number of channels."
         raise Refusal("wrong_channels", detail, field="x", seq=samples.seq) from None
-    return Message(samples.t, x, samples.seq, samples.ack)
 
 
 def _array(x: Any) -> NDArray[np.float64]:
@@ -86,7 +96,7 @@ def _decode_binary(data: bytes) -> Message:
     except ValueError as error:
         raise Refusal("invalid_frame", f"The binary frame is malformed: {error}.") from None
     if (seq or 0) > MAX_SEQ:
-        raise Refusal("invalid_message", _MENDS["seq"], field="seq")
+        raise Refusal("invalid_message", _FIXES["seq"], field="seq")
     with np.errstate(invalid="ignore"):  # a signalling NaN is a missing value like any other
         values = x.astype(np.float64)
     return Message(t.tolist() if len(t) == len(x) else t.item(), values, seq, ack)
@@ -108,16 +118,21 @@ def too_large(limit: int) -> Refusal:
     return Refusal("too_large", detail, status=HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
 
 
-def _not_samples(data: str | bytes, error: ValidationError) -> Flush:
+def _not_samples(data: str | bytes, error: ValidationError) -> End | Flush:
     document = parse_json(data)
     if not isinstance(document, dict):
         raise Refusal("invalid_message", f"A message is a JSON object, {_EXAMPLE}.")
     if document.get("type") == "flush":
         return Flush()
+    if document.get("type") == "end":
+        try:
+            return End.model_validate(document)
+        except ValidationError as invalid:
+            error = invalid
     seq = document.get("seq")
     first = error.errors(include_input=False)[0]
     field = str(first["loc"][0])
-    detail = _MENDS[field]
+    detail = _FIXES[field]
     if first["type"] == "missing":
         detail = f"{field} is missing. A message has t and x, {_EXAMPLE}."
     known = type(seq) is int and 0 <= seq <= MAX_SEQ

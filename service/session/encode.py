@@ -5,54 +5,135 @@ the models. msgspec writes NaN as null, so every message is valid JSON.
 """
 
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
+from numpy.typing import NDArray
 
 from rope_engine import Estimate, Estimates, Event, Reason
 from rope_engine.results import STATUSES
 from service.errors import Refusal
-from service.wire.stream import Error, Stamp
+from service.wire import packed
+from service.wire.stream import FIELDS, Error, ReplyOptions, Stamp
 
 _encode = msgspec.json.Encoder(enc_hook=lambda array: array.tolist()).encode
-_STATUS_NAMES = tuple(status.value for status in STATUSES)
+_STATUS_NAMES = np.array([status.value for status in STATUSES], object)
+
+Columns = dict[str, NDArray[Any]]
 
 
-def text(message: dict[str, Any]) -> str:
+class Shape(NamedTuple):
+    """What a sender wants in its `phase` replies."""
+
+    fields: tuple[str, ...] = FIELDS
+    latest: bool = False
+    packed: bool = False
+
+    @classmethod
+    def of(cls, options: ReplyOptions) -> "Shape":
+        chosen = options.fields.split(",")
+        return cls(tuple(name for name in FIELDS if name in chosen), options.latest)
+
+
+FULL = Shape()
+
+
+def text(message: dict[str, Any] | str | None) -> str:
     return _encode(message).decode()
 
 
-def phase(t: Stamp, out: Estimate, cycle_base: int) -> dict[str, Any]:
-    return {
+def phase(t: Stamp, out: Estimate, cycle_base: int, shape: Shape) -> dict[str, Any]:
+    reply = {
         "type": "phase",
         "t": t,
         "phase": out.phase,
         "cycle": cycle_base + out.cycle,
         "period": out.period,
         "confidence": out.confidence,
+        "uncertainty": out.uncertainty,
         "status": out.status,
     }
+    if shape.fields == FIELDS:
+        return reply
+    return {name: reply[name] for name in ("type", *shape.fields)}
 
 
-def phases(t: list[Stamp], out: Estimates, cycle_base: int) -> dict[str, Any]:
+def columns(out: Estimates, cycle_base: int | NDArray[np.int64], shape: Shape) -> Columns:
+    """The chosen fields but `t`, one element a sample."""
+    every = {
+        "phase": out.phase,
+        "cycle": out.cycle
+        if isinstance(cycle_base, int) and not cycle_base
+        else out.cycle + cycle_base,
+        "period": out.period,
+        "confidence": out.confidence,
+        "uncertainty": out.uncertainty,
+        "status": out.status_codes,
+    }
+    return (
+        every if shape.fields == FIELDS else {k: v for k, v in every.items() if k in shape.fields}
+    )
+
+
+def lists(columns: Columns) -> dict[str, list[Any]]:
+    """The columns as JSON has them."""
     return {
-        "type": "phase",
-        "t": t,
-        "phase": out.phase.tolist(),
-        "cycle": (cycle_base + out.cycle if cycle_base else out.cycle).tolist(),
-        "period": out.period.tolist(),
-        "confidence": out.confidence.tolist(),
-        "status": [_STATUS_NAMES[code] for code in out.status_codes.tobytes()],
+        name: (_STATUS_NAMES.take(values) if name == "status" else values).tolist()
+        for name, values in columns.items()
     }
 
 
-def status(t: Stamp, name: str, reason: Reason | None, detail: str | None) -> str:
-    return text({"type": "status", "t": t, "status": name, "reason": reason, "detail": detail})
+def phases(t: Sequence[Stamp], columns: Columns, shape: Shape) -> dict[str, Any]:
+    """The reply to a batch or a packet."""
+    latest = shape.latest and len(t) > 0
+    figures = lists({name: values[-1:] for name, values in columns.items()} if latest else columns)
+    if "t" in shape.fields:
+        figures = {"t": [t[-1]] if latest else list(t), **figures}
+    return {"type": "phase"} | ({k: v[0] for k, v in figures.items()} if latest else figures)
+
+
+def packed_phases(
+    t: Sequence[Stamp], columns: Columns, shape: Shape, numbers: packed.Numbers
+) -> bytes:
+    """The same as an entry of a packed message, less the session's id."""
+    flags = packed.INTEGER_STAMPS if isinstance(t[0], int) else 0
+    if "t" in shape.fields:
+        columns = {"t": np.array(t, np.int64 if flags else np.float64).view(np.int64), **columns}
+    if shape.latest:
+        columns, flags = {k: v[-1:] for k, v in columns.items()}, flags | packed.LATEST
+    rows = packed.rows(columns)
+    return packed.REPLY.pack(flags, packed.mask(shape.fields), len(rows), *numbers) + rows.tobytes()
+
+
+def as_text(reply: str | bytes) -> str:
+    """A reply as JSON, even if it was packed."""
+    if isinstance(reply, str):
+        return reply
+    rows, latest, (seq, durable_seq, stale) = packed.unpack_reply(reply)
+    figures = lists({name: rows[name] for name in rows.dtype.names or ()})
+    fields = {name: values[0] if latest else values for name, values in figures.items()}
+    numbers = {"seq": seq, "durable_seq": durable_seq} | ({"stale": stale} if stale else {})
+    return text({"type": "phase"} | fields | numbers)
+
+
+def status(t: Stamp, name: str, reason: Reason | None, detail: str | None, zero_moved: bool) -> str:
+    why = {"reason": reason, "detail": detail, "zero_moved": zero_moved}
+    return text({"type": "status", "t": t, "status": name, **why})
 
 
 def cycle(t: Stamp, event: Event, cycle_base: int) -> str:
-    figures = {"cycle": cycle_base + event.cycle, "duration": event.duration, "match": event.match}
-    return text({"type": "cycle", "t": t, **figures})
+    return text(
+        {
+            "type": "cycle",
+            "t": t,
+            "cycle": cycle_base + event.cycle,
+            "duration": event.duration,
+            "match": event.match,
+            "fit": event.fit,
+        }
+    )
 
 
 def error(refusal: Refusal) -> str:

@@ -2,18 +2,20 @@
 
 from bisect import bisect_left
 from collections import deque
+from typing import Any
 
 # A sender that never acknowledges gets back whichever is more: replies of the last KEEP_SECONDS,
 # which covers what was in flight, or the last KEEP_BYTES, which covers one that reads late.
 KEEP_SECONDS = 2.0
 KEEP_BYTES = 32_768
 
+# A reply, then its events. All are JSON text, but for a reply that is packed (bytes).
+Answer = list[Any]
+
 
 class ReplyLog:
-    """Each entry is a reply and its announcements, joined by tabs, which compact JSON never has."""
-
     def __init__(self, max_bytes: int) -> None:
-        self._entries: deque[tuple[int, float, str]] = deque()
+        self._entries: deque[tuple[int, float, int, Answer]] = deque()  # seq, time, bytes, answer
         self._bytes = 0
         self._max_bytes = max_bytes
 
@@ -21,35 +23,29 @@ class ReplyLog:
     def oldest(self) -> int | None:
         return self._entries[0][0] if self._entries else None
 
-    def add(self, seq: int, texts: list[str], ack: int | None, now: float) -> None:
-        entries, entry = self._entries, "\t".join(texts)
-        size = self._bytes + len(entry)
+    def add(self, seq: int, answer: Answer, ack: int | None, now: float) -> None:
+        entries, own = self._entries, len(answer[0]) if len(answer) == 1 else sum(map(len, answer))
+        total = self._bytes + own
         while entries:
-            oldest, since, text = entries[0]
+            oldest, since, size, _ = entries[0]
             if ack is None:
-                needed = size <= KEEP_BYTES or now - since <= KEEP_SECONDS
+                needed = total <= KEEP_BYTES or now - since <= KEEP_SECONDS
             else:
                 needed = oldest > ack
-            if needed and size <= self._max_bytes:
+            if needed and total <= self._max_bytes:
                 break
             entries.popleft()
-            size -= len(text)
-        entries.append((seq, now, entry))
-        self._bytes = size
+            total -= size
+        entries.append((seq, now, own, answer))
+        self._bytes = total
 
-    def after(self, seq: int) -> list[list[str]]:
-        return [text.split("\t") for number, _, text in self._entries if number > seq]
+    def after(self, seq: int) -> list[Answer]:
+        return [answer for number, _, _, answer in self._entries if number > seq]
 
-    def find(self, seq: int) -> list[str] | None:
+    def find(self, seq: int) -> Answer | None:
         entries = self._entries
         at = bisect_left(entries, (seq,))
-        return entries[at][2].split("\t") if at < len(entries) and entries[at][0] == seq else None
+        return entries[at][3] if at < len(entries) and entries[at][0] == seq else None
 
-    def dump(self) -> bytes:
-        return "\n".join([f"{seq}\t{text}" for seq, _, text in self._entries]).encode()
-
-    def load(self, data: bytes, now: float) -> None:
-        for line in data.decode().split("\n") if data else ():
-            seq, _, text = line.partition("\t")
-            self._entries.append((int(seq), now, text))
-            self._bytes += len(text)
+    def items(self) -> list[tuple[int, Answer]]:
+        return [(seq, answer) for seq, _, _, answer in self._entries]

@@ -1,29 +1,39 @@
 """A session: one estimator, and what the protocol has to remember around it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Sequence
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine import Baseline, Event, InputError, PhaseEstimator, Reason, Status
+from rope_engine import Baseline, Estimates, Event, InputError, PhaseEstimator, Reason, Status
 from service.errors import Refusal
-from service.session import encode
+from service.session import blocks, encode
+from service.session.blocks import Block
 from service.session.decode import Message
-from service.session.replies import ReplyLog
+from service.session.encode import FULL, Shape
+from service.session.journal import Journal
+from service.session.replies import Answer, ReplyLog
 from service.session.spec import keywords, refusal_for
 from service.session.timebase import TICKS_PER_SECOND, Timebase
 from service.settings import Settings
 from service.wire.rest import SessionCreate
-from service.wire.stream import Stamp
+from service.wire.stream import End, Stamp
 
 Values = float | NDArray[np.float64]
 
+MAX_IGNORED = 32  # names of unused fields that a session reports
+MAX_NAME = 64  # characters of each
+_HINT = (
+    "Only t and x hold samples. Send a sample's axes as one list, such as "
+    '{"t": 12.3, "x": [0.1, 9.8, 0.4]}, and a batch as a list of such lists.'
+)
+
 
 class Observation(NamedTuple):
-    """What one message brought, for watchers. One sample comes as scalars."""
+    """What one message brought, for watchers. One sample comes as scalars, and an `end` empty."""
 
     seconds: Values
     x: NDArray[np.float64]
@@ -39,15 +49,19 @@ class Session:
         self.estimator = estimator
         self.timebase = Timebase(TICKS_PER_SECOND[spec.time_unit])
         self.replies = ReplyLog(settings.max_replay_bytes)
+        self.journal = Journal(spec, settings)
         self.last_seq = 0
         self.durable_seq = 0
         self.announced: tuple[str, str | None] = (Status.LISTENING, Reason.WARMING_UP)
         self.samples = estimator.samples
+        self.last_stamp: Stamp | None = None
+        self.advance = 0.0  # seconds by which the latest message moved `last_stamp`
+        self.ignored: tuple[str, ...] = ()  # unused fields that the sender has been told of
+        self.pushes = b""  # the state of `service.session.pushes`
         # What an estimator counted before its checkpoint was found damaged.
         self.cycle_base = 0
         self.observer: Callable[[Observation], None] | None = None
-        self._stale = estimator.stale
-        self._max_batch = settings.max_batch
+        self.max_batch = settings.max_batch
 
     @classmethod
     def start(cls, spec: SessionCreate, baseline: Baseline | None, settings: Settings) -> "Session":
@@ -56,48 +70,67 @@ class Session:
         except InputError as error:
             raise refusal_for(error) from None
 
-    def feed(self, message: Message, now: float) -> list[str]:
-        """Apply a message. Return its reply, then its announcements."""
-        t, x, seq = message.t, message.x, message.seq
-        if seq and seq <= self.last_seq:
-            return self._repeat(seq)
+    def feed(self, message: Message | End, now: float, shape: Shape = FULL) -> Answer:
+        """Apply a message. Return its reply, then its events."""
+        if message.seq and message.seq <= self.last_seq:
+            return self._repeat(message.seq)
+        if not isinstance(message, Message):
+            return self.finish(message, now)
+        stale = self.estimator.stale
         try:
-            if isinstance(t, list) or self._is_packet(x):
-                stamps, seconds, x = self._block(t, x)
-                block = self.estimator.process(seconds, x)
-                reply = encode.phases(stamps, block, self.cycle_base)
-                if stamps and not isinstance(t, list):
-                    self.timebase.packet_end = float(seconds[-1])
-                seen: tuple[Values, Values] = (seconds, block.phase)
-                events = block.events
-            else:
-                self._check_channels(x.size)
-                stamps, second = [t], self.timebase.seconds(t)
-                one = self.estimator.update(second, x)
-                reply = encode.phase(t, one, self.cycle_base)
-                seen, events = (second, one.phase), one.events
+            if not blocks.is_block(message, self.spec):
+                return self._feed_one(message, now, shape, stale)
+            block = self.block_of(message)
+            out = self.estimator.process(block.seconds, block.x)
         except InputError as error:
-            raise refusal_for(error, seq) from None
-        except Refusal as refusal:
-            refusal.seq = seq
-            raise
+            raise refusal_for(error, message.seq) from None
+        return self._answer(message, block, out, now, shape, stale)
 
-        self.samples += len(stamps)
-        if self.timebase.origin is None and stamps:
-            self.timebase.settle(t[0] if isinstance(t, list) else t)
-        texts = [encode.text(self._annotate(reply, seq))]
-        if stamps and (events or self.estimator.latest.status is not Status.TRACKING):
-            texts += self._announce(stamps, events)
-        if seq:
-            self.last_seq = seq
-            self.replies.add(seq, texts, message.ack, now)
-        if (observer := self.observer) and stamps:
-            observer(Observation(seen[0], x, seen[1], texts[1:]))
-        return texts
+    def feed_in_steps(
+        self, message: Message | End, now: float, shape: Shape = FULL
+    ) -> Generator[None, None, Answer]:
+        """`feed`, pausing between the parts of a long batch. To stop early, restore a copy."""
+        new = not message.seq or message.seq > self.last_seq
+        if not (new and isinstance(message, Message) and blocks.is_long(message, self.spec)):
+            return self.feed(message, now, shape)
+        block, stale, parts = self.block_of(message), self.estimator.stale, []
+        try:
+            for seconds, x in blocks.parts(block):
+                parts.append(self.estimator.process(seconds, x))
+                yield
+        except InputError as error:
+            raise refusal_for(error, message.seq) from None
+        return self._answer(message, block, blocks.joined(parts), now, shape, stale)
 
-    def replay(self, received: int) -> list[list[str]]:
+    def finish(self, end: End, now: float) -> Answer:
+        """The recording has ended. Return the final count, then any last events."""
+        out, t = self.estimator.finish(), self.last_stamp
+        reply = {
+            "type": "ended",
+            "t": t,
+            "cycle": self.cycle_base + out.cycle,
+            "status": out.status,
+        }
+        events = tuple(event._replace(index=0) for event in out.events)
+        announcements = self.announce([t or 0], [out.phase], events)
+        answer = [encode.text(self.annotate(reply, end.seq, 0)), *announcements]
+        self.journal.finished()
+        self.advance = 0.0
+        if end.seq:
+            self.last_seq = end.seq
+            self.replies.add(end.seq, answer, end.ack, now)
+        if self.observer:
+            self.observer(Observation(np.empty(0), np.empty(0), np.empty(0), announcements))
+        return answer
+
+    def replay(self, received: int) -> list[Answer]:
         """The replies that are still kept for the messages after `received`."""
-        return [_marked(texts) for texts in self.replies.after(received)]
+        return [_marked(answer) for answer in self.replies.after(received)]
+
+    def position(self) -> dict[str, Any]:
+        """Where a sender should carry on: the figures of `ready`."""
+        seqs = {"last_seq": self.last_seq, "durable_seq": self.durable_seq}
+        return seqs | {"replay_from": self.replies.oldest}
 
     def reconfigure(self, spec: SessionCreate, baseline: Baseline | None) -> bool:
         """Take new settings. Return whether the session has to listen again."""
@@ -110,14 +143,15 @@ class Session:
             raise refusal_for(error) from None
         if spec.time_unit != self.spec.time_unit:
             self.timebase = Timebase(TICKS_PER_SECOND[spec.time_unit])
-        self.spec = spec
+            self.last_stamp = None
+        self.spec = self.journal.spec = spec
         return again
 
     def view(self) -> dict[str, Any]:
         """The settings and figures of `SessionView`."""
         estimator = self.estimator
         latest, reason, alignment = estimator.latest, estimator.reason, estimator.alignment
-        return self.spec.model_dump() | {
+        figures = {
             "channels": estimator.channels or self.spec.channels,
             "status": latest.status,
             "reason": reason,
@@ -126,75 +160,123 @@ class Session:
             "cycle": self.cycle_base + latest.cycle,
             "period": _or_none(latest.period),
             "confidence": latest.confidence,
+            "uncertainty": _or_none(latest.uncertainty),
             "alignment": alignment and {"fit": float(alignment.fit), "verdict": alignment.verdict},
             "sample_rate": _or_none(estimator.sample_rate),
             "samples": self.samples,
             "stale": estimator.stale,
             "clock_jumps": estimator.clock_jumps,
+            "repairs": estimator.repairs,
             "last_seq": self.last_seq,
             "durable_seq": self.durable_seq,
         }
+        return self.journal.shown(self.spec.model_dump() | figures)
 
-    def _is_packet(self, x: NDArray[np.float64]) -> bool:
-        # A flat list is one sample's channels, unless the session declared that it has only one.
-        return x.ndim == 2 or (self.spec.channels == 1 and x.size > 1 and bool(self.spec.rate))
+    # The steps of `feed`. `service.session.many` takes them for many sessions at once.
 
-    def _block(
-        self, t: Stamp | list[Stamp], x: NDArray[np.float64]
-    ) -> tuple[list[Stamp], NDArray[np.float64], NDArray[np.float64]]:
-        """Return a batch's or packet's stamps, its times in seconds and its values."""
-        count = len(x) if x.ndim else 1
-        if count > self._max_batch:
-            detail = f"A message holds {self._max_batch} samples at most, not {count}. Split it."
-            status = HTTPStatus.REQUEST_ENTITY_TOO_LARGE
-            raise Refusal("batch_too_long", detail, field="x", status=status)
-        if count:
-            self._check_channels(x.size // count)
-        if not isinstance(t, list):
-            if self.spec.rate is None and count > 1:
-                detail = (
-                    f"{count} samples have one stamp. Send one each, or set the session's rate."
-                )
-                raise Refusal("rate_required", detail, field="t")
-            first = self.spec.stamp == "first"
-            return (*self.timebase.spread(t, count, self.spec.rate or 1.0, first), x)
-        if x.ndim == 0 or len(t) != count:
-            detail = f"t has {len(t)} stamps, so x must be a list of as many samples."
-            raise Refusal("wrong_shape", detail, field="x")
-        return t, self.timebase.many_seconds(t), x
+    def block_of(self, message: Message) -> Block:
+        return blocks.block_of(message, self.spec, self.timebase, self.max_batch)
 
-    def _check_channels(self, channels: int) -> None:
-        if (declared := self.spec.channels) and channels != declared:
-            detail = f"x has {channels} channels, but this session has {declared}."
-            raise Refusal("wrong_channels", detail, field="x")
-
-    def _annotate(self, reply: dict[str, Any], seq: int | None) -> dict[str, Any]:
+    def annotate(self, reply: dict[str, Any], seq: int | None, stale: int) -> dict[str, Any]:
         if seq is not None:
             reply["seq"] = seq
             reply["durable_seq"] = self.durable_seq
             if seq > self.last_seq + 1:
                 reply["seq_gap"] = (self.last_seq + 1, seq - 1)
-        if (stale := self.estimator.stale) != self._stale:
-            reply["stale"] = stale - self._stale
-            self._stale = stale
+        if stale:
+            reply["stale"] = stale
         return reply
 
-    def _announce(self, stamps: list[Stamp], events: tuple[Event, ...]) -> list[str]:
-        texts = []
+    def count(self, stamps: Sequence[Stamp]) -> None:
+        """Note samples that the estimator has taken."""
+        last, before = stamps[-1], self.last_stamp
+        self.samples += len(stamps)
+        self.last_stamp = last
+        self.advance = 0.0 if before is None else (last - before) / self.timebase.ticks
+        self.journal.hear()
+
+    def announce(
+        self,
+        stamps: Sequence[Stamp],
+        phases: list[float] | NDArray[np.float64],
+        events: tuple[Event, ...],
+    ) -> list[str]:
+        texts, estimator = [], self.estimator
         for event in events:
+            t = stamps[event.index]
             if event.kind == "cycle":
-                texts.append(encode.cycle(stamps[event.index], event, self.cycle_base))
+                phase = float(phases[event.index])
+                number = self.cycle_base + event.cycle
+                self.journal.cycle(t, number, event, phase, stamps[-1], estimator)
+                texts.append(encode.cycle(t, event, self.cycle_base))
             else:
-                texts.append(self._status(stamps[event.index], event.kind, event.reason))
+                texts.append(self._status(t, event.kind, event.reason, event.zero_moved))
         # The engine has no event for a new reason, or for a lock lost to new settings.
-        status, reason = self.estimator.latest.status, self.estimator.reason
-        if (status, reason) != self.announced:
-            texts.append(self._status(stamps[-1], status, reason))
+        reason = estimator.reason
+        if reason or self.announced[1]:
+            status = estimator.latest.status
+            if (status, reason) != self.announced:
+                texts.append(self._status(stamps[-1], status, reason, False))
         return texts
 
-    def _status(self, t: Stamp, status: str, reason: Reason | None) -> str:
-        self.announced = (status, reason)
-        return encode.status(t, status, reason, self._explain(reason))
+    def _feed_one(self, message: Message, now: float, shape: Shape, stale_before: int) -> Answer:
+        t: Any = message.t
+        blocks.check_channels(message.x.size, self.spec, message.seq)
+        second = self.timebase.seconds(t)
+        out = self.estimator.update(second, message.x)
+        stale = self.estimator.stale - stale_before
+        reply = self._text(encode.phase(t, out, self.cycle_base, shape), message, stale)
+        self._settle(t)
+        self.count([t])
+        quiet = not (out.events or stale or self.announced[1]) and out.status is Status.TRACKING
+        answer = [reply] if quiet else [reply, *self.announce([t], [out.phase], out.events)]
+        if self.observer:
+            self.observer(Observation(second, message.x, out.phase, answer[1:]))
+        return self._remember(message, answer, now)
+
+    def _answer(
+        self, message: Message, block: Block, out: Estimates, now: float, shape: Shape, before: int
+    ) -> Answer:
+        stamps, seq, stale = block.stamps, message.seq or 0, self.estimator.stale - before
+        columns = encode.columns(out, self.cycle_base, shape)
+        answer: Answer
+        if shape.packed and seq <= self.last_seq + 1:
+            answer = [encode.packed_phases(stamps, columns, shape, (seq, self.durable_seq, stale))]
+        else:
+            answer = [self._text(encode.phases(stamps, columns, shape), message, stale)]
+        if stamps:
+            self._settle(message.t[0] if isinstance(message.t, list) else message.t)
+            if block.clock:
+                self.timebase.keep(block.clock)
+            self.count(stamps)
+            answer += self.announce(stamps, out.phase, out.events)
+            if self.observer:
+                self.observer(Observation(block.seconds, block.x, out.phase, answer[1:]))
+        return self._remember(message, answer, now)
+
+    def _text(self, reply: dict[str, Any], message: Message, stale: int) -> str:
+        if message.unknown:
+            names = dict.fromkeys(name[:MAX_NAME] for name in message.unknown)
+            room = MAX_IGNORED - len(self.ignored)
+            if new := [name for name in names if name not in self.ignored][:room]:
+                self.ignored += tuple(new)
+                reply |= {"ignored": new, "hint": _HINT}
+        return encode.text(self.annotate(reply, message.seq, stale))
+
+    def _settle(self, t: Stamp) -> None:
+        if self.timebase.origin is None:
+            self.timebase.settle(t)
+
+    def _remember(self, message: Message, answer: Answer, now: float) -> Answer:
+        if message.seq:
+            self.last_seq = message.seq
+            self.replies.add(message.seq, answer, message.ack, now)
+        return answer
+
+    def _status(self, t: Stamp, status: str, reason: Reason | None, zero_moved: bool) -> str:
+        self.announced, detail = (status, reason), self._explain(reason)
+        self.journal.status(t, status, reason, detail, zero_moved)
+        return encode.status(t, status, reason, detail, zero_moved)
 
     def _explain(self, reason: Reason | None) -> str | None:
         if reason is None:
@@ -208,15 +290,15 @@ class Session:
             )
         return reason.explanation
 
-    def _repeat(self, seq: int) -> list[str]:
-        if texts := self.replies.find(seq):
-            return _marked(texts)
+    def _repeat(self, seq: int) -> Answer:
+        if answer := self.replies.find(seq):
+            return _marked(answer)
         detail = f"This session is past seq {seq}, so it was not applied. Send {self.last_seq + 1}."
         raise Refusal("duplicate", detail, field="seq", status=HTTPStatus.CONFLICT, seq=seq)
 
 
-def _marked(texts: list[str]) -> list[str]:
-    return [encode.with_field(texts[0], "duplicate", "true"), *texts[1:]]
+def _marked(answer: Answer) -> Answer:
+    return [encode.with_field(encode.as_text(answer[0]), "duplicate", "true"), *answer[1:]]
 
 
 def _or_none(value: float) -> float | None:

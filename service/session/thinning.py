@@ -38,6 +38,7 @@ def signal(
         "cycle": session.cycle_base + latest.cycle,
         "period": latest.period,
         "confidence": latest.confidence,
+        "uncertainty": latest.uncertainty,
         "status": latest.status.value,
     }
     return fields, float(reached[-1])

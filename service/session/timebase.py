@@ -1,7 +1,11 @@
 """From a sender's stamps to the engine's seconds."""
 
 import math
-from dataclasses import dataclass
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,10 +13,25 @@ from numpy.typing import NDArray
 from service.wire.stream import Stamp
 
 TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-# A packet that overlaps the one before by up to this share of its length was only stamped with
-# jitter, so its samples are new. By more, it is a repeat.
-MAX_OVERLAP = 0.5
+# Packets with one stamp. Lengths are in packets.
+ON_TIME = 0.6  # a stamp this near its due time has only jitter; a lost packet makes it 1 late
+JITTERS = 4.0  # so has one within this many times the usual jitter
+TOGETHER = 0.25  # packets stamped this close together arrived together
+MEMORY = 16  # packets over which the clock follows the stamps, and jitter is averaged
+MAX_SENSORS = 8  # sets of channels whose packets are timed separately
+_EXACT = 1e-4  # a stamp nearer than this to its due time is used as it is
+_CACHED_SAMPLES = 256  # offsets are kept for packets up to this long
 _MAX_WHOLE = 2**62  # leaves room in 64 bits for the rest of a packet
+
+
+class PacketClock(NamedTuple):
+    """Where one sensor's latest packet was put, in seconds."""
+
+    sensor: str  # the channels that it left empty
+    end: float
+    stamped_end: float
+    digest: int  # of its values
+    jitter: float
 
 
 @dataclass(slots=True)
@@ -21,31 +40,54 @@ class Timebase:
 
     ticks: int
     origin: int | None = None
-    packet_end: float | None = None  # seconds, of the latest packet's last sample
+    clocks: dict[str, PacketClock] = field(default_factory=dict)
 
     def seconds(self, t: Stamp) -> float:
         if self.ticks == 1:
             return float(t)
         return (t - self._origin(t)) / self.ticks
 
-    def many_seconds(self, stamps: list[Stamp]) -> NDArray[np.float64]:
+    def many_seconds(self, stamps: Sequence[Stamp]) -> Sequence[float]:
         if self.ticks == 1 or not stamps:
-            return np.array(stamps, np.float64)
+            return stamps
         origin, ticks = self._origin(stamps[0]), self.ticks
-        return np.array([(t - origin) / ticks for t in stamps])
+        return [(t - origin) / ticks for t in stamps]
 
     def spread(
         self, t: Stamp, count: int, rate: float, stamp_first: bool
     ) -> tuple[list[Stamp], NDArray[np.float64]]:
         """Give each sample of a packet its stamp, in the sender's unit and in seconds."""
-        offsets = (np.arange(count) - (0 if stamp_first else count - 1)) / rate
-        seconds = self.seconds(t) + offsets
-        end = self.packet_end
-        if end is not None and seconds[0] <= end < seconds[int(MAX_OVERLAP * (count - 1))]:
-            seconds = np.linspace(end, seconds[-1], count + 1)[1:]
-        if self.ticks > 1 and isinstance(t, int) and abs(t) < _MAX_WHOLE:
-            return (t + np.rint(offsets * self.ticks).astype(np.int64)).tolist(), seconds
-        return (float(t) + offsets * self.ticks).tolist(), seconds
+        make = _cached_offsets if count <= _CACHED_SAMPLES else _offsets
+        offsets, in_ticks, whole = make(count, rate, stamp_first, self.ticks)
+        exact = self.ticks > 1 and isinstance(t, int) and abs(t) < _MAX_WHOLE
+        return (t + whole if exact else float(t) + in_ticks).tolist(), self.seconds(t) + offsets
+
+    def evened(
+        self, seconds: NDArray[np.float64], x: NDArray[np.float64], rate: float
+    ) -> tuple[NDArray[np.float64], PacketClock]:
+        """Take the jitter out of a packet's times. Pass the clock to `keep` if it is accepted."""
+        stamped, length, digest = seconds.item(-1), len(x) / rate, zlib.crc32(x.tobytes())
+        sensor = _empty_channels(x)
+        if (before := self.clocks.get(sensor)) is None or not math.isfinite(stamped):
+            return seconds, PacketClock(sensor, stamped, stamped, digest, 0.0)
+        if (stamped, digest) == (before.stamped_end, before.digest):  # a repeat, and so stale
+            return np.minimum(seconds + (before.end - stamped), before.end), before
+        miss, tolerance = (
+            stamped - before.end - length,
+            max(ON_TIME * length, JITTERS * before.jitter),
+        )
+        together = 0 <= stamped - before.stamped_end < TOGETHER * length
+        if abs(miss) > _EXACT * length and (together or abs(miss) <= tolerance):
+            step = max(length + miss / MEMORY, length / MEMORY) / len(x)
+            seconds = before.end + step * np.arange(1, len(x) + 1)
+        jitter = before.jitter + (min(abs(miss), tolerance) - before.jitter) / MEMORY
+        return seconds, PacketClock(sensor, seconds.item(-1), stamped, digest, jitter)
+
+    def keep(self, clock: PacketClock) -> None:
+        self.clocks.pop(clock.sensor, None)
+        self.clocks[clock.sensor] = clock
+        if len(self.clocks) > MAX_SENSORS:
+            del self.clocks[next(iter(self.clocks))]
 
     @property
     def offset(self) -> float:
@@ -60,3 +102,21 @@ class Timebase:
         if self.origin is not None:
             return self.origin
         return int(t) if math.isfinite(t) and abs(t) < 2**63 else 0
+
+
+def _empty_channels(x: NDArray[np.float64]) -> str:
+    if x.ndim < 2 or not math.isnan(sum(x[0].tolist())):
+        return ""
+    empty = np.isnan(x).all(axis=0)
+    return np.packbits(empty).tobytes().hex() if 0 < empty.sum() < x.shape[1] else ""
+
+
+def _offsets(
+    count: int, rate: float, stamp_first: bool, ticks: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64]]:
+    """Of a packet's samples from its stamp: in seconds, in ticks, and in whole ticks."""
+    seconds = (np.arange(count) - (0 if stamp_first else count - 1)) / rate
+    return seconds, seconds * ticks, np.rint(seconds * ticks).astype(np.int64)
+
+
+_cached_offsets = lru_cache(maxsize=256)(_offsets)

@@ -2,9 +2,10 @@
 
 import struct
 
-from websockets.frames import apply_mask  # type: ignore[attr-defined]
-
-_FINAL_TEXT, _FINAL_BINARY, _MASKED = 0x81, 0x82, 0x80
+_FINAL, _CONTROL, _MASKED = 0x80, 0x08, 0x80
+_FINAL_TEXT, _FINAL_BINARY, _CLOSE = 0x81, 0x82, 0x88
+_MAX_HEADER = 14
+_END_OF_REQUEST = b"\r\n\r\n"
 _SHORT, _MEDIUM, _LONG = struct.Struct("!BB"), struct.Struct("!BBH"), struct.Struct("!BBQ")
 
 
@@ -19,16 +20,50 @@ def lone_message(data: bytes) -> str | bytes | None:
         return None
     if start + length != len(data):
         return None
-    payload = apply_mask(data[start:], data[start - 4 : start])
+    mask = (data[start - 4 : start] * (length // 4 + 1))[:length]
+    payload = (int.from_bytes(data[start:]) ^ int.from_bytes(mask)).to_bytes(length)
     try:
-        return payload.decode() if data[0] == _FINAL_TEXT else bytes(payload)
+        return payload.decode() if data[0] == _FINAL_TEXT else payload
     except UnicodeDecodeError:
         return None
 
 
-def client_frame_size(length: int) -> int:
-    """The fewest bytes in which a client can send a payload of this length."""
-    return length + (6 if length < 126 else 8 if length < 2**16 else 14)
+class FrameCounter:
+    """Follows a client's bytes from its request on, to know where its messages end."""
+
+    def __init__(self) -> None:
+        self.messages = 0
+        self.between_messages = False
+        self._in_request, self._fragmented, self._closed = True, False, False
+        self._held = b""  # the start of a frame's header, or the tail of the request
+        self._left = 0  # bytes of the current frame
+
+    def add(self, data: bytes) -> None:
+        data, at = self._held + data if self._held else data, self._left
+        if self._in_request:
+            if (at := data.find(_END_OF_REQUEST)) < 0:
+                self._held = data[-3:]
+                return
+            self._in_request, at = False, at + len(_END_OF_REQUEST)
+        while size := _frame_size(data[at : at + _MAX_HEADER]):
+            self._closed |= data[at] == _CLOSE
+            if not data[at] & _CONTROL:
+                self._fragmented = not data[at] & _FINAL
+                self.messages += not self._fragmented
+            at += size
+        self._held, self._left = data[at:], max(0, at - len(data))
+        self.between_messages = at == len(data) and not (self._fragmented or self._closed)
+
+
+def _frame_size(header: bytes) -> int:
+    """Of a client's frame that starts with these bytes, or 0 if they are too few to tell."""
+    if len(header) < 2:
+        return 0
+    length = header[1] & ~_MASKED
+    extra = 2 if length == 126 else 8 if length == 127 else 0
+    if len(header) < 2 + extra:
+        return 0
+    return 6 + extra + (int.from_bytes(header[2 : 2 + extra]) if extra else length)
 
 
 def text_frame(text: str) -> bytes:

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 Status = Literal["listening", "tracking", "lost"]
 
 MAX_SEQ = 2**53 - 1  # JavaScript counts exactly up to here
+FIELDS = ("t", "phase", "cycle", "period", "confidence", "uncertainty", "status")
 
 Stamp = int | float
 # A larger whole number is read as a float.
@@ -14,17 +15,35 @@ _Stamp = float | Annotated[int, Field(ge=-(2**63), lt=2**64)]
 Row = Annotated[list[float | None], Field(fail_fast=True)]
 
 
-class StreamOptions(BaseModel):
+class ReplyOptions(BaseModel):
+    """The query parameters of both sockets that take samples."""
+
+    events: bool = Field(default=True, description="Whether to send `status` and `cycle`.")
+    fields: str = Field(
+        default=",".join(FIELDS), description="The fields of a `phase` reply, separated by commas."
+    )
+    latest: bool = Field(
+        default=False, description="Reply with numbers for the last sample only, not with lists."
+    )
+
+    @field_validator("fields")
+    @classmethod
+    def _known(cls, names: str) -> str:
+        if not set(names.split(",")) <= set(FIELDS):
+            raise ValueError(f"choose among {', '.join(FIELDS)}, separated by commas")
+        return names
+
+
+class StreamOptions(ReplyOptions):
     """The socket's query parameters."""
 
     received: int | None = Field(
         default=None, ge=0, description="The last `seq` whose reply arrived; later ones are resent."
     )
-    events: bool = Field(default=True, description="Whether to send `status` and `cycle`.")
 
 
 class Samples(BaseModel):
-    """One sample, a batch, or a packet that carries one stamp. Other fields are ignored."""
+    """One sample, a batch, or a packet that carries one stamp. Other fields are not used."""
 
     model_config = ConfigDict(
         strict=True, json_schema_extra={"examples": [{"t": 12.3, "x": [0.1, 9.8, 0.4]}]}
@@ -54,6 +73,18 @@ class Flush(BaseModel):
     type: Literal["flush"] = "flush"
 
 
+class End(BaseModel):
+    """Say that the recording has ended. Answered by `ended`. More samples may follow."""
+
+    model_config = ConfigDict(strict=True)
+
+    type: Literal["end"] = "end"
+    seq: int | None = Field(
+        default=None, ge=0, le=MAX_SEQ, description="Counts on from the samples' `seq`."
+    )
+    ack: int | None = Field(default=None, ge=0, le=MAX_SEQ)
+
+
 class Limits(BaseModel):
     max_message_bytes: int
     max_batch: int = Field(description="Samples in one message.")
@@ -74,8 +105,7 @@ class Ready(BaseModel):
     limits: Limits
 
 
-class _Reply(BaseModel):
-    type: Literal["phase"] = "phase"
+class _Numbered(BaseModel):
     seq: int | None = Field(default=None, description="Present if the message had one.")
     durable_seq: int | None = Field(
         default=None, description="With `seq`: messages up to this one may be forgotten."
@@ -84,29 +114,50 @@ class _Reply(BaseModel):
         default=None, description="The first and last `seq` skipped just before this message."
     )
     duplicate: bool = Field(default=False, description="This is an earlier reply, sent again.")
+
+
+class _Reply(_Numbered):
+    type: Literal["phase"] = "phase"
     stale: int = Field(default=0, description="Samples here that were too old to be used.")
+    ignored: list[str] = Field(
+        default=[], description="Fields of the message that are not used; each is named once."
+    )
+    hint: str | None = Field(default=None, description="With `ignored`: how to send several axes.")
 
 
 class Phase(_Reply):
-    """The reply to one sample."""
+    """The reply to one sample, or with `latest`. `fields` can leave any of its figures out."""
 
     t: Stamp
     phase: float | None = Field(description="Radians, in [0, 2π).")
     cycle: int = Field(description="Completed cycles.")
     period: float | None = Field(description="Seconds.")
     confidence: float = Field(description="In [0, 1].")
+    uncertainty: float | None = Field(
+        default=None, description="Radians; the phase's error is within it nine times in ten."
+    )
     status: Status
 
 
 class Phases(_Reply):
-    """The reply to a batch or a packet: one entry a sample."""
+    """The reply to a batch or a packet: one entry a sample. `fields` can leave any list out."""
 
     t: list[Stamp]
     phase: list[float | None]
     cycle: list[int]
     period: list[float | None]
     confidence: list[float]
+    uncertainty: list[float | None] = []
     status: list[Status]
+
+
+class Ended(_Numbered):
+    """The reply to `end`."""
+
+    type: Literal["ended"] = "ended"
+    t: Stamp | None = Field(description="The last sample's stamp; `null` if there was none.")
+    cycle: int = Field(description="The final count.")
+    status: Status
 
 
 class StatusChange(BaseModel):
@@ -116,7 +167,10 @@ class StatusChange(BaseModel):
     t: Stamp
     status: Status
     reason: str | None = Field(description="Why there is no phase; `null` while tracking.")
-    detail: str | None = Field(description="The reason in words, with the likely mend.")
+    detail: str | None = Field(description="The reason in words, with the likely fix.")
+    zero_moved: bool = Field(
+        default=False, description="On `tracking`: phase zero is not where it was before."
+    )
 
 
 class Cycle(BaseModel):
@@ -127,6 +181,15 @@ class Cycle(BaseModel):
     cycle: int
     duration: float | None = Field(description="Seconds.")
     match: float | None = Field(description="How like the learned loop it was, in [0, 1].")
+    fit: float | None = Field(
+        default=None, description="How like the baseline it was, in [0, 1]; `null` without one."
+    )
+
+
+class EndedOverHttp(Ended):
+    events: list[StatusChange | Cycle] = Field(
+        default=[], description="What a socket would send after this reply; absent if nothing."
+    )
 
 
 class Durable(BaseModel):

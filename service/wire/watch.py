@@ -57,4 +57,5 @@ class Signal(BaseModel):
     cycle: int
     period: float | None
     confidence: float
+    uncertainty: float | None = None
     status: Status

@@ -10,6 +10,7 @@ import os
 import shutil
 import signal
 import socket
+import struct
 import subprocess
 import sys
 import time
@@ -25,6 +26,7 @@ from websockets.sync.client import connect
 from service.app import create_app
 from service.server import running
 from service.settings import Settings
+from service.wire.stream import FIELDS
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE = 30.0  # seconds; only a failing test waits this long
@@ -117,7 +119,7 @@ class Socket:
 
     def ask(self, message):
         self.send(message)
-        return self.receive("phase", "error", "durable")
+        return self.receive("phase", "error", "durable", "ended")
 
     def close_code(self):
         """Read to the end. Return the server's close code, or None if it just went."""
@@ -125,6 +127,57 @@ class Socket:
             self.receive("no such type")
         except ConnectionClosed as closed:
             return closed.rcvd and closed.rcvd.code
+
+
+class Streams(Socket):
+    """A `/v1/streams` socket. It unpacks binary answers into what JSON would have been."""
+
+    def entries(self, count=None, *types):
+        """Read `replies`: one message, or until `count` entries of these types have come."""
+        found = []
+        while not found or len(found) < (count or 0):
+            data = self.raw.recv(PATIENCE)
+            message = {"replies": unpack(data)} if isinstance(data, bytes) else strict_json(data)
+            assert message.get("type") != "error", message
+            for entry in message.get("replies", ()):
+                (found if not types or entry["type"] in types else self.skipped).append(entry)
+        return found
+
+    def exchange(self, packets):
+        """Send packets, as JSON or packed. Return each one's reply, in the order they came."""
+        self.send(b"".join(packets) if isinstance(packets[0], bytes) else {"packets": packets})
+        return self.entries(len(packets), "phase", "error", "ended")
+
+    def request(self, type, ids, **more):
+        self.send({"type": type, "sessions": ids, **more})
+        return self.entries(len(ids), "ready", "durable", "closed")
+
+
+def unpack(data):
+    """A packed answer, read as docs/streaming.md describes it."""
+    entries = []
+    while data:
+        id, flags, mask, count, seq, durable_seq, stale = struct.unpack_from("<32sHHIQQI", data)
+        if flags & 16:
+            entries.append(strict_json(data[60 : 60 + count]))
+            data = data[60 + count :]
+            continue
+        codes = zip(FIELDS, ("q" if flags & 2 else "d") + "dqdddB", strict=True)
+        chosen = {name: code for bit, (name, code) in enumerate(codes) if mask >> bit & 1}
+        row = struct.Struct("<" + "".join(chosen.values()))
+        rows, data = (
+            row.iter_unpack(data[60 : 60 + count * row.size]),
+            data[60 + count * row.size :],
+        )
+        entry = {"session": id.decode(), "type": "phase"}
+        for name, values in zip(chosen, zip(*rows, strict=True), strict=True):
+            if name == "status":
+                values = [("listening", "tracking", "lost")[code] for code in values]
+            values = [None if value != value else value for value in values]
+            entry[name] = values[0] if flags & 4 else values
+        entry |= {"seq": seq, "durable_seq": durable_seq} if seq else {}
+        entries.append(entry | ({"stale": stale} if stale else {}))
+    return entries
 
 
 class Service:
@@ -154,12 +207,17 @@ class Service:
     def view(self, id):
         return self.http.get(f"/v1/sessions/{id}").raise_for_status().json()
 
-    def socket(self, path, **options):
+    def socket(self, path, kind=Socket, **options):
         url = self.url.replace("http", "ws", 1) + path
-        return Socket(url, **{"additional_headers": self.headers, **options})
+        return kind(url, **{"additional_headers": self.headers, **options})
 
     def stream(self, id, query="", **options):
         return self.socket(f"/v1/sessions/{id}/stream{query}", **options)
+
+    def streams(self, query="", **options):
+        return self.socket(
+            f"/v1/streams{query}", Streams, subprotocols=["rope.binary.v2"], **options
+        )
 
     def metric(self, name):
         lines = self.http.get("/metrics").text.splitlines()

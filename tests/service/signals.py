@@ -30,7 +30,7 @@ def assert_same_as_library(replies, t, x, tau_max=2.0, **keywords):
     expected = PhaseEstimator(tau_max, **keywords).process(t, x)
     assert expected.status[-1] == "tracking"
     assert column(replies, "status").tolist() == expected.status.tolist()
-    for field in ("phase", "cycle", "period", "confidence"):
+    for field in ("phase", "cycle", "period", "confidence", "uncertainty"):
         np.testing.assert_array_equal(column(replies, field), getattr(expected, field), field)
 
 

@@ -181,7 +181,7 @@ def test_workers_share_sessions_and_stop_together(redis_urls, tmp_path):
 
 
 def test_a_redis_that_hangs_does_not_hold_up_a_stream(tmp_path, monkeypatch):
-    monkeypatch.setattr("service.store.redis.TIMEOUT_SECONDS", 1.0)
+    monkeypatch.setattr("service.store.redis.connection.TIMEOUT_SECONDS", 1.0)
     with (
         RedisServer(tmp_path, durable=False) as redis,
         in_thread(tmp_path, redis_url=redis.url, checkpoint_seconds=0.01) as service,

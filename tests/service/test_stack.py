@@ -103,11 +103,11 @@ def test_uvicorns_own_lines_lose_their_query(tmp_path, caplog):
 def test_a_flood_lets_others_have_their_turn(service, monkeypatch):
     feed, runs = Session.feed, [0]
 
-    def counting(session, message, now):
+    def counting(session, *arguments):
         if not runs[-1]:
             asyncio.get_running_loop().call_soon(runs.append, 0)
         runs[-1] += 1
-        return feed(session, message, now)
+        return feed(session, *arguments)
 
     monkeypatch.setattr(Session, "feed", counting)
     id = service.session()
@@ -120,11 +120,11 @@ def test_a_flood_lets_others_have_their_turn(service, monkeypatch):
 def test_a_large_batch_does_not_stall_other_streams(service, monkeypatch):
     feed, begun, other_answered = Session.feed, threading.Event(), threading.Event()
 
-    def slow(session, message, now):
+    def slow(session, message, *more):
         if message.x.size > 1:
             begun.set()
             other_answered.wait(2 * PATIENCE)
-        return feed(session, message, now)
+        return feed(session, message, *more)
 
     monkeypatch.setattr(Session, "feed", slow)
     with service.stream(service.session()) as large, service.stream(service.session()) as small:

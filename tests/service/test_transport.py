@@ -6,6 +6,7 @@ import time
 import pytest
 from websockets.frames import Frame, Opcode
 
+from service import transport
 from service.wire import frames
 
 SAMPLE = json.dumps({"t": 0, "x": 1}).encode()
@@ -21,7 +22,6 @@ def test_frames_are_the_librarys(length):
     assert frames.text_frame(text) == Frame(Opcode.TEXT, text.encode()).serialize(mask=False)
     for opcode, message in ((Opcode.TEXT, text), (Opcode.BINARY, text.encode())):
         frame = from_client(text.encode(), opcode)
-        assert frames.client_frame_size(length) == len(frame)
         assert frames.lone_message(frame) == (message if length < 2**16 else None)
 
 
@@ -49,7 +49,9 @@ def trickle(socket, *pieces):
 
 def test_the_shortcut_is_taken_again_after_split_and_fragmented_messages(service, monkeypatch):
     taken, text_frame = [], frames.text_frame
-    monkeypatch.setattr(frames, "text_frame", lambda text: taken.append(text) or text_frame(text))
+    monkeypatch.setattr(
+        transport, "text_frame", lambda text: taken.append(text) or text_frame(text)
+    )
     whole = from_client(SAMPLE)
     with service.stream(service.session(), "?events=false") as socket:
         trickle(socket, whole[:3], whole[3:] + whole, from_client(b"", Opcode.PING))

@@ -17,7 +17,7 @@ Doc = dict[str, Any]
 
 def geometry_of(baseline: Baseline) -> Doc:
     frame = {"axes": baseline.frame.axes.tolist()} if baseline.frame else None
-    return {"positions": baseline.positions.tolist(), "frame": frame}
+    return {"positions": baseline.positions.tolist(), "frame": frame, "period": baseline.period}
 
 
 class Baselines:
@@ -26,14 +26,14 @@ class Baselines:
 
     async def create(self, owner: str, body: BaselineFromPositions) -> Doc:
         try:
-            baseline = Baseline(body.positions, to_frame(body.frame))
+            baseline = Baseline(body.positions, to_frame(body.frame), body.period)
         except InputError as error:
             raise refusal_for(error) from None
         return await self.keep(owner, body.name, geometry_of(baseline))
 
     async def keep(self, owner: str, name: str | None, geometry: Doc) -> Doc:
         rows = geometry["positions"]
-        size = {"points": len(rows), "channels": len(rows[0])}
+        size = {"points": len(rows), "channels": len(rows[0]), "period": geometry.get("period")}
         doc = stored.identity("baseline") | {"name": name} | size
         await stored.create(
             self._store, "baseline", owner, doc, msgspec.json.encode(geometry), self._limit
@@ -53,7 +53,8 @@ class Baselines:
             view = await self.view(owner, id)
         except NotFound:
             return None
-        return Baseline(view["positions"], Frame(**view["frame"]) if view["frame"] else None)
+        frame = Frame(**view["frame"]) if view["frame"] else None
+        return Baseline(view["positions"], frame, view.get("period"))
 
     async def page(self, owner: str, cursor: str | None, limit: int) -> Doc:
         found, following = await stored.page(self._store, "baseline", owner, cursor, limit)

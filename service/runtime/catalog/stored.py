@@ -10,10 +10,11 @@ import msgspec
 
 from service.errors import NotFound, Refusal
 from service.store.base import Kind, Record, Store
+from service.store.tags import EVERYTHING, Filter
 
 _PREFIXES = {"session": "ses", "baseline": "bas", "group": "grp"}
 ID_PATTERN = r"^[a-z]{3}_[0-9a-f]{28}$"
-_is_id = re.compile(ID_PATTERN).fullmatch
+is_id = re.compile(ID_PATTERN).fullmatch
 
 
 def identity(kind: Kind) -> dict[str, Any]:
@@ -33,7 +34,7 @@ async def create(
 
 
 async def find_all(store: Store, kind: Kind, owner: str, ids: list[str]) -> dict[str, Record]:
-    found = await store.get(kind, [id for id in ids if _is_id(id)])
+    found = await store.get(kind, [id for id in ids if is_id(id)])
     return {record.id: record for record in found if record and record.owner == owner}
 
 
@@ -50,8 +51,8 @@ def unknown(kind: Kind, field: str) -> Refusal:
 
 
 async def page(
-    store: Store, kind: Kind, owner: str, cursor: str | None, limit: int
+    store: Store, kind: Kind, owner: str, cursor: str | None, limit: int, where: Filter = EVERYTHING
 ) -> tuple[list[Record], str | None]:
     """One page, and the cursor of the next."""
-    found = await store.page(kind, owner, cursor, limit + 1)
+    found = await store.page(kind, owner, cursor, limit + 1, where)
     return found[:limit], found[limit - 1].id if len(found) > limit else None

@@ -1,5 +1,7 @@
 """Stored groups. A deleted session drops out of its groups when they are next read."""
 
+import time
+
 import msgspec
 
 from service.errors import Refusal, Unavailable
@@ -7,9 +9,11 @@ from service.runtime.bus import Body, Bus
 from service.runtime.catalog import stored
 from service.settings import Settings
 from service.store.base import Record, Store
+from service.store.tags import EVERYTHING, Filter
 from service.wire.rest import MAX_MEMBERS, GroupCreate, GroupPatch
 
 ATTEMPTS = 50  # at changing a group that others are changing too; one of them wins each time
+MAX_MOVES = 512  # joins and leaves that a group remembers, as [time, session, joined]
 
 
 class Groups:
@@ -26,8 +30,10 @@ class Groups:
         """The group, and its members' names."""
         return await self._read(await stored.find(self._store, "group", owner, id))
 
-    async def page(self, owner: str, cursor: str | None, limit: int) -> Body:
-        found, following = await stored.page(self._store, "group", owner, cursor, limit)
+    async def page(
+        self, owner: str, cursor: str | None, limit: int, where: Filter = EVERYTHING
+    ) -> Body:
+        found, following = await stored.page(self._store, "group", owner, cursor, limit, where)
         return {"items": [(await self._read(record))[0] for record in found], "next": following}
 
     async def patch(self, owner: str, id: str, body: GroupPatch) -> Body:
@@ -35,6 +41,7 @@ class Groups:
         for _ in range(ATTEMPTS):
             record = await stored.find(self._store, "group", owner, id)
             doc, _names = await self._read(record)
+            before = doc["members"]
             doc |= GroupCreate().model_dump(include=set(changes))
             doc |= {name: value for name, value in changes.items() if value is not None}
             joining = await self._checked(owner, body.add, "add")
@@ -45,6 +52,9 @@ class Groups:
             if len(doc["members"]) > MAX_MEMBERS:
                 detail = f"A group has {MAX_MEMBERS} members at most."
                 raise Refusal("too_many_members", detail, field="add")
+            now, after = time.time(), doc["members"]
+            moves = [[now, member, member in after] for member in sorted({*before} ^ {*after})]
+            doc["moves"] = (doc.get("moves", []) + moves)[-MAX_MOVES:]
             if await self._store.replace("group", record, msgspec.json.encode(doc)):
                 self._bus.tell(None, "regrouped", {"id": id})
                 return doc

@@ -8,19 +8,20 @@ from http import HTTPStatus
 
 import msgspec
 
-from rope_engine import Baseline, InputError
+from rope_engine import Baseline, InputError, SnapshotError
 from service.errors import Refusal
 from service.runtime.bus import Body, Bus, NoAnswer
 from service.runtime.catalog import stored
 from service.runtime.catalog.baselines import Baselines, geometry_of
+from service.runtime.sessions.intake import Intake
 from service.runtime.sessions.live import Live
 from service.runtime.sessions.ownership import Ownership, moved
-from service.runtime.watching.publisher import Publisher, state_of
-from service.session import checkpoint
+from service.session import checkpoint, journal, thinning
 from service.session.session import Session
 from service.session.spec import patched, settled
 from service.settings import Settings
 from service.store.base import Record, Store
+from service.store.tags import EVERYTHING, Filter
 from service.wire.rest import BaselineFromSession, SessionCreate
 
 Operation = Callable[[Live, Body], Awaitable[Body]]
@@ -33,11 +34,11 @@ class Sessions:
         bus: Bus,
         ownership: Ownership,
         baselines: Baselines,
-        publisher: Publisher,
+        intake: Intake,
         settings: Settings,
     ) -> None:
         self._store, self._bus, self._ownership = store, bus, ownership
-        self._baselines, self._publisher, self._settings = baselines, publisher, settings
+        self._baselines, self._intake, self._settings = baselines, intake, settings
         self._operations: dict[str, Operation] = {
             "inspect": self._inspect,
             "patch": self._patch,
@@ -55,14 +56,25 @@ class Sessions:
         await stored.create(self._store, "session", owner, view, state, limit)
         return view
 
-    async def inspect(self, owner: str, id: str) -> Body:
-        """The session's view and learned loop. It stays where it is, in memory or not."""
-        record = await stored.find(self._store, "session", owner, id)
-        saved = {"session": msgspec.json.decode(record.doc) | {"connected": False}, "loop": None}
-        return await self._at_holder(record, "inspect", {}) or saved
+    async def inspect(self, owner: str, id: str, with_loop: bool = False) -> Body:
+        """The session's view and learned loop. It stays where it is, in memory or not.
 
-    async def page(self, owner: str, cursor: str | None, limit: int) -> Body:
-        found, following = await stored.page(self._store, "session", owner, cursor, limit)
+        Without `with_loop`, the loop of a session that has left memory is not read.
+        """
+        record = await stored.find(self._store, "session", owner, id)
+        if state := await self._at_holder(record, "inspect", {}):
+            return state
+        view = journal.completed(msgspec.json.decode(record.doc)) | {"connected": False}
+        loop = None
+        if with_loop and (data := await self._store.state("session", id)):
+            with suppress(SnapshotError):
+                loop = thinning.loop(checkpoint.load(view, data, self._settings, 0.0))
+        return {"session": view, "loop": loop}
+
+    async def page(
+        self, owner: str, cursor: str | None, limit: int, where: Filter = EVERYTHING
+    ) -> Body:
+        found, following = await stored.page(self._store, "session", owner, cursor, limit, where)
         others = {record.holder for record in found} - {"", self._bus.replica}
         running = await self._store.listening(others) if others else set()
         items = []
@@ -71,7 +83,7 @@ class Sessions:
             if live and not live.lock.locked():
                 items.append(live.view())
             else:
-                view = msgspec.json.decode(record.doc)
+                view = journal.completed(msgspec.json.decode(record.doc))
                 view["connected"] &= live is not None or record.holder in running
                 items.append(view)
         return {"items": items, "next": following}
@@ -112,7 +124,7 @@ class Sessions:
 
     async def _inspect(self, live: Live, _: Body) -> Body:
         async with live.lock:
-            return state_of(live)
+            return live.state()
 
     async def _patch(self, live: Live, changes: Body) -> Body:
         async with live.lock:
@@ -122,11 +134,12 @@ class Sessions:
                 baseline = await self._baseline(live.record.owner, spec)
             if not live.held:
                 raise moved()
+            copy = live.copy()
             again = live.session.reconfigure(spec, baseline)
             live.active_at, live.used_at = time.time(), time.monotonic()
+            await self._intake.save_or_undo(live, copy)
             view = live.view()
-        self._publisher.changed(live)
-        await self._ownership.commit(live)
+        self._ownership.on_changed(live)
         return view | {"listening_again": again, "durable_seq": view["last_seq"]}
 
     async def _capture(self, live: Live, arguments: Body) -> Body:

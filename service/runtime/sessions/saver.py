@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from itertools import takewhile
+from itertools import chain, takewhile
 
 from service.errors import StoreUnavailable
 from service.metrics import Metrics
@@ -25,6 +25,7 @@ class Saver:
 
     A changed session is saved after `checkpoint_seconds`. When that would be more than
     `checkpoint_bytes_per_second`, sessions take turns, so the cost stays flat as the load grows.
+    It never waits for a session: one that is being changed is saved as it was before the change.
     """
 
     def __init__(self, store: Store, settings: Settings, metrics: Metrics) -> None:
@@ -32,7 +33,7 @@ class Saver:
         self.failing = False
         self._store, self._settings, self._metrics = store, settings, metrics
         self._changed: dict[Live, float] = {}  # since when; oldest first
-        self._urgent: dict[Live, list[asyncio.Future[Outcome | None]]] = {}
+        self._urgent: dict[Live, list[asyncio.Future[Outcome]]] = {}
         self._wake = asyncio.Event()
 
     def touch(self, live: Live) -> None:
@@ -41,13 +42,11 @@ class Saver:
         self._changed.setdefault(live, time.monotonic())
 
     async def save(self, live: Live) -> Outcome:
-        """Save now. A session that is no longer `held` is also given up."""
-        done: asyncio.Future[Outcome | None] = asyncio.get_running_loop().create_future()
+        """Save now, or raise StoreUnavailable. A session that is not `held` is also given up."""
+        done: asyncio.Future[Outcome] = asyncio.get_running_loop().create_future()
         self._urgent.setdefault(live, []).append(done)
         self._wake.set()
-        if (outcome := await done) is None:
-            raise StoreUnavailable
-        return outcome
+        return await done
 
     def forget(self, live: Live) -> None:
         self._changed.pop(live, None)
@@ -75,39 +74,42 @@ class Saver:
 
     async def _write_for_waiters(self, batch: list[Live]) -> None:
         waiters = [self._urgent.pop(live, []) for live in batch]
-        outcomes: list[Outcome | None] = [None] * len(batch)
         try:
-            outcomes = [*await self._write(batch)]
+            outcomes = await self._write(batch)
         except Exception as error:
+            failure = error if isinstance(error, StoreUnavailable) else StoreUnavailable()
             self._metrics.checkpoints["failed"] += len(batch)
             if not self.failing:
-                unexpected = None if isinstance(error, StoreUnavailable) else error
+                unexpected = None if failure is error else error
                 logger.error("checkpoints are failing; streams carry on", exc_info=unexpected)
             self.failing = True
             for live in batch:
                 self.touch(live)
+            for future in chain.from_iterable(waiters):
+                if not future.done():
+                    future.set_exception(failure)
+            await asyncio.sleep(0)  # a waiter undoes its change before anything more is saved
+            return
         for outcome, futures in zip(outcomes, waiters, strict=True):
             for future in futures:
                 if not future.done():
                     future.set_result(outcome)
 
     async def _write(self, batch: list[Live]) -> list[Outcome]:
-        checkpoints, seqs = [], []
         for live in batch:
-            async with live.lock:
-                live.dirty = False
-                self.forget(live)
-                checkpoints.append(live.checkpoint(release=not live.held))
-                seqs.append(live.session.last_seq)
+            live.dirty = False
+            self.forget(live)
+        checkpoints, seqs = zip(*[live.checkpoint() for live in batch], strict=True)
         outcomes = await self._store.save(checkpoints)
         if self.failing:
             self.failing = False
             logger.info("checkpoints are being saved again")
-        for live, seq, outcome in zip(batch, seqs, outcomes, strict=True):
+        for live, saved, seq, outcome in zip(batch, checkpoints, seqs, outcomes, strict=True):
             self._metrics.checkpoints[outcome.name.lower()] += 1
             self._metrics.checkpoint_bytes += live.checkpoint_size
             if outcome is Outcome.SAVED:
                 live.session.durable_seq = seq
+                live.session.journal.saved(saved.first_event + len(saved.events) - 1)
             else:
                 self.on_lost(live, outcome)
         return outcomes

@@ -37,16 +37,12 @@ class _Watched:
         self.arrival = time.time()
 
 
-def state_of(live: Live) -> Body:
-    return {"session": live.view(), "loop": thinning.loop(live.session)}
-
-
 class Publisher:
     def __init__(self, bus: Bus, ownership: Ownership) -> None:
         self._bus, self._live = bus, ownership.live
         self._wanted: dict[str, _Watched] = {}
         self._here: set[str] = set()  # those of them that this replica holds
-        ownership.on_taken = self._attach
+        ownership.on_taken, ownership.on_changed = self._attach, self.changed
         bus.on("want", self._want)
 
     def changed(self, live: Live) -> None:
@@ -101,16 +97,18 @@ def _updates(live: Live, watched: _Watched, now: float) -> dict[str, Body]:
     kinds = {kind for _, kind in watched.wanted}
     updates: dict[str, Body] = {"signal": {}}
     if seen := [watched.pending.popleft() for _ in range(len(watched.pending))]:
-        if "phase" in kinds:
-            updates["phase"] = thinning.phase(live.session, seen) | {"arrival": watched.arrival}
+        sampled = [each for each in seen if each.x.size]
+        if sampled and "phase" in kinds:
+            updates["phase"] = thinning.phase(live.session, sampled) | {"arrival": watched.arrival}
         if "signal" in kinds:
-            signal, watched.newest = thinning.signal(live.session, seen, watched.newest)
-            announcements = [text for each in seen for text in each.announcements]
-            updates["signal"] = {"signal": signal, "announcements": announcements}
+            updates["signal"]["announcements"] = [a for each in seen for a in each.announcements]
+        if sampled and "signal" in kinds:
+            signal, watched.newest = thinning.signal(live.session, sampled, watched.newest)
+            updates["signal"]["signal"] = signal
         watched.state_due = min(watched.state_due, watched.state_at + STATE_SECONDS)
     if watched.state_due <= now:
         watched.state_at, watched.state_due = now, math.inf
         if "signal" in kinds:
-            updates["signal"]["state"] = state_of(live)
+            updates["signal"]["state"] = live.state()
     watched.next_at = now + (0.0 if "signal" in kinds else PHASE_SECONDS)
     return updates

@@ -1,0 +1,67 @@
+"""The limits that both kinds of sender's socket are held to."""
+
+import asyncio
+import time
+from http import HTTPStatus
+from typing import Any
+
+from rope_engine.limits import MAX_CHANNELS
+from service.api.peers import Peer
+from service.errors import Refusal
+from service.session.decode import too_large
+from service.settings import Settings
+from service.wire.stream import Limits, Throttled
+
+TURN_SECONDS = 0.001  # of work, after which a busy socket lets the others have their turn
+BURST_SECONDS = 10.0  # of the message rate may come at once, as a backlog does after a reconnect
+THROTTLE_SECONDS = 0.02  # the least that a throttled socket waits; timers are no finer
+
+
+def limits(settings: Settings) -> dict[str, Any]:
+    return settings.model_dump(include=set(Limits.model_fields)) | {"max_channels": MAX_CHANNELS}
+
+
+class Gate:
+    """Checks a message's size and kind, and paces the socket."""
+
+    def __init__(self, peer: Peer, subprotocol: str, negotiated: bool) -> None:
+        self._peer, self._subprotocol, self._negotiated = peer, subprotocol, negotiated
+        self._settings, self._metrics = peer.runtime.settings, peer.runtime.metrics
+        self._spacing = 1 / self._settings.max_messages_per_second
+        self._paid_until = self._turn_ends = 0.0
+        self._told = False
+
+    def check(self, data: str | bytes) -> None:
+        if len(data) > self._settings.max_message_bytes:
+            raise too_large(self._settings.max_message_bytes)
+        if not self._negotiated and isinstance(data, bytes):
+            detail = f"Send JSON as text, or connect with the subprotocol {self._subprotocol}."
+            raise Refusal("binary_not_negotiated", detail, status=HTTPStatus.BAD_REQUEST)
+
+    def is_open(self, now: float) -> bool:
+        """Whether the socket is within its message rate."""
+        return self._paid_until - now <= BURST_SECONDS
+
+    async def wait(self) -> float:
+        """Wait until it is. Return the time."""
+        if self.is_open(now := time.monotonic()):
+            return now
+        self._metrics.refusals["throttled"] += 1
+        if not self._told:
+            self._told = True
+            limit = self._settings.max_messages_per_second
+            detail = f"The limit is {limit} messages a second. Put more samples in each."
+            await self._peer.send(Throttled(detail=detail).model_dump_json())
+        await asyncio.sleep(max(self._paid_until - now - BURST_SECONDS, THROTTLE_SECONDS))
+        return time.monotonic()
+
+    def count(self, start: float) -> None:
+        """Note a message's latency, and charge it to the socket's rate."""
+        self._metrics.latency.observe(time.monotonic() - start)
+        self._paid_until = (self._paid_until if self._paid_until > start else start) + self._spacing
+
+    async def share(self) -> None:
+        """Let other sockets run now and then. Receiving does not, while messages are queued."""
+        if time.monotonic() > self._turn_ends:
+            await asyncio.sleep(0)
+            self._turn_ends = time.monotonic() + TURN_SECONDS

@@ -1,0 +1,284 @@
+"""The sessions of one `/v1/streams` socket: opening them, their queues, and closing them.
+
+A session is `ready` when its packets can be answered in place. While it waits for anything, its
+packets queue behind that, and a task of its own answers them, so no other session waits.
+"""
+
+import asyncio
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from service.api.access import permit
+from service.api.keys import Caller
+from service.api.peers import Peer
+from service.api.streams import outbox
+from service.api.streams.outbox import Outbox
+from service.errors import Refusal, Unavailable
+from service.runtime.sessions.intake import INLINE_BYTES
+from service.runtime.sessions.live import Live
+from service.session import encode
+from service.session.encode import Shape
+from service.session.packets import Packet
+from service.session.replies import Answer
+from service.wire.streams import Retry
+
+# After a passing refusal, packets that were already on their way are refused for this long.
+# Applying one would skip the packets that the sender is about to resend.
+HOLD_SECONDS = 5.0
+QUEUE_MESSAGES = 4  # times `max_message_bytes` may be queued; the socket is then read no further
+JOB_BYTES = 256  # that a queued job takes, beside its samples
+MAX_BARRED = 100_000  # refused sessions that a socket remembers
+
+
+class Request(NamedTuple):
+    """One session's part of a `resume`, `flush` or `release`."""
+
+    type: str
+    received: int | None = None
+    size: int = 0  # these two as a packet has them
+    seq: None = None
+
+
+Job = Packet | Request
+
+
+class _Closed(NamedTuple):
+    why: Refusal
+    reopens_at_seq: float  # a packet numbered up to this opens the session again
+    until: float
+
+
+class Member:
+    """A session that is open on this socket, or being opened. It is the session's `Writer`."""
+
+    def __init__(self, members: "Members", id: str) -> None:
+        self.id, self._members = id, members
+        self.live: Live | None = None
+        self.lost: Refusal | None = None
+        self.queue: deque[tuple[Job, Shape]] = deque()
+        self.task: asyncio.Task[None] | None = None
+        self.flushes = 0
+
+    def dismiss(self, why: Refusal) -> None:
+        self._members.lose(self, why)
+
+
+class Members:
+    def __init__(self, peer: Peer, caller: Caller, box: Outbox) -> None:
+        self.ready: dict[str | None, Live] = {}
+        self._peer, self._runtime, self._caller, self._outbox = peer, peer.runtime, caller, box
+        self._members: dict[str, Member] = {}
+        self._closed: dict[str, _Closed] = {}
+        self._queued_bytes = 0
+        self._room = asyncio.Event()
+        self._room.set()
+
+    def open(self, id: str, seq: int | None, asked: bool) -> asyncio.Future[None] | None:
+        """Start to open a session, unless it is open or barred. `asked` lifts any bar.
+
+        The future ends when that has succeeded or failed, or has to wait for another writer.
+        """
+        if id in self._members:
+            return None
+        if (closed := self._closed.get(id)) and not asked:
+            lapsed = time.monotonic() > closed.until
+            if not (lapsed or (seq or 0) <= closed.reopens_at_seq):
+                return None
+        self._closed.pop(id, None)
+        self._members[id] = member = Member(self, id)
+        settled: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._start(member, self._open(member, seq, settled))
+        return settled
+
+    def answer(self, id: str, job: Job, shape: Shape) -> Answer | None:
+        """Answer in place if that needs no waiting. Otherwise queue the job, and return None."""
+        if (member := self._members.get(id)) is None:
+            return self._refuse(id, job)
+        live = self.ready.get(id)
+        if live and not live.lock.locked() and (answer := self._at_once(member, live, job, shape)):
+            return answer
+        self.ready.pop(id, None)
+        member.queue.append((job, shape))
+        self._charge(job.size + JOB_BYTES)
+        if member.task is None:
+            self._start(member, self._work(member))
+        return None
+
+    async def wait_for_room(self) -> None:
+        await self._room.wait()
+
+    def lose(self, member: Member, why: Refusal) -> None:
+        """The session was taken away, or could not be opened."""
+        member.lost = why
+        self.ready.pop(member.id, None)
+        if member.live:
+            self._bar(member.id, why, member.live.session.durable_seq + 1)
+        if member.task is None:
+            del self._members[member.id]
+            self._outbox.send_soon(member.id, outbox.closed(why))
+
+    def sweep(self) -> None:
+        """Let go of idle sessions, and forget old refusals."""
+        now, since = time.monotonic(), time.time() - self._runtime.settings.idle_seconds
+        self._closed = {id: each for id, each in self._closed.items() if each.until > now}
+        for id, live in list(self.ready.items()):
+            if id and live.active_at < since and not live.dirty:
+                del self.ready[id]
+                self._runtime.ownership.detach(live, self._members.pop(id), "idle")
+
+    def close(self) -> None:
+        for member in self._members.values():
+            member.lost = member.lost or _not_open()
+            member.queue.clear()
+            if member.live:
+                self._runtime.ownership.detach(member.live, member)
+
+    def _start(self, member: Member, work: Coroutine[Any, Any, None]) -> None:
+        member.task = self._runtime.tasks.spawn(work)
+        member.task.add_done_callback(self._check)
+
+    def _check(self, task: asyncio.Task[None]) -> None:
+        """After a bug, a session's packets would wait for ever."""
+        if not task.cancelled() and task.exception():
+            self._peer.fail()
+            self._room.set()
+
+    async def _open(self, member: Member, seq: int | None, settled: asyncio.Future[None]) -> None:
+        def settle() -> None:
+            if not settled.done():
+                settled.set_result(None)
+
+        await self._attach(member, seq, settle)
+        settle()
+        await self._work(member)
+
+    async def _attach(self, member: Member, seq: int | None, on_wait: Callable[[], None]) -> None:
+        async def present() -> bool:
+            on_wait()
+            return await self._peer.is_present()
+
+        try:
+            owner = await permit(self._runtime, self._caller, member.id, "stream")
+            member.live = await self._runtime.ownership.attach(owner, member.id, member, present)
+        except Refusal as why:
+            member.lost = why
+            self._bar(member.id, why, seq or math.inf)
+        else:
+            if member.lost:  # the socket closed meanwhile
+                self._runtime.ownership.detach(member.live, member)
+
+    async def _work(self, member: Member) -> None:
+        """Answer a session's queue. It is `ready` again only once those answers have been sent."""
+        while member.queue:
+            job, shape = member.queue.popleft()
+            try:
+                answers = await self._in_turn(member, job, shape)
+            finally:
+                self._charge(-job.size - JOB_BYTES)
+            sending = [self._outbox.send_soon(member.id, a, shape.packed) for a in answers]
+            if sending and not member.queue:
+                await asyncio.shield(sending[-1])
+            else:
+                await asyncio.sleep(0)
+        member.task = None
+        if member.live and not member.lost:
+            self.ready[member.id] = member.live
+            return
+        del self._members[member.id]
+        if member.live and member.lost:
+            self._outbox.send_soon(member.id, outbox.closed(member.lost))
+
+    def _at_once(self, member: Member, live: Live, job: Job, shape: Shape) -> Answer | None:
+        if isinstance(job, Request):
+            return _position(live) if job == Request("resume") else None
+        if job.size > INLINE_BYTES:
+            return None
+        try:
+            return self._runtime.intake.at_once(live, job.read(), shape, time.monotonic())
+        except Refusal as why:
+            return self._error(why, job.seq)
+
+    async def _in_turn(self, member: Member, job: Job, shape: Shape) -> list[Answer]:
+        opens = not isinstance(job, Request) or job.type == "resume"
+        if opens and not (member.live or member.lost):  # it follows a release
+            await self._attach(member, job.seq, lambda: None)
+        if member.lost or (live := member.live) is None:
+            return [self._refuse(member.id, job, member.lost)]
+        if isinstance(job, Request):
+            return await self._request(member, live, job)
+        intake = self._runtime.intake
+        try:
+            return [
+                await intake.in_turn(live, member, await intake.read(job.read, job.size), shape)
+            ]
+        except Refusal as why:
+            if why.status >= 500 and not member.lost:  # the server is stopping
+                live.dismiss_writer(why)
+            return [
+                self._refuse(member.id, job, member.lost)
+                if member.lost
+                else self._error(why, job.seq)
+            ]
+
+    async def _request(self, member: Member, live: Live, request: Request) -> list[Answer]:
+        if request.type == "flush":
+            member.flushes += 1
+            if member.flushes == 1:
+                self._runtime.tasks.spawn(self._flush(member, live))
+            return []
+        if request.type == "release":
+            member.live = None
+            self._runtime.ownership.detach(live, member, "released")
+            with suppress(Refusal):  # `durable_seq` then shows that nothing moved
+                await self._runtime.ownership.commit(live)
+            why = Unavailable("released", "The session was released, as asked.")
+            return [outbox.closed(why, durable_seq=live.session.durable_seq)]
+        async with live.lock:
+            missed = [] if request.received is None else live.session.replay(request.received)
+            return [_position(live), *missed]
+
+    async def _flush(self, member: Member, live: Live) -> None:
+        """Beside the packets, which must not wait for the store. Piled-up requests are merged."""
+        while asked := member.flushes:
+            with suppress(Refusal):
+                await self._runtime.ownership.commit(live)
+            durable = {"type": "durable", "durable_seq": live.session.durable_seq}
+            self._outbox.send_soon(member.id, [encode.text(durable)])
+            member.flushes -= asked
+
+    def _refuse(self, id: str, job: Job, why: Refusal | None = None) -> Answer:
+        why = why or (closed.why if (closed := self._closed.get(id)) else _not_open())
+        if isinstance(job, Request):
+            return outbox.closed(why)
+        return self._error(why, job.seq, outbox.retry_of(why))
+
+    def _error(self, why: Refusal, seq: int | None, retry: Retry | None = None) -> Answer:
+        self._runtime.metrics.refusals[why.code] += 1
+        return outbox.error(why, seq, retry)
+
+    def _bar(self, id: str, why: Refusal, resend_from: float) -> None:
+        """Two writers would take a session from each other for ever, so that bar stays."""
+        until = math.inf if why.code == "taken_over" else time.monotonic() + HOLD_SECONDS
+        passing = outbox.retry_of(why) == "resume"
+        self._closed[id] = _Closed(why.with_traceback(None), resend_from if passing else -1, until)
+        if len(self._closed) > MAX_BARRED:
+            del self._closed[next(iter(self._closed))]
+
+    def _charge(self, size: int) -> None:
+        self._queued_bytes += size
+        if self._queued_bytes > QUEUE_MESSAGES * self._runtime.settings.max_message_bytes:
+            self._room.clear()
+        else:
+            self._room.set()
+
+
+def _position(live: Live) -> Answer:
+    return [encode.text({"type": "ready", **live.session.position()})]
+
+
+def _not_open() -> Refusal:
+    return Unavailable("not_open", "The session is not open on this socket. Send a resume first.")
