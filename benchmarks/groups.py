@@ -1,4 +1,4 @@
-"""How well a group's lags survive a bad network, and what the largest group costs.
+"""How well a group's lags survive a bad network, how often locking is significant, and costs.
 
 OPENBLAS_NUM_THREADS=1 python benchmarks/groups.py
 """
@@ -7,9 +7,10 @@ import time
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import lfilter
 
 from rope_engine import simulate
-from rope_engine.groups import Group
+from rope_engine.groups import Group, locking_significance
 from rope_engine.groups.group import MAX_MEMBERS
 from rope_engine.groups.synchrony import wrap
 
@@ -21,6 +22,7 @@ SENT = np.arange(1, 601) / 10  # a packet every 100 ms for a minute
 LAGS = np.array([0, np.pi, 1.0])
 OFFSETS, DRIFTS = (0, 421.37, -180.5), (0, 1e-4, -2e-4)
 RUNS = 40
+PAIRS = 1000
 
 
 def network(sent: Floats, rng: np.random.Generator) -> Floats:
@@ -60,6 +62,21 @@ def accuracy() -> None:
             )
 
 
+def significance() -> None:
+    """How often pairs get p < 0.05: with unrelated tempi, and when one follows the other."""
+    for cycles in 30, 120:
+        phases = [
+            simulate.movement(cycles, 25, period=1, variability=0.05, seed=seed).phase
+            for seed in range(2 * PAIRS)
+        ]
+        rng = np.random.default_rng(0)
+        slips = lfilter([0.05], [1, -0.96], rng.normal(size=(PAIRS, 25 * cycles)))
+        kinds = {"unrelated": phases[PAIRS:], "coupled": phases[:PAIRS] + slips}
+        for kind, others in kinds.items():
+            p = [locking_significance(*pair).p_value for pair in zip(phases, others, strict=False)]
+            print(f"{cycles} cycles, {kind:9}: p < 0.05 in {np.mean(np.array(p) < 0.05):.1%}")
+
+
 def cost() -> None:
     rng = np.random.default_rng(0)
     group = Group(map(str, range(MAX_MEMBERS)))
@@ -83,4 +100,5 @@ def cost() -> None:
 
 if __name__ == "__main__":
     accuracy()
+    significance()
     cost()

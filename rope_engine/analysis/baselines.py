@@ -11,13 +11,15 @@ from rope_engine.recording import read_recording
 
 
 def read_baseline(path: str | os.PathLike[str]) -> Baseline:
-    """Read `{"positions": ..., "frame": ...}`, or any table that holds exactly one loop."""
+    """Read `{"positions": ..., "frame": ..., "period": ...}`, or a table of exactly one loop."""
     if Path(path).suffix.lower() != ".json":
         return Baseline(read_recording(path, rate=1.0).x)
     body = _json_object(path)
     if "positions" not in body:
         raise InputError(f'{path}: a baseline needs "positions".', field="baseline")
-    return Baseline(body["positions"], _frame(body["frame"], path) if body.get("frame") else None)
+    # A frame that went unread would silently turn every lag.
+    frame = body.get("frame") or (body.get("frame_points") and {"points": body["frame_points"]})
+    return Baseline(body["positions"], _frame(frame, path) if frame else None, body.get("period"))
 
 
 def read_frame(path: str | os.PathLike[str]) -> Frame:
@@ -27,7 +29,7 @@ def read_frame(path: str | os.PathLike[str]) -> Frame:
 
 def write_baseline(baseline: Baseline, path: str | os.PathLike[str]) -> None:
     frame = {"axes": baseline.frame.axes.tolist()} if baseline.frame else None
-    body = {"positions": baseline.positions.tolist(), "frame": frame}
+    body = {"positions": baseline.positions.tolist(), "frame": frame, "period": baseline.period}
     Path(path).write_text(json.dumps(body) + "\n", encoding="utf-8")
 
 

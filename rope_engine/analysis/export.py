@@ -1,9 +1,9 @@
 """Write a table as CSV or JSON, a block at a time."""
 
-import csv
 import json
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -18,7 +18,10 @@ FORMAT_VERSION = 1
 SUFFIXES = (".csv", ".json")
 BLOCK_CELLS = 1 << 16
 DECIMALS = 6  # of what ROPE works out; times and signals keep every digit
-ROUNDED = {"phase", "period", "confidence", "start", "end", "duration", "rate_per_minute", "match"}
+_ROUNDED = re.compile(
+    r"period|confidence|uncertainty|start|end|duration|rate_per_minute|match|fit|order|mean_phase"
+    r"|lag_seconds|chance_plv|p_value|(phase|lag|plv)(:.*)?"
+)
 
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 
@@ -32,7 +35,8 @@ def write_table(table: Columns, path: Path, progress: Progress | None = None) ->
     check_suffix(path)
     as_json = path.suffix.lower() == ".json"
     # Excel takes a CSV for UTF-8 only if it has the mark.
-    plain = as_json or "".join(table).isascii()
+    texts = [text for values in table.values() if _is_text(values) for text in set(values)]
+    plain = as_json or "".join([*table, *texts]).isascii()
     with path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
         for share in (_write_json if as_json else _write_csv)(table, file):
             if progress:
@@ -40,15 +44,27 @@ def write_table(table: Columns, path: Path, progress: Progress | None = None) ->
 
 
 def _write_csv(table: Columns, file: TextIO) -> Iterator[float]:
-    # Names come from the user's file: none may run as a formula, whichever separator is assumed.
-    names = [_FORMULA.sub("'", name) for name in table]
-    csv.writer(file, lineterminator="\n").writerow(names)
+    file.write(",".join(map(_text_cell, table)) + "\n")
     count = len(next(iter(table.values())))
     size = max(1, BLOCK_CELLS // len(table))
     for start in range(0, count, size):
-        columns = [map(str, _cells(name, table[name][start : start + size], "")) for name in table]
+        columns = [
+            map(_text_cell if _is_text(values) else str, _cells(name, values[start:][:size], ""))
+            for name, values in table.items()
+        ]
         file.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
         yield start / count
+
+
+def _is_text(values: NDArray[Any]) -> bool:
+    return values.dtype.kind in "OU"
+
+
+@lru_cache(maxsize=1024)
+def _text_cell(text: str) -> str:
+    """Names come from the user's files: none may run as a formula, with any separator."""
+    text = _FORMULA.sub("'", text)
+    return '"' + text.replace('"', '""') + '"' if re.search('[",\r\n]', text) else text
 
 
 def _write_json(table: Columns, file: TextIO) -> Iterator[float]:
@@ -66,7 +82,7 @@ def _write_json(table: Columns, file: TextIO) -> Iterator[float]:
 def _cells(name: str, values: NDArray[Any], missing: str | None) -> list[Any]:
     if values.dtype.kind != "f":
         return list(values.tolist())
-    if name in ROUNDED:
+    if _ROUNDED.fullmatch(name):
         values = values.round(DECIMALS)
     cells = values.astype(object)
     cells[np.isnan(values)] = missing

@@ -1,8 +1,8 @@
-"""Propose `tau_max` for a recording, by trying a ladder of values on excerpts of it."""
+"""Propose `tau_max` for a recording, by trying doubling values on excerpts of it."""
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,15 +14,16 @@ from rope_engine.recording.table import Floats
 EXCERPTS = 3  # spread over a long file, whose movement may change
 EXCERPT_SECONDS = 90.0  # room for several cycles of slow breathing
 EXCERPT_SAMPLES = (3000, 200_000)  # more seconds for a slow sensor, fewer for a very fast one
-SHORTEST_RUNG = 0.4  # seconds; a body's rhythms are no quicker, and mains hum is
-RUNG_SAMPLES = 12  # a shorter rung leaves too few samples to show a loop
-FEWEST_CYCLES = 2.5  # of the longest rung, within the excerpt
-SETTLING = 1 / 3  # share of an excerpt left unscored, as long rungs start later
+SHORTEST_TAU = 0.4  # seconds; a body's rhythms are no quicker, and mains hum is
+FEWEST_SAMPLES = 12  # in tau_max; fewer can't show a loop
+FEWEST_CYCLES = 2.5  # of the longest tau_max tried, within the excerpt
+SETTLING = 1 / 3  # share of an excerpt left unscored, as a long tau_max locks later
 RHYTHM = 0.2  # mean confidence below which nothing repeats
 ALIKE = 0.15  # periods closer than this share are one finding
-SHARPNESS = 3  # power of a rung's score in its vote, so that a sure rung beats two doubtful ones
+SHARPNESS = 3  # power of a trial's score in its vote, so that a sure one beats two doubtful ones
 COMPARABLE = 0.7  # an excerpt counts if it scores this share of the best one
 MARGIN = 1.5  # times the usual cycle: room for a slow one, but not for two
+USED_SETTINGS = frozenset({"tau_min", "reference", "repair"})
 
 
 class _Trial(NamedTuple):
@@ -30,13 +31,18 @@ class _Trial(NamedTuple):
     period: float
 
 
-def propose_tau_max(recording: Recording) -> float | None:
-    """Return a `tau_max` in seconds that suits the recording, or None if it shows no rhythm."""
-    trials = [_best_trial(t, x, recording.rate) for t, x in _excerpts(recording)]
+def propose_tau_max(recording: Recording, **settings: Any) -> float | None:
+    """Return a `tau_max` in seconds that suits the recording, or None if it shows no rhythm.
+
+    Of the estimator's `settings`, it uses those that decide which rhythm is followed.
+    """
+    used = {key: value for key, value in settings.items() if key in USED_SETTINGS}
+    trials = [_best_trial(t, x, recording.rate, used) for t, x in _excerpts(recording)]
     best = max(trial.score for trial in trials)
     if best < RHYTHM:
         return None
     period = max(trial.period for trial in trials if trial.score >= COMPARABLE * best)
+    period = max(period, used.get("tau_min") or 0)
     return min(max(float(f"{MARGIN * period:.2g}"), MIN_TAU), MAX_TAU)
 
 
@@ -51,11 +57,11 @@ def _excerpts(recording: Recording) -> Iterator[tuple[Floats, Floats]]:
         yield recording.t[start : start + size], recording.x[start : start + size]
 
 
-def _best_trial(t: Floats, x: Floats, rate: float) -> _Trial:
+def _best_trial(t: Floats, x: Floats, rate: float, settings: dict[str, Any]) -> _Trial:
     trials = []
-    tau = max(SHORTEST_RUNG, RUNG_SAMPLES / rate)
+    tau = max(SHORTEST_TAU, FEWEST_SAMPLES / rate, MARGIN * (settings.get("tau_min") or 0))
     while tau <= min(len(t) / rate / FEWEST_CYCLES * math.sqrt(2), MAX_TAU):
-        out = PhaseEstimator(tau).process(t, x)
+        out = PhaseEstimator(tau, **settings).process(t, x)
         scored = slice(int(SETTLING * len(t)), None)
         tracked = ~np.isnan(out.phase[scored])
         if tracked.any():
@@ -63,8 +69,8 @@ def _best_trial(t: Floats, x: Floats, rate: float) -> _Trial:
             trials.append(_Trial(score, float(np.median(out.period[scored][tracked]))))
         tau *= 2
 
-    # Too short a rung settles on a part of the cycle, and a far too long one on several cycles,
-    # each in its own way. The rungs between them agree.
+    # Too short a tau_max settles on a part of the cycle, and a far too long one on several cycles,
+    # each in its own way. The values between them agree.
     def support(trial: _Trial) -> tuple[float, float]:
         alike = [other for other in trials if abs(other.period / trial.period - 1) < ALIKE]
         return round(sum(other.score**SHARPNESS for other in alike), 9), trial.score

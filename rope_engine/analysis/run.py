@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from rope_engine.analysis import tables
+from rope_engine.analysis.checks import checked_settings
 from rope_engine.analysis.export import write_table
 from rope_engine.analysis.proposal import propose_tau_max
-from rope_engine.analysis.tables import Columns, Summary
+from rope_engine.analysis.tables import Columns, Results
 from rope_engine.errors import InputError
 from rope_engine.estimator import PhaseEstimator
 from rope_engine.geometry import Baseline
-from rope_engine.limits import MAX_CHANNELS, MAX_MAGNITUDE
 from rope_engine.recording import Recording, read_recording
-from rope_engine.recording.table import Progress, printable
-from rope_engine.results import Alignment, Estimates, Reason, Status
+from rope_engine.recording.table import Progress
+from rope_engine.results import Alignment, Estimates, Status
 
 StrPath = str | os.PathLike[str]
 
@@ -27,14 +27,8 @@ SETTLED_CYCLES = 8  # a loop that is younger than this is still being averaged
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
+class Analysis(Results):
     """`samples` and `cycles` are tables: each maps a column's name to an array."""
-
-    recording: Recording
-    estimates: Estimates
-    cycles: Columns
-    summary: Summary
-    loop: Baseline | None  # learned in the longest stretch; pass it on to tether other recordings
 
     @property
     def samples(self) -> Columns:
@@ -48,10 +42,10 @@ class Analysis:
             "status": np.array([status.value for status in Status], object)[out.status_codes],
         }
         for name, signal in zip(self.recording.columns, self.recording.x.T, strict=True):
-            while name in table:
+            while name in table or name == "uncertainty":
                 name += " (signal)"
             table[name] = signal
-        return table
+        return table | {"uncertainty": out.uncertainty}
 
     def write_samples(self, path: StrPath, progress: Progress | None = None) -> None:
         """Write one row a sample, as CSV or JSON by the file's suffix."""
@@ -72,69 +66,37 @@ def analyze(
     recording: Recording | StrPath,
     tau_max: float | None = None,
     *,
+    hindsight: bool = False,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Analysis:
     """Analyse a recording, or the file at a path. `settings` go to `PhaseEstimator`.
 
-    Without `tau_max`, one is proposed from the recording. The phases are those of a live stream.
+    Without `tau_max`, one is proposed from the recording. `reference` may name columns. The phases
+    are those of a live stream, unless `hindsight` lets each use the later samples too.
     """
+    if isinstance(recording, list | tuple | dict):
+        raise InputError("analyze takes one recording; analyze_group takes several.")
     if not isinstance(recording, Recording):
         recording = read_recording(recording)
-    t, channels = recording.t, recording.x.shape[1]
-    if channels > MAX_CHANNELS:
-        raise InputError(
-            f"The recording has {channels} signals; pick at most {MAX_CHANNELS} with --columns.",
-            field="columns",
-            code="wrong_channels",
-        )
-    if len(huge := np.argwhere(np.abs(recording.x) > MAX_MAGNITUDE)):
-        row, channel = huge[0]
-        raise InputError(
-            f'"{printable(recording.columns[channel])}" is {recording.x[row, channel]:g} at '
-            f"{t[row]:g} s, beyond ±{MAX_MAGNITUDE:g}. If that marks a missing value, blank it.",
-            field="x",
-        )
-    estimator = PhaseEstimator(FALLBACK_TAU if tau_max is None else tau_max, **settings)
-    if (expected := estimator.settings.channels) not in (None, channels):
-        raise InputError(
-            f"The {'baseline' if estimator.settings.baseline else 'frame'} has {expected} channels "
-            f"and the recording {channels}; pick the same ones with --columns.",
-            field="columns",
-            code="wrong_channels",
-        )
-    proposed = propose_tau_max(recording) if tau_max is None else None
-    if proposed:
-        estimator = PhaseEstimator(proposed, **settings)
+    settings = checked_settings(recording, tau_max, settings)
+    proposed = propose_tau_max(recording, **settings) if tau_max is None else None
+    tau_max = tau_max or proposed or max(FALLBACK_TAU, 4 * (settings.get("tau_min") or 0))
+    estimator = PhaseEstimator(tau_max, **settings)
     out, loop, alignment = _track(estimator, recording, progress)
-
-    cycles = tables.cycle_table(t, out)
-    stretches = tables.stretches(t, out, cycles)
-    tracked = ~np.isnan(out.phase)
-    period = tables.median(out.period[tracked])
-    # A pause in the file is time with no phase, however the sample before it ended.
-    steps = np.diff(t).clip(min=0)
-    held = steps[tracked[1:] & tracked[:-1] & (steps < estimator.settings.tau_max)]
-    changes = sum(stretch.ended is Reason.CHANGED for stretch in stretches)
-    summary = Summary(
-        samples=len(t),
-        channels=channels,
-        duration=float(steps.sum()),
-        sample_rate=recording.rate,
-        tau_max=estimator.settings.tau_max,
+    reason = estimator.reason
+    cycles = tables.cycle_table(recording.t, out)
+    summary = tables.summarise(
+        recording,
+        out,
+        cycles,
+        estimator.settings.tau_max,
         tau_max_proposed=proposed is not None,
-        cycles=int(out.cycle[-1]),
-        period=period,
-        rate_per_minute=60 / period,
-        variability=tables.variability(cycles),
-        tracked=float(held.sum() / steps.sum()),
-        confidence=float(out.confidence[tracked].mean()) if tracked.any() else np.nan,
-        changes=changes,
-        stops=sum(stretch.ended is not None for stretch in stretches) - changes,
         stale=estimator.stale,
-        stretches=stretches,
-        reason=estimator.reason,
+        reason=reason,
         alignment=alignment,
+        repairs=estimator.repairs,
+        hindsight=hindsight,
     )
     return Analysis(recording, out, cycles, summary, loop)
 
@@ -155,11 +117,12 @@ def _track(
     for start in range(0, count, size):
         rows = slice(start, start + size)
         block = estimator.process(recording.t[rows], recording.x[rows])
-        for name in ("phase", "cycle", "period", "confidence", "status_codes"):
+        for name in ("phase", "cycle", "period", "confidence", "status_codes", "uncertainty"):
             getattr(out, name)[rows] = getattr(block, name)
         for event in block.events:
-            events.append(event._replace(index=start + event.index))
-            began = start + event.index if event.kind == "tracking" else began
+            events.append(event._replace(index=(at := start + event.index)))
+            if event.kind == "tracking" and (at == 0 or np.isnan(out.phase[at - 1])):
+                began = at
         latest = estimator.latest
         if latest.status is Status.TRACKING:
             age = min(1, (latest.cycle - out.cycle[began] + 1) / SETTLED_CYCLES)
@@ -168,7 +131,7 @@ def _track(
                 best[began] = (merit, estimator.capture_baseline(), estimator.alignment)
         if progress:
             progress(min(1, rows.stop / count))
-    out.events = tuple(events)
+    out.events = (*events, *(e._replace(index=count - 1) for e in estimator.finish().events))
     lengths = {first: stop - first for first, stop in tables.tracked_spans(out).tolist()}
     if not best:
         return out, None, None

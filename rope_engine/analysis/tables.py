@@ -1,13 +1,15 @@
 """Turn an estimator's output into a table of cycles, stretches of tracking and a summary."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rope_engine.geometry import Baseline
+from rope_engine.recording import Recording
 from rope_engine.recording.table import Floats
 from rope_engine.results import Alignment, Estimates, Reason
 
@@ -45,10 +47,25 @@ class Summary:
     confidence: float  # mean, while tracking
     changes: int  # times that the movement became another
     stops: int  # times that it stopped, or the signal did
-    stale: int  # samples kept out for a stamp that ran backwards
+    stale: int  # samples kept out because they came late or twice
     stretches: tuple[Stretch, ...]
     reason: Reason | None  # why the last sample has no phase
     alignment: Alignment | None
+    uncertainty: float = math.nan  # radians; the median, while tracking
+    fit: float = math.nan  # the cycles' median fit to the baseline
+    repairs: dict[str, int] = field(default_factory=dict)  # as `PhaseEstimator.repairs`
+    hindsight: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What an analysis found."""
+
+    recording: Recording
+    estimates: Estimates
+    cycles: Columns
+    summary: Summary
+    loop: Baseline | None  # learned in the longest stretch; pass it on to tether other recordings
 
 
 def tracked_spans(out: Estimates) -> NDArray[np.intp]:
@@ -75,9 +92,9 @@ def cycle_table(t: Floats, out: Estimates) -> Columns:
                 end, duration, match = t[wraps[wrap]], event.duration, event.match
                 if event is not events[-1] and wrap > first:
                     duration = end - t[wraps[wrap - 1]]
-            rows.append((event.cycle, stretch, end - duration, end, duration, match))
+            rows.append((event.cycle, stretch, end - duration, end, duration, match, event.fit))
         used = reached
-    number, stretches, start, ends, durations, matches = np.array(rows).reshape(-1, 6).T
+    number, stretches, start, ends, durations, matches, fits = np.array(rows).reshape(-1, 7).T
     return {
         "cycle": number.astype(np.int64),
         "stretch": stretches.astype(np.int64),
@@ -86,10 +103,43 @@ def cycle_table(t: Floats, out: Estimates) -> Columns:
         "duration": durations,
         "rate_per_minute": 60 / np.where(durations > 0, durations, np.nan),
         "match": matches,
+        "fit": fits,
     }
 
 
-def stretches(t: Floats, out: Estimates, cycles: Columns) -> tuple[Stretch, ...]:
+def summarise(
+    recording: Recording, out: Estimates, cycles: Columns, tau_max: float, **others: Any
+) -> Summary:
+    """The figures that follow from the estimates. `others` are the rest of the summary's fields."""
+    found = _stretches(recording.t, out, cycles)
+    tracked = ~np.isnan(out.phase)
+    period = median(out.period[tracked])
+    # A pause in the file is time with no phase, however the sample before it ended.
+    steps = np.diff(recording.t).clip(min=0)
+    held = steps[tracked[1:] & tracked[:-1] & (steps < tau_max)]
+    changes = sum(stretch.ended is Reason.CHANGED for stretch in found)
+    return Summary(
+        samples=len(out),
+        channels=recording.x.shape[1],
+        duration=float(steps.sum()),
+        sample_rate=recording.rate,
+        tau_max=tau_max,
+        cycles=int(max(out.cycle[-1], cycles["cycle"].max(initial=0))),
+        period=period,
+        rate_per_minute=60 / period,
+        variability=_variability(cycles),
+        tracked=float(held.sum() / steps.sum()),
+        confidence=float(out.confidence[tracked].mean()) if tracked.any() else math.nan,
+        changes=changes,
+        stops=sum(stretch.ended is not None for stretch in found) - changes,
+        stretches=found,
+        uncertainty=median(out.uncertainty),
+        fit=median(cycles["fit"]),
+        **others,
+    )
+
+
+def _stretches(t: Floats, out: Estimates, cycles: Columns) -> tuple[Stretch, ...]:
     reasons = {event.index: event.reason for event in out.events if event.reason}
     durations = _by_stretch(cycles)
     found = []
@@ -102,7 +152,7 @@ def stretches(t: Floats, out: Estimates, cycles: Columns) -> tuple[Stretch, ...]
     return tuple(found)
 
 
-def variability(cycles: Columns) -> float:
+def _variability(cycles: Columns) -> float:
     """The cycle length's coefficient of variation, pooled so that a new movement adds nothing."""
     squares, freedom = 0.0, 0
     for own in _by_stretch(cycles).values():

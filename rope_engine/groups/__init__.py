@@ -2,6 +2,7 @@
 
 from rope_engine.groups.clocks import ClockFit, DeviceClock, fit_clock
 from rope_engine.groups.group import Group, GroupReport, MemberStatus
+from rope_engine.groups.surrogates import Significance, locking_significance
 from rope_engine.groups.synchrony import (
     Locking,
     RatioLocking,
@@ -20,8 +21,10 @@ __all__ = [
     "Locking",
     "MemberStatus",
     "RatioLocking",
+    "Significance",
     "fit_clock",
     "frequencies",
+    "locking_significance",
     "order_parameter",
     "phase_locking",
     "ratio_locking",

@@ -57,7 +57,7 @@ def windowed_locking(t: ArrayLike, a: ArrayLike, b: ArrayLike, window: float) ->
     """Return, at each time, the locking of a to b over the `window` seconds that end there."""
     if not window > 0:
         raise InputError(f"window must be a positive number of seconds, not {window!r}")
-    a, b = _pair(a, b)
+    a, b = phase_pair(a, b)
     times = _times(t, len(a))
     vectors, known = _unit_vectors(a - b)
     first = np.searchsorted(times, times - window, side="right")
@@ -76,7 +76,7 @@ def frequencies(t: ArrayLike, phases: ArrayLike) -> Floats:
 
 def ratio_locking(a: ArrayLike, b: ArrayLike, ratio: tuple[int, int] | None = None) -> RatioLocking:
     """Return the n:m locking of two unlike rhythms, at `ratio` or else at the best simple one."""
-    a, b = _pair(a, b)
+    a, b = phase_pair(a, b)
     speeds = frequencies(np.arange(len(a)), np.column_stack([a, b]))
     return best_locking(a, b, [ratio] if ratio else simple_ratios(*speeds))
 
@@ -130,7 +130,7 @@ def _table(phases: ArrayLike) -> Floats:
     return table
 
 
-def _pair(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
+def phase_pair(a: ArrayLike, b: ArrayLike) -> tuple[Floats, Floats]:
     a, b = np.asarray(a, dtype=np.float64), np.asarray(b, dtype=np.float64)
     if a.ndim != 1 or a.shape != b.shape:
         raise InputError(f"a and b must both have shape (samples,), not {a.shape} and {b.shape}")

@@ -2,6 +2,7 @@
 
 import lzma
 import os
+import re
 import tempfile
 import zipfile
 from collections import Counter
@@ -22,7 +23,7 @@ MAX_FILES = 100
 MAX_UNPACKED = 1 << 30  # bytes
 MAX_EXPANSION = 200  # times its packed size, past SMALL; recordings pack 3 to 20 times
 SMALL = 1 << 26  # bytes
-MEDIA = {".jpg", ".jpeg", ".png", ".heic", ".mp4", ".mov", ".m4a", ".mp3", ".caf", ".3gp", ".pdf"}
+_MEDIA = re.compile(r"\.(jpe?g|png|heic|svg|pdf|mp[34]|mov|m4a|caf|3gp)", re.IGNORECASE)
 
 
 @contextmanager
@@ -104,7 +105,7 @@ def _members(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
 
 def _is_data(path: PurePath) -> bool:
     hidden = path.name.startswith((".", "~$")) or "__MACOSX" in path.parts
-    return not hidden and path.suffix.lower() not in MEDIA
+    return not hidden and not _MEDIA.fullmatch(path.suffix)
 
 
 def _check_count(count: int) -> None:

@@ -73,7 +73,7 @@ def read_recording(
 
 def read_members(
     path: str | os.PathLike[str],
-    members: Mapping[str, Selection],
+    members: Mapping[str, Selection | None],
     rate: float | None = None,
     *,
     time_column: str | int | None = None,

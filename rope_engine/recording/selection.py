@@ -6,6 +6,8 @@ from contextlib import suppress
 from fnmatch import fnmatchcase
 from itertools import chain
 
+import numpy as np
+
 from rope_engine.recording.table import Column, listed, printable, refusal, words
 
 Selection = str | int | Sequence[str | int]
@@ -34,6 +36,13 @@ def select(
     if not chosen:
         raise refusal("--columns names no column; leave it out to take every signal", "columns")
     return list(dict.fromkeys(chosen))
+
+
+def channels_named(term: str, names: list[str]) -> list[int]:
+    """Where in a recording's `columns` the channels are that a name or a pattern picks."""
+    columns = [Column(number, name, np.empty(0)) for number, name in enumerate(names)]
+    found = find_exactly(term, columns) or next(filter(None, _matches(term, columns)), [])
+    return [column.number for column in found]
 
 
 def find_exactly(term: str, columns: list[Column]) -> list[Column]:

@@ -15,8 +15,8 @@ from rope_engine.errors import RopeError
 COMMANDS = {
     "serve": "run the service",
     "demo": "watch a simulated group drift in and out of step",
-    "analyze": "find the rhythm in a recording",
-    "stream": "replay a recording into a running service",
+    "analyze": "find the rhythm in a recording, or the synchrony of several",
+    "stream": "replay recordings into a running service",
 }
 
 INTERRUPTED = 130  # the shell's code for Ctrl-C
@@ -28,24 +28,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="rope", description="Live phase of any repeating signal.")
     parser.add_argument("--version", action="store_true", help="print the version and exit")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+    chosen = None
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
-        if arguments[:1] == [name]:
-            module = import_module(f"{__name__}.{name}")
-            module.add_arguments(command)
-            command.set_defaults(run=module.run)
+        chosen = command if arguments[:1] == [name] else chosen
+    if chosen is None:
+        if parser.parse_args(arguments).version:
+            from importlib.metadata import version
 
-    args = parser.parse_args(arguments)
-    if args.version:
-        from importlib.metadata import version
-
-        print(f"rope {version('rope-phase')}")
-        return 0
-    if args.command is None:
+            print(f"rope {version('rope-phase')}")
+            return 0
         parser.print_help()
         return 2
+
+    module = import_module(f"{__name__}.{arguments[0]}")
+    module.add_arguments(chosen)
+    args = chosen.parse_intermixed_args(arguments[1:])  # as in a.csv --frame a.json b.csv ...
     try:
-        return int(args.run(args))
+        return int(module.run(args))
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
@@ -53,5 +53,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return READER_GONE
     except (RopeError, OSError) as error:
-        print(f"rope {args.command}: {error}", file=sys.stderr)
+        print(f"rope {arguments[0]}: {error}", file=sys.stderr)
         return 2

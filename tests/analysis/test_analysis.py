@@ -23,7 +23,7 @@ def steady():
 def test_phases_are_those_of_a_live_stream(steady):
     analysis = analyze(recorded(steady.t, steady.x), 2.5)
     live = PhaseEstimator(2.5).process(steady.t, steady.x)
-    for name in ("phase", "cycle", "period", "confidence", "status"):
+    for name in ("phase", "cycle", "period", "confidence", "status", "uncertainty"):
         np.testing.assert_array_equal(analysis.samples[name], getattr(live, name))
     assert not analysis.summary.tau_max_proposed
 
@@ -108,7 +108,7 @@ def test_csv_and_json_hold_the_table_and_names_stay_text(steady, tmp_path):
     analysis.write_samples(tmp_path / "out.csv")
     analysis.write_samples(tmp_path / "out.json")
     header, *rows = csv.reader((tmp_path / "out.csv").read_text("utf-8-sig").splitlines())
-    assert header[6:] == ['\'=HYPERLINK("x")', "phase (signal)", "'-Höhe, links"]
+    assert header[6:-1] == ['\'=HYPERLINK("x")', "phase (signal)", "'-Höhe, links"]
     assert rows[0][:6] == ["0.0", "", "0", "", "0.0", "listening"]
     columns = json.loads((tmp_path / "out.json").read_text())["columns"]
     assert columns["phase"][0] is None

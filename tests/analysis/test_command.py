@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 import rope_engine.analysis
-from rope_engine import simulate
+from rope_engine import PhaseEstimator, simulate
+from rope_engine.analysis.baselines import read_baseline
+from rope_engine.results import REPAIRS
 from service.cli import main, progress
 
 
@@ -27,7 +29,7 @@ def hand(tmp_path, monkeypatch):
 def test_summary_and_every_output(hand, tmp_path, capsys):
     assert main(["analyze", "hand.csv", "--samples", "s.csv", "--cycles", "c.json", "--plot"]) == 0
     out, err = capsys.readouterr()
-    for words in ("1,500 samples at 50 Hz", "proposed from", "Cycles", "Variability", "0 of move"):
+    for words in ("1,500 samples at 50 Hz", "proposed from", "Cycles", "0 of move", "--hindsight"):
         assert words in out
     assert 'Time: column 1 "time"' in err
     assert len((tmp_path / "s.csv").read_text("utf-8").splitlines()) == 1501
@@ -41,6 +43,8 @@ def test_a_baseline_sets_phase_zero(hand, tmp_path, capsys, form):
     main(["analyze", "hand.csv", "--tau-max", "2.5", "--save-baseline", "saved.json",
           "--samples", "free.json"])  # fmt: skip
     saved = json.loads((tmp_path / "saved.json").read_text())
+    assert saved["period"] == pytest.approx(1.5, rel=0.1)
+    assert read_baseline("saved.json").period == saved["period"]
     turned = np.roll(saved["positions"], len(saved["positions"]) // 2, axis=0)
     (tmp_path / "saved.json").write_text(json.dumps({**saved, "positions": turned.tolist()}))
     np.save("loop.npy", turned)
@@ -67,6 +71,16 @@ def test_a_baseline_sets_phase_zero(hand, tmp_path, capsys, form):
         ("hand.csv --columns x --baseline hand.csv", "has 3 channels and the recording 1"),
         ("hand.csv --baseline gone.json", "can't be read"),
         ("hand.csv --frame hand.csv", "not JSON"),
+        ("hand.csv --tau-min 3 --tau-max 2", "below tau_max"),
+        ("hand.csv --reference elbow", 'reference "elbow" matches none of the signals, "x"'),
+        ("hand.csv --reference 3", "numbered 0 to 2"),
+        ("hand.csv --pairs p.csv", "--pairs needs several people"),
+        (". --samples s.csv", "would become part of the recording"),
+        ("hand.csv hand.csv --frame a.json", "--frame once for each person"),
+        ("hand.csv --member a=x --member a=3", "a name of its own"),
+        ("hand.csv --member a=x --member b=3 --columns x", "leave out --columns"),
+        ("hand.csv hand.csv --member a=x", "--member once for each of the 2 files"),
+        ("hand.csv hand.csv --locking-window 0", "above 0 seconds"),
     ],
 )
 def test_refusals_write_nothing(hand, tmp_path, capsys, arguments, message):
@@ -74,6 +88,40 @@ def test_refusals_write_nothing(hand, tmp_path, capsys, arguments, message):
     assert main(["analyze", *arguments.split()]) == 2
     assert message in capsys.readouterr().err
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+@pytest.mark.parametrize(
+    ("flags", "settings"),
+    [
+        ("--tau-min 0.9", {"tau_min": 0.9}),
+        ("--no-repair", {"repair": False}),
+        ("--reference 1,2", {"reference": (1, 2)}),
+        ("--reference 高さ", {"reference": (2,)}),
+        ("--columns 3 --reference x*", {"reference": (1,)}),
+    ],
+)
+def test_flags_reach_the_estimator(hand, monkeypatch, flags, settings):
+    made = []
+
+    def estimator(*args, **keywords):
+        made.append(PhaseEstimator(*args, **keywords))
+        return made[-1]
+
+    for module in "run", "proposal":
+        monkeypatch.setattr(f"rope_engine.analysis.{module}.PhaseEstimator", estimator)
+    assert main(["analyze", "hand.csv", *flags.split()]) == 0
+    assert len(made) > 2
+    assert all({name: getattr(e.settings, name) for name in settings} == settings for e in made)
+
+
+def test_repairs_are_reported(hand, capsys):
+    angle = (400 * hand.x[:, 0] + 360) % 360 - 180
+    np.savetxt("angle.csv", np.c_[hand.t, angle], "%.3f", ",", header="time,yaw", comments="")
+    main(["analyze", "angle.csv", "--tau-max", "2.5", "--json"])
+    wraps = json.loads(capsys.readouterr().out)["repairs"]["angle_wraps"]
+    assert wraps == pytest.approx(np.count_nonzero(np.abs(np.diff(angle)) > 180), abs=2)
+    main(["analyze", "angle.csv", "--tau-max", "2.5"])
+    assert f"Repaired     {wraps} {REPAIRS['angle_wraps']}" in capsys.readouterr().out
 
 
 def test_a_file_with_no_rhythm_says_why(tmp_path, capsys):
@@ -86,20 +134,21 @@ def test_a_file_with_no_rhythm_says_why(tmp_path, capsys):
 
 def test_missing_extra_says_how_to_get_it(hand, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    monkeypatch.delitem(sys.modules, "rope_engine.analysis.figure", raising=False)
-    monkeypatch.delattr(rope_engine.analysis, "figure", raising=False)
+    monkeypatch.delitem(sys.modules, "rope_engine.analysis.plotting", raising=False)
+    monkeypatch.delattr(rope_engine.analysis, "plotting", raising=False)
     assert main(["analyze", "hand.csv", "--plot"]) == 2
     assert 'pip install ".[plot]"' in capsys.readouterr().err
 
 
-def test_the_documented_python_runs(hand, tmp_path):
-    (tmp_path / "walk.csv").write_text(
-        (tmp_path / "hand.csv").read_text("utf-8").replace(",x,", ",acc_x,"), "utf-8"
-    )
-    page = (Path(__file__).parents[2] / "docs/files.md").read_text("utf-8")
-    exec(page.split("```python")[1].split("```")[0], names := {})
-    assert names["analysis"].summary.rate_per_minute == pytest.approx(40, rel=0.06)
-    assert (tmp_path / "walk.png").exists()
+def test_the_guide_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (Path(__file__).parents[2] / "docs/guides/analyse-a-recording.md").read_text("utf-8")
+    names = {}
+    for block in page.split("```python")[1:]:
+        exec(block.split("```")[0], names)
+    assert names["analysis"].summary.rate_per_minute == pytest.approx(50, rel=0.06)
+    assert names["pair"].lag == pytest.approx(0.8, abs=0.1)
+    assert all((tmp_path / name).exists() for name in ("ann.png", "cycles.csv", "pair.png"))
 
 
 def test_slow_work_shows_progress(hand, monkeypatch, capsys):

@@ -1,4 +1,5 @@
 import json
+import re
 from types import SimpleNamespace
 
 import numpy as np
@@ -41,12 +42,46 @@ def test_an_existing_session_is_fed(file, client):
     assert (client.session(id).samples, client.session(id).channels) == (len(T), 2)
 
 
+def test_settings_reach_the_session(file, client):
+    flags = "--fast --quiet --tau-max 2 --tau-min 0.5 --reference z --no-repair"
+    assert main(["stream", file, *flags.split()]) == 0
+    session = next(client.sessions())
+    assert (session.tau_min, session.reference, session.repair) == (0.5, [2], False)
+
+
+def test_several_files_make_a_group_with_their_true_lag(tmp_path, client, capsys):
+    phase = np.unwrap(simulate.movement(25).phase)
+    for name, lag, late in ("ann", 0, 0), ("bob", 1.0, 50):
+        t, x, _ = simulate.movement(phase=phase - lag, seed=late)
+        table = np.c_[1_700_000_000 + t, x][late:]
+        np.savetxt(tmp_path / f"{name}.csv", table, "%.4f", ",", header="time,x,y,z", comments="")
+    files = [str(tmp_path / name) for name in ("ann.csv", "bob.csv", "out.csv")]
+    assert main(["stream", *files[:2], "--fast", "--tau-max", "2.5", "--samples", files[2]]) == 0
+    out = capsys.readouterr().out
+    assert float(
+        re.search(r"ann, bob: locking (?:1.00|0.99), lag (\S+) rad", out)[1]
+    ) == pytest.approx(1.0, abs=0.1)
+    assert "arbitrary" not in out
+    group = next(client.groups())
+    assert (group.clock, group.name, len(group.members)) == ("shared", "ann, bob", 2)
+    rows = (tmp_path / "out.csv").read_text().splitlines()
+    assert (len(rows), rows[2501].split(",")[:2]) == (1 + 2500 + 2450, ["bob", "0.5"])
+
+
+def test_no_member_runs_ahead_of_the_others():
+    clocks = [T, T[500::4]]
+    blocks = list(stream._paced(clocks, np.inf))
+    for t, own in zip(clocks, zip(*blocks, strict=True), strict=True):
+        assert np.array_equal(np.concatenate([t[block] for block in own]), t)
+    sent = [np.r_[T[first], clocks[1][second]] for first, second in blocks]
+    assert max(map(np.ptp, sent)) <= stream.GROUP_BLOCK
+
+
 def test_real_time_sends_no_sample_early_and_skips_a_clock_jump(monkeypatch):
     slept = []
     clock = SimpleNamespace(sleep=slept.append, monotonic=lambda: sum(slept))
     monkeypatch.setattr(stream, "time", clock)
-    recording = SimpleNamespace(t=np.r_[T, 1e6])
-    *blocks, jumped = [(block, sum(slept)) for block in stream._paced(recording, 1.0)]
+    *blocks, jumped = [(block, sum(slept)) for (block,) in stream._paced([np.r_[T, 1e6]], 1.0)]
     assert np.array_equal(np.concatenate([T[block] for block, _ in blocks]), T)
     assert all(T[block][-1] - 1e-9 <= now < T[block][0] + 0.11 for block, now in blocks)
     assert jumped[1] == pytest.approx(20 + stream.LONGEST_PAUSE, abs=0.11)
@@ -58,6 +93,7 @@ def test_real_time_sends_no_sample_early_and_skips_a_clock_jump(monkeypatch):
         ("--speed 0", "--speed"),
         ("--session nobody", "no such session"),
         ("--session nobody --tau-max 2", "--session"),
+        ("{file} --session nobody", "one recording"),
         ("--samples {file}", "the recording itself"),
         ("--tau-max 2 --url http://127.0.0.1:{port}", "rope serve"),
     ],

@@ -1,8 +1,10 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.special import j0
 
-from rope_engine import groups
+from rope_engine import groups, simulate
 
 TURN = 2 * np.pi
 T = np.arange(6000) / 100
@@ -62,6 +64,31 @@ def test_a_ratio_is_found_whatever_the_tempo_does(n, m):
 
 def test_a_given_ratio_is_kept_even_when_it_does_not_hold():
     assert groups.ratio_locking(steady(1), steady(0.25), (3, 1))[:3] == pytest.approx((3, 1, 0))
+
+
+def wandering(seed):
+    return simulate.movement(60, 20, period=1, seed=seed).phase
+
+
+def test_unrelated_rhythms_of_one_tempo_are_significant_one_time_in_twenty():
+    phases = [wandering(seed) for seed in range(401)]
+    p = np.array([groups.locking_significance(a, b).p_value for a, b in pairwise(phases)])
+    assert 0.02 < np.mean(p < 0.05) < 0.09
+    assert np.mean(p) == pytest.approx(0.5, abs=0.06)
+
+
+def test_rhythms_that_vary_together_are_significant_across_a_gap():
+    a = wandering(0)
+    b = a - 2 + np.random.default_rng(0).normal(0, 0.1, len(a))
+    b[300:407] = np.nan
+    p_value, chance = groups.locking_significance(a, b)
+    assert p_value < 0.02
+    assert chance < groups.phase_locking(np.c_[a, b]).value[0, 1]
+
+
+def test_two_metronomes_lock_by_chance_and_two_cycles_are_too_few():
+    assert groups.locking_significance(steady(1.01), steady(1.01, 2)) == pytest.approx((1, 1))
+    assert np.isnan(groups.locking_significance(steady(1)[:200], steady(1)[:200])).all()
 
 
 @pytest.mark.parametrize(
