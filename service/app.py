@@ -17,6 +17,7 @@ from service.api import (
     probes,
     problems,
     samples,
+    sensor_logger,
     sessions,
     specs,
     stream,
@@ -33,6 +34,7 @@ from service.settings import Settings
 
 ROUTERS = [
     sessions.router,
+    sensor_logger.router,
     baselines.router,
     groups.router,
     tokens.router,

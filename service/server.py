@@ -20,7 +20,7 @@ from service.addresses import in_url
 from service.errors import StartupError
 from service.settings import Settings
 from service.store import store_for
-from service.transport import SHUTDOWN_SHARE, Protocol
+from service.transport import SHUTDOWN_SHARE, websocket_protocol
 from service.workers import START_FAILED, supervise
 
 logger = logging.getLogger(__name__)
@@ -118,7 +118,6 @@ class _Server(uvicorn.Server):
 def _config(
     settings: Settings, certificate: tls.Certificate | None, factory: Callable[[], Any]
 ) -> uvicorn.Config:
-    protocol: Any = partial(Protocol, settings)
     return uvicorn.Config(
         factory,
         factory=True,
@@ -126,7 +125,7 @@ def _config(
         lifespan="on",
         ssl_certfile=certificate.cert if certificate else None,
         ssl_keyfile=certificate.key if certificate else None,
-        ws=protocol,
+        ws=websocket_protocol(settings),
         ws_max_size=OVERSIZE * settings.max_message_bytes,
         ws_per_message_deflate=False,  # costs more memory than a session does
         ws_ping_interval=settings.heartbeat_seconds,
