@@ -1,7 +1,7 @@
 """The ASGI application."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from functools import partial
 
 from fastapi import FastAPI
@@ -11,7 +11,9 @@ from rope_engine import warm_up
 from service import logs, web
 from service.api import (
     baselines,
+    events,
     groups,
+    history,
     invites,
     joining,
     probes,
@@ -28,6 +30,7 @@ from service.api import (
 from service.api.keys import Keyring
 from service.api.peers import Peers
 from service.api.requestlog import RequestLog
+from service.history import History
 from service.metrics import Metrics
 from service.runtime import Runtime
 from service.settings import Settings
@@ -37,6 +40,8 @@ ROUTERS = [
     sensor_logger.router,
     baselines.router,
     groups.router,
+    history.session_routes,
+    history.group_routes,
     tokens.router,
     invites.router,
     joining.router,
@@ -45,6 +50,7 @@ ROUTERS = [
     samples.router,
     stream.router,
     streams.router,
+    events.router,
     watch.router,
     web.router,
 ]
@@ -79,4 +85,5 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     async with runtime.running():
         state.keyring = await Keyring.load(state.settings, runtime.store)
         state.peers = Peers(runtime)
-        yield
+        with closing(History(runtime)) as state.history:
+            yield

@@ -6,6 +6,7 @@ import msgspec
 from fastapi import Request, Response
 
 from service.api.access import AnyCaller, Owner, Running, permit
+from service.api.filters import Where
 from service.api.routing import Cursor, Limit, api_router, socket_url
 from service.runtime.groups.monitors import Question
 from service.wire import rest
@@ -26,10 +27,15 @@ async def create_group(
 
 @router.get("", response_model=rest.Page[rest.GroupView])
 async def list_groups(
-    owner: Owner, runtime: Running, request: Request, limit: Limit = 100, cursor: Cursor = None
+    owner: Owner,
+    runtime: Running,
+    request: Request,
+    where: Where,
+    limit: Limit = 100,
+    cursor: Cursor = None,
 ) -> Any:
     """Groups, without their figures."""
-    page = await runtime.groups.page(owner, cursor, limit)
+    page = await runtime.groups.page(owner, cursor, limit, where)
     return page | {"items": [_with_url(request, doc) for doc in page["items"]]}
 
 

@@ -10,7 +10,7 @@ import msgspec
 
 from service.wire.stream import Stamp
 
-ConnectionState = Literal["opened", "closed", "idle", "resumed", "finished"]
+ConnectionState = Literal["opened", "closed", "idle", "resumed", "ended"]
 
 PHASE_STEPS = 2**16  # in a cycle
 

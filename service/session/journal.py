@@ -111,14 +111,14 @@ class Journal:
             self._connection("opened" if connected else "closed", reason)
 
     def finished(self) -> None:
-        self._connection("finished")
+        self._connection("ended")
 
     @property
     def idle_at(self) -> float | None:
         """When the session becomes idle if no more samples come. None if it cannot."""
         if self.idle or self.heard_at is None:
             return None
-        return self.heard_at + max(self._settings.silence_seconds, self.spec.tau_max)
+        return _idle_at(self.heard_at, self.spec.tau_max, self._settings)
 
     def become_idle(self) -> None:
         self.idle = True
@@ -174,6 +174,21 @@ def completed(view: dict[str, Any]) -> dict[str, Any]:
     if view["samples"]:
         return _as_idle(view | {"heard_at": view["active_at"]})
     return view | {"heard_at": None, "idle": False}
+
+
+def as_of_now(view: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    """A view that may have been stored just before its server stopped.
+
+    Without a socket, every sample is saved at once, so the stored `heard_at` is the latest.
+    """
+    if view["connected"] or view["heard_at"] is None:
+        return view
+    overdue = _idle_at(view["heard_at"], view["tau_max"], settings) <= time.time()
+    return _as_idle(view) if overdue else view
+
+
+def _idle_at(heard_at: float, tau_max: float, settings: Settings) -> float:
+    return heard_at + max(settings.silence_seconds, tau_max)
 
 
 def _as_idle(view: dict[str, Any]) -> dict[str, Any]:

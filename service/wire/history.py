@@ -24,20 +24,16 @@ class _Stored(BaseModel):
 class CycleEvent(_Stored, Cycle):
     """A cycle was completed."""
 
-    fit: float | None = Field(default=None, description="Its fit to the baseline, in [0, 1].")
-
 
 class StatusEvent(_Stored, StatusChange):
     """The status, or the reason for having no phase, changed."""
 
-    zero_moved: bool = Field(default=False, description="Phase zero could not be carried over.")
-
 
 class ConnectionEvent(_Stored):
-    """A socket opened or closed, samples stopped or resumed, or the recording was finished."""
+    """A socket opened or closed, samples stopped or resumed, or the recording ended."""
 
     type: Literal["connection"] = "connection"
-    state: Literal["opened", "closed", "idle", "resumed", "finished"]
+    state: Literal["opened", "closed", "idle", "resumed", "ended"]
     reason: str | None = Field(description="Why a socket was closed, if the server closed it.")
     cycle: int = Field(description="Completed cycles at that time.")
     heard_at: datetime | None = Field(description="When the last samples had arrived.")

@@ -63,6 +63,11 @@ def test_lists_are_paged_newest_first(storage):
         ('{"tau_max": 1e9}', "tau_max"),
         ('{"tau_max": 2000, "rate": 2000}', "tau_max"),
         ('{"tau_max": 2, "tau": 2}', "tau"),
+        ('{"tau_max": 2, "tau_min": 2}', "tau_min"),
+        ('{"tau_max": 2, "reference": [1, 1]}', "reference"),
+        ('{"tau_max": 2, "reference": [3], "channels": 3}', "reference"),
+        ('{"tau_max": 2, "metadata": {"age": 7}}', "metadata.age"),
+        ('{"tau_max": 2, "metadata": {"a:b": "c"}}', "metadata.a:b"),
         ('{"tau_max": 2, "mode": "tethered"}', "baseline_id"),
         ('{"tau_max": 2, "baseline_id": "nothing"}', "baseline_id"),
         ('{"tau_max": 2, "channels": 257}', "channels"),
@@ -98,6 +103,7 @@ def test_other_errors_are_problem_documents_too(service):
     "settings",
     [
         {"lead": 0.2, "zero": "peak"},
+        {"tau_min": 0.5, "reference": [2], "repair": False},
         {"method": "paper", "window": [0.1, 0.3], "elapsed_time": True},
     ],
 )
@@ -201,3 +207,33 @@ def test_an_unused_session_expires_but_a_connected_one_stays(storage):
             unused = service.session()
             eventually(lambda: service.http.get(f"/v1/sessions/{unused}").status_code == 404)
             assert service.view(connected)["connected"]
+
+
+@pytest.mark.parametrize("kind", ["sessions", "groups"])
+def test_lists_filter_by_name_and_metadata(storage, monkeypatch, kind):
+    monkeypatch.setattr("service.store.redis.store.SCAN_BATCH", 2)
+    required = {"tau_max": 2} if kind == "sessions" else {}
+    with in_thread(**storage) as service:
+
+        def found(**query):
+            page = service.http.get(f"/v1/{kind}", params={"limit": 2} | query).json()
+            more = found(**query | {"cursor": page["next"]}) if page["next"] else []
+            return more + [ids.index(item["id"]) for item in page["items"]][::-1]
+
+        labels = [{"ward": "a:é'%"[: 1 + 4 * (n % 2)], "third": str(n % 3)} for n in range(12)]
+        ids = [
+            service.create(kind, name=f"n{n // 6}", metadata=each, **required)["id"]
+            for n, each in enumerate(labels)
+        ]
+        assert found(name="n1") == [6, 7, 8, 9, 10, 11]
+        assert found(metadata="ward:a:é'%") == [1, 3, 5, 7, 9, 11]
+        assert found(metadata=["ward:a", "third:0"]) == [0, 6]
+        assert found(metadata=["ward:a", "third:0"], name="n0") == [0]
+        assert found(name="n") == found(metadata="name:n0") == []
+        changed = service.http.patch(f"/v1/{kind}/{ids[0]}", json={"metadata": {"ward": "b"}})
+        assert changed.json()["metadata"] == {"ward": "b"}
+        service.http.patch(f"/v1/{kind}/{ids[3]}", json={"metadata": None, "name": "n1"})
+        service.http.delete(f"/v1/{kind}/{ids[6]}")
+        assert (found(metadata="third:0"), found(metadata="ward:b")) == ([9], [0])
+        assert found(name="n1") == [3, 7, 8, 9, 10, 11]
+        assert problem(service.http.get(f"/v1/{kind}?metadata=ward"), 422)["field"] == "metadata.0"

@@ -1,6 +1,8 @@
 """One suite for both stores."""
 
+import re
 import sqlite3
+import struct
 from contextlib import closing
 
 import pytest
@@ -9,6 +11,8 @@ from service.errors import StartupError
 from service.settings import Settings
 from service.store import store_for
 from service.store.base import FORMAT_VERSION, Checkpoint, Outcome, Record
+from service.store.logs import Saved, Span, owner_log
+from tests.service.harness import ROOT
 
 RECORD = Record("a", "ann", b"doc")
 
@@ -94,3 +98,80 @@ async def test_a_newer_format_is_refused(storage):
             database.execute(f"PRAGMA user_version = {FORMAT_VERSION + 1}")
     with pytest.raises(StartupError, match="newer release"):
         await store_for(Settings(**storage)).open()
+
+
+def entry(at):
+    return struct.pack("<d", at) + b"event"
+
+
+async def log_of(store, name):
+    (lines,) = await store.read_logs([Span(name, 0, 10_000)])
+    return lines
+
+
+async def test_events_are_stored_once_and_only_with_their_checkpoint(store):
+    stalled, _ = await store.acquire(RECORD, "one")
+    a, b, c = map(entry, (1, 2, 3))
+    await store.save([Checkpoint(stalled, b"", 1, 100.0, False, 1, [a, b])])
+    await store.save([Checkpoint(stalled, b"", 2, 100.0, False, 1, [a, b, c])])  # no answer came
+    await store.save([Checkpoint(stalled, b"", 3, 100.0, False, 2, [b, c])])
+    successor, _ = await store.acquire(stalled, "two")
+    await store.save([Checkpoint(stalled, b"", 4, 100.0, False, 4, [entry(4)])])
+    assert (successor.events, await log_of(store, "a")) == (3, [(1, a), (2, b), (3, c)])
+    saves = [Saved.unpack(line.data)[1:] for line in await log_of(store, owner_log("ann"))]
+    assert saves == [(1, 2, "a"), (3, 1, "a")]
+    await store.delete("session", successor)
+    assert (await log_of(store, "a"), await store.log_ends(["a"])) == ([], [0])
+
+
+async def test_trimming_keeps_the_newer_entries_and_the_numbering(store):
+    held, _ = await store.acquire(RECORD, "one")
+    await store.save([Checkpoint(held, b"", 1, 100.0, False, 1, [*map(entry, range(1, 1201))])])
+    assert not await store.trim_logs(due=1.0, before=1100.0)
+    for before, left in [(1100.0, 101), (2000.0, 0)]:
+        while await store.trim_logs(before, before):
+            pass
+        assert [line.number for line in await log_of(store, "a")] == [*range(1201 - left, 1201)]
+    await store.save([Checkpoint(held, b"", 2, 100.0, False, 1201, [entry(3000)])])
+    assert await store.trim_logs(4000.0, 4000.0)
+    assert (await log_of(store, "a"), await store.log_ends(["a"])) == ([], [1201])
+
+
+async def test_an_overdue_session_is_claimed_once(store):
+    held, _ = await store.acquire(RECORD, "one")
+    await store.save([Checkpoint(held, b"", 1, 100.0, idle_at=110.0)])
+    claims = [await store.claim_overdue(now, now + 15, 10) for now in (105, 111, 112, 130)]
+    assert claims == [[], ["a"], [], ["a"]]
+    await store.save([Checkpoint(held, b"", 2, 100.0, idle_at=None)])
+    assert await store.claim_overdue(1000, 1015, 10) == []
+
+
+async def test_deleting_every_session_gives_the_space_back(storage):
+    store = store_for(Settings(**storage))
+    await store.open()
+    records = [Record(f"ses_{n}", "ann", b'{"name": "%d"}' % n) for n in range(40)]
+    for record in records:
+        await store.create("session", record, b"", 100, now=100.0)
+    events = [entry(1.0) * 4] * 500
+    held = [record for record, _ in await store.acquire_all(records, "one")]
+    await store.save([Checkpoint(r, bytes(60_000), 1, 100.0, False, 1, events, 9.0) for r in held])
+    for record in records[:20]:
+        await store.delete("session", record)
+    assert len(await store.expire(200.0, 100)) == 20
+    if "redis_url" in storage:
+        from redis import Redis
+
+        with Redis.from_url(storage["redis_url"]) as redis:
+            keys = {key.decode() for key in redis.scan_iter() if b":gone:" not in key}
+        assert keys == {
+            f"rope:{k}" for k in ("meta:format", "log:owner:ann", "log-ends", "log-ages")
+        }
+    else:
+        assert (storage["data_dir"] / "rope.sqlite3").stat().st_size < 400_000  # of 3.7 MB
+    await store.close()
+
+
+def test_no_statement_needs_a_recent_sqlite():
+    source = "".join(path.read_text() for path in (ROOT / "service/store/sqlite").glob("*.py"))
+    assert "INSERT" in source
+    assert not re.search(r"RETURNING|STRICT|DROP COLUMN|ON CONFLICT|json_\w+\(|unixepoch", source)

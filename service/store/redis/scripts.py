@@ -127,6 +127,17 @@ for _, id in ipairs(ids) do redis.call('ZADD', 'rope:idle-at', ARGV[2], id) end
 return ids
 """
 
+# As one string, which the client parses far faster than XRANGE's nested lists.
+# KEYS: log. ARGV: the first number, the most entries. Returns each one's number, size and bytes.
+READ = """
+local parts = {}
+for i, line in ipairs(redis.call('XRANGE', KEYS[1], ARGV[1], '+', 'COUNT', ARGV[2])) do
+    local number, entry = tonumber(string.sub(line[1], 1, -3)), line[2][2]
+    parts[i] = struct.pack('<dI4', number, #entry) .. entry
+end
+return table.concat(parts)
+"""
+
 # ARGV: due, before, the most logs, the most entries of each. Returns the number of logs.
 TRIM = f"""{_LOGS}
 local names = redis.call('ZRANGEBYSCORE', 'rope:log-ages', '-inf', '(' .. ARGV[1],

@@ -1,5 +1,6 @@
 """The store's operations on Redis. `scripts` lists the keys."""
 
+import struct
 import time
 from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, get_args
@@ -29,6 +30,7 @@ TRIM_LOGS = 10  # in one script, during which Redis serves nobody else
 TRIM_ENTRIES = 500  # of each
 
 _FORMAT = "rope:meta:format"
+_LINE = struct.Struct("<dI")
 
 
 class RedisStore(Store):
@@ -136,10 +138,10 @@ class RedisStore(Store):
 
     async def read_logs(self, spans: Sequence[Span]) -> list[list[Line]]:
         found = await self._call_all(
-            ("XRANGE", f"rope:log:{log}", after + 1, "+", "COUNT", limit)
+            ("EVAL", scripts.READ, 1, f"rope:log:{log}", after + 1, limit)
             for log, after, limit in spans
         )
-        return [[Line(int(id[:-2]), fields[b""]) for id, fields in lines] for lines in found]
+        return [_lines(packed) for packed in found]
 
     async def log_ends(self, names: Sequence[str]) -> list[int]:
         return [int(end or 0) for end in await self._call("HMGET", "rope:log-ends", *names)]
@@ -217,6 +219,15 @@ class RedisStore(Store):
             return list(await pipeline.execute())
 
         return await self._connections.run(run)
+
+
+def _lines(packed: bytes) -> list[Line]:
+    lines, end = [], 0
+    while end < len(packed):
+        number, size = _LINE.unpack_from(packed, end)
+        end += _LINE.size + size
+        lines.append(Line(int(number), packed[end - size : end]))
+    return lines
 
 
 def _key(kind: Kind, id: str) -> str:

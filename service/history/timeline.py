@@ -1,0 +1,105 @@
+"""One member's phase over time, rebuilt from its stored cycles.
+
+The phase is known at each cycle's end, and taken to rise evenly in between.
+"""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rope_engine.groups.clocks import line_under
+from rope_engine.groups.synchrony import Floats, wrap
+from service.history.reader import Timed
+from service.session.entries import PHASE_STEPS, ConnectionEntry, CycleEntry, StatusEntry
+
+CLOCK_POINTS = 200  # cycles to one fitted line; with fewer, jitter hides a clock's drift
+MAX_STRETCH = 2.0  # times its duration; a cycle that ends later has a pause or a clock jump in it
+MIN_PACE = 0.5  # arrivals this much closer together than their stamps are a backlog
+
+Run = list[tuple[float, CycleEntry]]
+
+
+class Timeline(NamedTuple):
+    """Points in order of time. The stretch before a point is known if its `baseline` is not NaN."""
+
+    t: Floats
+    phase: Floats  # unwrapped
+    baseline: Floats  # a hash of the one that phase zero is aligned to; 0 if none
+
+    def at(self, times: Floats) -> Floats:
+        """The unwrapped phase, and NaN where it is not known."""
+        if not len(self.t):
+            return np.full(len(times), np.nan)
+        return np.asarray(np.interp(times, self.t, self.phase) + 0 * self.baseline_at(times))
+
+    def baseline_at(self, times: Floats) -> Floats:
+        return np.append(self.baseline, np.nan)[np.searchsorted(self.t, times)]
+
+    def stretches(self) -> Floats:
+        """The start and end of each stretch over which the phase is known."""
+        return np.column_stack((self.t[:-1], self.t[1:]))[np.isfinite(self.baseline[1:])]
+
+
+def timeline_of(parts: Iterable[Iterable[Timed]], shared_clock: bool) -> Timeline:
+    """`parts` are stretches of a session's events. Where times repeat, the latest run is kept."""
+    kept: list[Floats] = []  # in order of time
+    for run in (run for part in parts for run in _runs(part) if len(run) > 1):
+        points = _points(run, shared_clock)
+        start, end = points[0, [0, -1]]
+        first = bisect_left(kept, start, key=lambda other: other[0, -1])
+        stop = bisect_right(kept, end, key=lambda other: other[0, 0])
+        before = [other[:, other[0] < start] for other in kept[first:stop] if other[0, 0] < start]
+        kept[first:stop] = [*before, points]
+    return Timeline(*np.hstack([np.empty((3, 0)), *kept]))
+
+
+def _runs(events: Iterable[Timed]) -> Iterator[Run]:
+    """Cycles with an unbroken phase between them, and one for each stamp."""
+    run: Run = []
+    for at, entry in events:
+        if isinstance(entry, CycleEntry) and entry.phase is not None:
+            if run and entry.t == run[-1][1].t:
+                run.pop()
+            if run and not _continues(run[-1][1], entry):
+                yield run
+                run = []
+            run.append((at, entry))
+        elif _breaks(entry):
+            yield run
+            run = []
+    yield run
+
+
+def _continues(before: CycleEntry, after: CycleEntry) -> bool:
+    longest = MAX_STRETCH * (after.cycle - before.cycle) * (after.duration or before.duration or 0)
+    return 0 < after.seconds - before.seconds <= longest and after.baseline == before.baseline
+
+
+def _breaks(entry: CycleEntry | StatusEntry | ConnectionEntry) -> bool:
+    return not isinstance(entry, ConnectionEntry) or entry.state == "ended"
+
+
+def _points(run: Run, shared_clock: bool) -> Floats:
+    rows = [(at, c.seconds, c.wait / 1e6, c.cycle, c.phase, c.baseline) for at, c in run]
+    arrival, t, wait, cycle, steps, baseline = np.array(rows, np.float64).T
+    phase = steps * (math.tau / PHASE_STEPS)
+    advance = math.tau * np.diff(cycle) + wrap(np.diff(phase))
+    baseline[0] = np.nan
+    if not shared_clock:
+        t = np.maximum.accumulate(t + _offsets(t, t + wait, arrival))
+    return np.array([t, np.cumsum(np.r_[phase[0], advance]), baseline])
+
+
+def _offsets(t: Floats, sent: Floats, arrival: Floats) -> Floats:
+    """What to add to these stamps to get the server's time, from when their messages arrived."""
+    prompt = np.r_[np.diff(arrival) > MIN_PACE * np.diff(sent), True]
+    sent, first = np.unique(sent[prompt], return_index=True)
+    transit = arrival[prompt][first] - sent
+    knots = []
+    for piece in np.array_split(np.column_stack((sent, transit)), len(sent) // CLOCK_POINTS or 1):
+        fit = line_under(piece.tolist())
+        knots += [(stamp, fit.receiver_time(stamp) - stamp) for stamp in piece[[0, -1], 0]]
+    return np.asarray(np.interp(t, *np.array(knots).T))

@@ -1,0 +1,66 @@
+"""Stores that version 1 wrote (see stores/write_v1.py) open whole, and carry on."""
+
+import gzip
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from tests.service.harness import in_thread
+
+# An idle session shows no phase, and addresses follow the port.
+CHANGING = {"stream_url", "watch_url", "report", "status", "reason", "detail"}
+CHANGING |= {"phase", "period", "confidence"}
+
+
+@pytest.fixture
+def old(storage):
+    kind = "redis" if "redis_url" in storage else "sqlite"
+    packed = (Path(__file__).parent / f"stores/v1-{kind}.gz").read_bytes()
+    written = msgspec.msgpack.decode(gzip.decompress(packed))
+    if kind == "sqlite":
+        storage["data_dir"].mkdir()
+        (storage["data_dir"] / "rope.sqlite3").write_bytes(written["file"])
+    else:
+        from redis import Redis
+
+        with Redis.from_url(storage["redis_url"]) as redis:
+            write = {
+                b"string": redis.set,
+                b"hash": lambda key, value: redis.hset(key, mapping=value),
+                b"zset": redis.zadd,
+            }
+            for key, type, value in written["keys"]:
+                write[type](key, value)
+    return written
+
+
+def test_a_version_1_store_opens_whole_and_its_session_carries_on(storage, old):
+    walker, unused, _, group = old["views"]
+    settings = storage | {"expire_seconds": 1e10}
+    with in_thread(**settings) as service:
+        kinds = ["sessions", "sessions", "baselines", "groups"]
+        for kind, view in zip(kinds, old["views"], strict=True):
+            now = service.http.get(f"/v1/{kind}/{view['id']}").json()
+            assert all(now[name] == view[name] for name in view.keys() - CHANGING)
+        for kind, view in [("sessions", walker), ("sessions", unused), ("groups", group)]:
+            found = service.http.get(f"/v1/{kind}", params={"name": view["name"]}).json()["items"]
+            assert [(item["id"], item["metadata"]) for item in found] == [(view["id"], {})]
+        view = service.view(walker["id"])
+        assert (view["idle"], view["status"]) == (True, "lost")
+        assert view["heard_at"] == walker["active_at"]
+        assert service.http.get(f"/v1/groups/{group['id']}/history").json()["t"] == []
+        with service.stream(walker["id"]) as socket:
+            replies = [socket.ask(message) for message in old["unsent"]]
+        assert {status for reply in replies for status in reply["status"]} == {"tracking"}
+
+    with in_thread(**settings) as service:
+        events = service.http.get(f"/v1/sessions/{walker['id']}/events?type=cycle").json()["items"]
+        expected = range(walker["cycle"] + 1, replies[-1]["cycle"][-1] + 1)
+        assert [event["cycle"] for event in events] == list(expected)
+        assert len(expected) == pytest.approx(10, abs=1)
+    if "redis_url" not in storage:
+        with closing(sqlite3.connect(storage["data_dir"] / "rope.sqlite3")) as database:
+            assert database.execute("PRAGMA auto_vacuum").fetchone() == (1,)
