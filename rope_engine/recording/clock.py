@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rope_engine.recording.roles import SECONDS_IN, time_unit
-from rope_engine.recording.stamps import REPEATED, overall_step, usual_step
+from rope_engine.recording.stamps import REPEATED, overall_step, rises_overall, usual_step
 from rope_engine.recording.table import Column, Floats, listed, refusal
 
 USUAL_RATES = (2.0, 2000.0)  # Hz; a factor of 1000, so exactly one unit puts a clock inside
@@ -86,8 +86,10 @@ def make_clock(column: Column, unit: str | None, rate: float | None) -> Clock | 
         return Clock(column, named, True)
     if rate:
         agreeing = [scale for each in steps for scale in scales if 0.5 < each * scale * rate < 2]
-        if agreeing or (step >= 1 and not unix):
-            return Clock(column, agreeing[0] if agreeing else 1 / (step * rate), True)
+        if agreeing:
+            return Clock(column, agreeing[0], True)
+        if step >= 1 and not unix and _counts_ticks(column, step, rate):
+            return Clock(column, 1 / (step * rate), True)
     if unix:
         return Clock(column, unix[0], True)
     if SHEET_DAYS[0] < start < SHEET_DAYS[1] and step < 1.5 / 86400:
@@ -98,10 +100,19 @@ def make_clock(column: Column, unit: str | None, rate: float | None) -> Clock | 
     return Clock(column, fitting[0] if fitting else None, False)
 
 
+def _counts_ticks(column: Column, step: float, rate: float) -> bool:
+    """Whether it counts samples or a crystal's ticks, rather than milliseconds at another rate."""
+    bits = np.log2(step * rate)
+    if step < 5 or "tick" in column.name.casefold() or abs(bits - round(bits)) < 0.01:
+        return True
+    return not 0.1 < step * rate / 1000 < 10
+
+
 def _wanders(values: Floats) -> bool:
     """Whether it goes both ways, from row to row and over long stretches."""
     signs = (np.sign(np.diff(values[::stride])) for stride in (1, max(1, len(values) // 20)))
-    return all(abs(each.sum()) < np.count_nonzero(each) / 2 for each in signs)
+    mixed = all(abs(each.sum()) < np.count_nonzero(each) / 2 for each in signs)
+    return mixed and not rises_overall(values)
 
 
 def _unwrapped(ticks: Floats) -> Floats:

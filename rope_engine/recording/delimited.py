@@ -16,6 +16,7 @@ from rope_engine.recording.printouts import printout
 from rope_engine.recording.table import Column, Table, refusal
 
 MAX_TABLES = 16
+FEWEST_COUNTED = 50  # values; in a smaller table, the first may equal the length by chance
 WIDE = 10  # times more columns than rows, at which the rows must be the channels
 
 
@@ -99,7 +100,7 @@ def _drop_sample_counts(table: Table) -> None:
     stands_out = [np.ptp(column.known) > 2 * np.ptp(column.known[1:]) for column in filled_in]
     exact = (counts == lengths).all()
     alike = len(counts) > 1 and not np.ptp(counts)
-    if all(stands_out) or (exact and len(numbers) > 1) or (alike and any(stands_out)):
+    if all(stands_out) or (exact and lengths.sum() > FEWEST_COUNTED) or (alike and any(stands_out)):
         table.notes.append("The row under the names holds sample counts; left it out.")
         for column in table.columns:
             column.values = column.values[1:]

@@ -4,10 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rope_engine.recording.stamps import Indices, evened, time_order, usual_step
+from rope_engine.recording.stamps import (
+    RATE_TOLERANCE,
+    Indices,
+    evened,
+    time_order,
+    unwrapped,
+    usual_step,
+)
 from rope_engine.recording.table import Column, Floats, listed, refusal
 
-RATE_TOLERANCE = 0.02  # a sensor's own oscillator may be this far from its nominal rate
 LONGEST_BRIDGE = 4.0  # of a signal's own steps; a longer gap in it stays missing
 SAME_TIME = 1e-6  # seconds; Unix times in floating point differ by less through rounding
 OVERHANG = 1.0  # seconds by which a signal must outlast the fastest to lengthen the recording
@@ -75,6 +81,7 @@ def _repair(stream: Stream) -> None:
     if np.sign(np.diff(stream.t)).sum() < 0:
         notes.append("The newest row comes first; reversed the order.")
         _keep(stream, slice(None, None, -1))
+    stream.t = unwrapped(stream.t, notes)
     if (order := time_order(stream.t, notes)) is not None:
         _keep(stream, order)
     stream.t = evened(stream.t, stream.stated_rate, notes)

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from rope_engine.recording.stamps import rises_overall
 from rope_engine.recording.table import Column, Floats, words
 
 Role = Literal["signal", "clock", "counter", "status", "text", "empty"]
@@ -30,7 +31,7 @@ _CLOCK = re.compile(
 _ONLY_CLOCK = re.compile(r"(date ?)?time( ?stamps?)?|zeit|epoch")
 _COUNTER = re.compile(
     r"(frames?|index|idx|counter|cnt|seq|sequence|samples?|packet|record|row|scan|number|num"
-    r"|\b(no|nr|n|i|id|unnamed 0))$"
+    r"|\b(no|nr|n|i|id|pkt|unnamed 0)|(frame|sample|packet|pkt) count)$"
 )
 _STATUS = re.compile(
     r"\b(status|flags?|batt(ery)?|rssi|quality|accuracy|error|residual|confidence|likelihood"
@@ -92,7 +93,7 @@ def role_of(column: Column) -> Role:
     if column.kind == "date" or _ONLY_CLOCK.fullmatch(name):
         return "clock"
     if named_as_clock(column) and (
-        _rises(steps) or _rises(-steps, strictly=True) or _rises_overall(values)
+        _rises(steps) or _rises(-steps, strictly=True) or rises_overall(values)
     ):
         return "clock"
     whole = bool((values == np.rint(values)).all())
@@ -111,11 +112,6 @@ def role_of(column: Column) -> Role:
 def _rises(steps: Floats, strictly: bool = False) -> bool:
     forward, back = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     return bool(forward > RISING * (len(steps) if strictly else forward + back))
-
-
-def _rises_overall(values: Floats) -> bool:
-    """As the stamps of several sensors do, which step back and forth from row to row."""
-    return len(values) >= 100 and bool((np.diff(values[:: len(values) // 20]) > 0).all())
 
 
 def _is_named_counter(name: str, column: Column, steps: Floats) -> bool:

@@ -13,6 +13,7 @@ from rope_engine.recording.table import Floats
 Indices = NDArray[np.intp]
 
 REPEATED = 0.2  # share of repeated stamps above which the clock is coarse, not just unlucky
+RATE_TOLERANCE = 0.02  # a sensor's own oscillator may be this far from its nominal rate
 BURST_STEP = 0.25  # of the mean step; stamps that are usually closer than this come in bursts
 LONGEST_PACKET = 5.0  # seconds; a longer wait is a pause
 CATCH_UP = 12  # packets within which a late one's delay is made up; a lasting delay is a gap
@@ -32,12 +33,30 @@ def overall_step(values: Floats) -> float:
 
 def _mean_step(values: Floats, quantile: float, longest: float = 0.0) -> float:
     steps = np.diff(values)
-    steps = steps if np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0) else -steps
+    steps = steps if 2 * np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0) else -steps
     if not (steps > 0).any():
         return 0.0
     longest = max(longest, 3 * float(np.quantile(steps[steps > 0], quantile, method="lower")))
     mean = float(steps[np.abs(steps) <= longest].mean())
     return mean if mean > 0 else float(np.median(steps[steps > 0]))
+
+
+def rises_overall(values: Floats) -> bool:
+    """As the stamps of several sensors do, though they step back and forth from row to row."""
+    if len(values) < 100:
+        return False
+    return bool((np.diff([part.mean() for part in np.array_split(values, 12)]) > 0).all())
+
+
+def unwrapped(t: Floats, notes: list[str]) -> Floats:
+    """Continue a clock that again and again falls from its highest value to its lowest."""
+    steps = np.diff(t)
+    wraps = steps < -0.9 * np.ptp(t)
+    if not 2 <= np.count_nonzero(wraps) < len(t) / 10:
+        return t
+    size = np.median(-steps[wraps]) + steps[~wraps].mean()
+    notes.append(f"The clock restarts every {size:.4g} s; made it continuous.")
+    return np.asarray(t + size * np.append(0, np.cumsum(wraps)))
 
 
 def time_order(t: Floats, notes: list[str]) -> Indices | None:
@@ -62,7 +81,7 @@ def evened(t: Floats, stated_rate: float | None, notes: list[str]) -> Floats:
         return t
     step = _mean_step(t, 0.99, LONGEST_PACKET)
     starts = _burst_starts(steps, step, stated_rate)
-    if starts is not None and len(t) - len(starts) > 1.1 * repeats:
+    if starts is not None and len(starts) < 0.9 * (len(t) - repeats):
         notes.append(
             f"The samples were stamped on arrival, in {len(starts):,} bursts; spaced them evenly."
         )
@@ -96,8 +115,10 @@ def _fitted(t: Floats, starts: Indices, step: float, on_arrival: bool) -> Floats
     """An even clock through the stamps of the packets that begin at `starts`, with their gaps."""
     stamps, ends = t[starts], np.append(starts[1:], len(t)) - 1
     # A stamp belongs to its packet's first or last sample: whichever leaves less jitter.
-    first, last = (np.abs(np.diff(stamps - step * rows, 2)).mean() for rows in (starts, ends))
-    rows = ends if last - first < (step if on_arrival else -step) / 10 else starts
+    first, last = (np.abs(np.diff(stamps - step * rows, 2))[1:-1].sum() for rows in (starts, ends))
+    rows = ends if last - first < (step if on_arrival else -step) * len(starts) / 10 else starts
+    if rows is starts and not on_arrival:  # a coarse clock's first tick began before the file did
+        rows = np.append(min(0, starts[1] - round(np.median(np.diff(starts[1:])))), starts[1:])
     lag = min(4, len(rows) - 1)
     slope = float(np.median((stamps[lag:] - stamps[:-lag]) / (rows[lag:] - rows[:-lag])))
     step = slope if 0 < slope < step else step  # lost packets lengthen the mean

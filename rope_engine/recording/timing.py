@@ -10,6 +10,7 @@ from rope_engine.recording.counters import lost_before
 from rope_engine.recording.roles import Role, named_as_clock, role_of, time_unit
 from rope_engine.recording.selection import find_exactly, no_such_column
 from rope_engine.recording.sensors import split_sensors
+from rope_engine.recording.stamps import RATE_TOLERANCE
 from rope_engine.recording.table import Column, Floats, Table, listed, refusal
 
 
@@ -47,7 +48,9 @@ def add_times(
         _follow_own_clocks(table, roles, clocks, best, origin)
         origin = _origin(clocks, best, t, origin)
     elif known_rate := rate or table.rate:
-        if not rate:
+        if rate:
+            _compare_with_stamps(table, roles, rate, unit)
+        else:
             table.notes.append(f"Time: {known_rate:g} Hz, as the file states; --rate overrides.")
         t = _times_from_rate(table, roles, known_rate)
     else:
@@ -82,7 +85,28 @@ def _find_clocks(
     columns = [column for column in columns if named_as_clock(column)] or columns
     if unit and not columns:
         columns = [column for column in table.columns if roles[column] == "counter"][:1]
-    return [clock for column in columns if (clock := make_clock(column, unit, table.rate))]
+    clocks = [clock for column in columns if (clock := make_clock(column, unit, table.rate))]
+    for clock in clocks if table.rate else ():
+        # A packet's number, which stays for some rows, also looks like a clock of whole seconds.
+        column, whole = clock.column, not (clock.column.known % 1).any()
+        doubtful = whole and not clock.stated and not named_as_clock(column)
+        if doubtful and lost_before(column) is not None:
+            roles[column] = "counter"
+    return [clock for clock in clocks if roles[clock.column] == "clock" or unit]
+
+
+def _compare_with_stamps(
+    table: Table, roles: dict[Column, Role], rate: float, unit: str | None
+) -> None:
+    """Say so if a given rate replaces a clock that gives another."""
+    named = (c for c in table.columns if roles[c] == "clock" and named_as_clock(c))
+    clocks = [clock for c in named if (clock := make_clock(c, unit, table.rate)) and clock.scale]
+    if clocks and all(abs(clock.step * rate - 1) > RATE_TOLERANCE for clock in clocks):
+        best = min(clocks, key=Clock.rank)
+        table.notes.append(
+            f"The stamps in column {listed([best.column])} give {1 / best.step:.4g} Hz, not the "
+            f"{rate:g} Hz of --rate."
+        )
 
 
 def _origin(clocks: list[Clock], best: Clock, t: Floats, own: float) -> float:

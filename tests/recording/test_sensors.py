@@ -148,7 +148,7 @@ LOGS = {
     "no header": (log("", "ACC;{t};{x}", "GYR;{t};{x}"), "ACC column 3|GYR column 3"),
     "an unknown name": (log("time,wer,x\n", "{t},L,{x}", "{t},R,{x}"), "L x|R x"),
     "one arrives late": (
-        log("t,type,x\n", "{t},A,{x}", "{t},B,{x}", key=lambda row: row[0] + 0.3 * ("B" in row[1])),
+        log("t,type,x\n", "{t},A,{x}", "{t},B,{x}", key=lambda row: row[0] + 1.3 * ("B" in row[1])),
         "A x|B x",
     ),
     "empty cells": (log("time,a,g\n", "{t},{x},", "{t},,{x}"), "a|g"),

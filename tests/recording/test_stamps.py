@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.recording.sample import rows
+from tests.recording.sample import CLEAN, rows
 
 
 def table(header, *columns):
@@ -69,6 +69,34 @@ def test_true_stamps_are_kept(read, steps):
     np.testing.assert_array_equal(read(table("time (s),x", t, wave(t))).t, t)
 
 
+def test_a_packet_number_of_unknown_name_is_not_taken_for_seconds(read):
+    kept = np.delete(np.arange(900), range(90, 100))
+    content = table("# Sample rate: 100 Hz\nburst,x", kept // 5, wave(kept / 100))
+    np.testing.assert_allclose(read(content).t, kept / 100)
+
+
+def test_a_given_rate_that_disagrees_is_reported(read):
+    note = 'The stamps in column 1 "time" give 50 Hz, not the 60 Hz of --rate.'
+    assert note in read(CLEAN, rate=60).notes
+    assert not any("stamps" in note for note in read(CLEAN, rate=50).notes)
+
+
+@pytest.mark.parametrize(
+    ("name", "stamp"),
+    [
+        ("millis", lambda i: 5000 + i // 25 * 250 + i % 25 // 10),
+        ("time (s)", lambda i: (i + 37) // 100),
+        ("time", lambda i: (i + 50) % 200 / 100),
+        ("ms", lambda i: i * 10 % 1000),
+    ],
+    ids=["bursts, in whole milliseconds", "whole seconds", "wraps at 2 s", "wraps at 1000 ms"],
+)
+def test_a_crude_clock_gives_the_true_times(read, name, stamp):
+    i = np.arange(2000)
+    t = read(table(f"{name},x", stamp(i), wave(i / 100))).t
+    np.testing.assert_allclose(t - t[0], i / 100, atol=1e-6)
+
+
 def test_a_few_repeated_stamps_get_their_own_times(read):
     t = np.arange(1100) / 110
     recording = read(table("time,x", t.round(2), np.round(wave(t))))
@@ -94,7 +122,15 @@ def test_late_rows_are_put_back_but_a_reset_is_not_mixed_in(read):
         ("packet", lambda i: i // 5 % 64),
         ("", lambda i: i % 256),
     ],
-    ids=["4 bits", "16 bits", "from 1 to 250", "by twos", "five rows a packet", "unnamed"],
+    ids=[
+        "4 bits",
+        "16 bits",
+        "from 1 to 250",
+        "by twos",
+        "five rows a packet",
+        "unnamed",
+        "unknown",
+    ],
 )
 def test_a_counter_that_skips_marks_lost_samples(read, name, count):
     kept = np.delete(np.arange(900), np.r_[90:100, 300:305, 510:520])
@@ -106,7 +142,7 @@ def test_a_counter_that_skips_marks_lost_samples(read, name, count):
 
 
 @pytest.mark.parametrize(("stated", "reported"), [(100, True), (12.5, True), (50.2, False)])
-@pytest.mark.parametrize("clock", ["{t}", "{unix_ms}"])
+@pytest.mark.parametrize("clock", ["{t}", "{ms}", "{unix_ms}"])
 def test_a_stated_rate_that_disagrees_is_reported(read, stated, reported, clock):
     recording = read(f"Sampling rate: {stated} Hz\ntime,x\n" + rows(clock + ",{x}"))
     assert recording.rate == pytest.approx(50)
