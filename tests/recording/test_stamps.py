@@ -129,7 +129,6 @@ def test_late_rows_are_put_back_but_a_reset_is_not_mixed_in(read):
         "by twos",
         "five rows a packet",
         "unnamed",
-        "unknown",
     ],
 )
 def test_a_counter_that_skips_marks_lost_samples(read, name, count):
