@@ -9,9 +9,10 @@ ENV NUMBA_CPU_NAME=${CPU} \
     PATH=/opt/rope/bin:${PATH}
 
 FROM base AS build
+ARG EXTRAS=redis
 COPY . /src
 RUN python -m venv /opt/rope \
-    && pip install --no-cache-dir --disable-pip-version-check "/src[redis]" \
+    && pip install --no-cache-dir --disable-pip-version-check "/src[${EXTRAS}]" \
     && pip uninstall --yes pip setuptools
 RUN python -c "import rope_engine; rope_engine.warm_up()" \
     && chmod -R a+rX /opt/rope/kernels
@@ -32,7 +33,7 @@ USER 10001
 WORKDIR /data
 VOLUME /data
 EXPOSE 8000
-# Not /readyz: that fails while Redis is away, and a restart would then cut live streams.
+# Not /readyz: that fails while Redis is unreachable, and a restart would then cut live streams.
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
     CMD ["python", "-c", "import http.client, os; c = http.client.HTTPConnection('127.0.0.1', int(os.environ['ROPE_PORT'])); c.request('GET', '/healthz'); raise SystemExit(c.getresponse().status != 200)"]
 ENTRYPOINT ["rope"]
