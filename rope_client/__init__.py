@@ -2,9 +2,9 @@
 
 from rope_client import models
 from rope_client.aio.client import AsyncClient
-from rope_client.aio.streams import AsyncStream
+from rope_client.aio.streams import AsyncStream, AsyncStreams
 from rope_client.blocking.client import Client
-from rope_client.blocking.streams import Stream
+from rope_client.blocking.streams import Stream, Streams
 from rope_client.core.samples import Reply
 from rope_client.core.sending import Event
 from rope_client.errors import ClientError, InputError, Refused, RopeError, Unreachable
@@ -12,6 +12,7 @@ from rope_client.errors import ClientError, InputError, Refused, RopeError, Unre
 __all__ = [
     "AsyncClient",
     "AsyncStream",
+    "AsyncStreams",
     "Client",
     "ClientError",
     "Event",
@@ -20,6 +21,7 @@ __all__ = [
     "Reply",
     "RopeError",
     "Stream",
+    "Streams",
     "Unreachable",
     "models",
 ]

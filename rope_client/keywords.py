@@ -27,7 +27,7 @@ FrameLike = HasAxes | Mapping[str, ArrayLike]  # {"axes": ...} or {"points": ...
 
 class _SessionSettings(TypedDict, total=False):
     name: str | None
-    metadata: Mapping[str, str | None] | None
+    metadata: Mapping[str, str] | None
     mode: Literal["untethered", "tethered"] | None
     baseline_id: str | None
     frame: FrameLike | None
@@ -35,6 +35,7 @@ class _SessionSettings(TypedDict, total=False):
     tau_min: float | None
     reference: Sequence[int] | None
     repair: bool
+    history: bool
     rate: float | None
     stamp: Literal["last", "first"]
     time_unit: Literal["s", "ms", "us", "ns"]
@@ -52,9 +53,19 @@ class SessionChanges(_SessionSettings, total=False):
     tau_max: float
 
 
+class InviteOptions(TypedDict, total=False):
+    session_id: str
+    group_id: str
+    scope: Literal["feed", "join", "watch"]
+    expires_in: float
+    tau_max: float
+    tau_min: float
+    baseline_id: str
+
+
 class GroupOptions(TypedDict, total=False):
     name: str | None
-    metadata: Mapping[str, str | None] | None
+    metadata: Mapping[str, str] | None
     clock: Literal["separate", "shared"]
     window: float
     silence: float

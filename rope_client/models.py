@@ -27,6 +27,18 @@ class FrameAxes(Model):
     axes: list[list[float]]
 
 
+class ConnectionEvent(Model):
+    session: str
+    number: int
+    at: datetime
+    cursor: str | None = None
+    type: Literal["connection"] = "connection"
+    state: Literal["opened", "closed", "idle", "resumed", "ended"]
+    reason: str | None = None
+    cycle: int
+    heard_at: datetime | None = None
+
+
 class Cycle(Model):
     type: Literal["cycle"] = "cycle"
     t: int | float
@@ -34,6 +46,48 @@ class Cycle(Model):
     duration: float | None = None
     match: float | None = None
     fit: float | None = None
+
+
+class CycleSet(Model):
+    start: float
+    end: float
+    started_at: datetime
+    ended_at: datetime
+    first_cycle: int
+    count: int
+    period: float | None = None
+    rate: float | None = None
+    variability: float | None = None
+    match: float | None = None
+    fit: float | None = None
+
+
+class Dropped(Model):
+    type: Literal["dropped"] = "dropped"
+    session: str | None = None
+    count: int | None = None
+    detail: str
+    cursor: str
+
+
+class Ended(Model):
+    seq: int | None = None
+    durable_seq: int | None = None
+    seq_gap: tuple[int, int] | None = None
+    duplicate: bool = False
+    type: Literal["ended"] = "ended"
+    t: int | float | None = None
+    cycle: int
+    status: Literal["listening", "tracking", "lost"]
+
+
+class StatusChange(Model):
+    type: Literal["status"] = "status"
+    t: int | float
+    status: Literal["listening", "tracking", "lost"]
+    reason: str | None = None
+    detail: str | None = None
+    zero_moved: bool = False
 
 
 class GroupView(Model):
@@ -48,13 +102,42 @@ class GroupView(Model):
     watch_url: str
 
 
-class Limits(Model):
-    max_message_bytes: int
-    max_batch: int
-    max_channels: int
-    max_messages_per_second: int
-    max_replay_bytes: int
-    heartbeat_seconds: float
+class MemberHistory(Model):
+    id: str
+    name: str | None = None
+    phase: list[float | None]
+    lag: list[float | None]
+
+
+class PairHistory(Model):
+    a: str
+    b: str
+    plv: list[float | None]
+    lag: list[float | None]
+
+
+class GroupTethered(Model):
+    baseline_id: str
+    tethered: list[str]
+    skipped: dict[str, str]
+
+
+class InviteView(Model):
+    token: str
+    scope: Literal["feed", "join", "watch"]
+    expires_at: datetime
+    url: str
+    qr: str
+    sensor_logger_url: str | None = None
+    warning: str | None = None
+
+
+class Joined(Model):
+    session_id: str
+    token: str
+    expires_at: datetime
+    stream_url: str
+    sensor_logger_url: str
 
 
 class FramePoints(Model):
@@ -76,15 +159,6 @@ class Signal(Model):
     confidence: float
     uncertainty: float | None = None
     status: Literal["listening", "tracking", "lost"]
-
-
-class StatusChange(Model):
-    type: Literal["status"] = "status"
-    t: int | float
-    status: Literal["listening", "tracking", "lost"]
-    reason: str | None = None
-    detail: str | None = None
-    zero_moved: bool = False
 
 
 class TokenView(Model):
@@ -118,6 +192,73 @@ class BaselineView(BaselineSummary):
     positions: list[list[float]]
     frame: FrameAxes | None = None
     period: float | None = None
+
+
+class CycleEvent(Cycle):
+    session: str
+    number: int
+    at: datetime
+    cursor: str | None = None
+
+
+class EndedOverHttp(Ended):
+    events: list[StatusChange | Cycle] = []
+
+
+class PhaseOverHttp(Model):
+    events: list[StatusChange | Cycle] = []
+    seq: int | None = None
+    durable_seq: int | None = None
+    seq_gap: tuple[int, int] | None = None
+    duplicate: bool = False
+    type: Literal["phase"] = "phase"
+    stale: int = 0
+    ignored: list[str] = []
+    hint: str | None = None
+    t: int | float
+    phase: float | None = None
+    cycle: int
+    period: float | None = None
+    confidence: float
+    uncertainty: float | None = None
+    status: Literal["listening", "tracking", "lost"]
+
+
+class PhasesOverHttp(Model):
+    events: list[StatusChange | Cycle] = []
+    seq: int | None = None
+    durable_seq: int | None = None
+    seq_gap: tuple[int, int] | None = None
+    duplicate: bool = False
+    type: Literal["phase"] = "phase"
+    stale: int = 0
+    ignored: list[str] = []
+    hint: str | None = None
+    t: list[int | float]
+    phase: list[float | None]
+    cycle: list[int]
+    period: list[float | None]
+    confidence: list[float]
+    uncertainty: list[float | None] = []
+    status: list[Literal["listening", "tracking", "lost"]]
+
+
+class StatusEvent(StatusChange):
+    session: str
+    number: int
+    at: datetime
+    cursor: str | None = None
+
+
+class GroupHistory(Model):
+    clock: Literal["separate", "shared"]
+    step: float
+    t: list[float]
+    order: list[float | None]
+    mean_phase: list[float | None]
+    lags_meaningful: list[bool]
+    members: list[MemberHistory]
+    pairs: list[PairHistory]
 
 
 class SessionView(Model):

@@ -16,19 +16,44 @@ NOTICE = "Generated from openapi/ by scripts/generate_clients.py. Do not edit."
 RESULTS = [
     "BaselineSummary",
     "BaselineView",
+    "ConnectionEvent",
     "Cycle",
+    "CycleEvent",
+    "CycleSet",
+    "Dropped",
+    "Ended",
+    "EndedOverHttp",
     "GroupDetail",
+    "GroupHistory",
+    "GroupTethered",
     "GroupView",
-    "Limits",
+    "InviteView",
+    "Joined",
     "PatchedSession",
+    "PhaseOverHttp",
+    "PhasesOverHttp",
     "SessionState",
     "SessionView",
     "Signal",
     "StatusChange",
+    "StatusEvent",
     "TokenView",
 ]
 # The JavaScript client also takes and returns these as they are on the wire.
-MESSAGES = ["Phase", "Phases", "SessionCreate"]
+MESSAGES = [
+    "BaselineFromPositions",
+    "BaselineFromSession",
+    "GroupBaseline",
+    "GroupCreate",
+    "GroupPatch",
+    "InviteCreate",
+    "Join",
+    "Phase",
+    "Phases",
+    "SessionCreate",
+    "SessionPatch",
+    "TokenCreate",
+]
 MIN_INHERITED = 4  # fields; fewer in common is a coincidence
 
 PYTHON_HEAD = f'''"""What the service returns. Its page at /docs explains every field."""

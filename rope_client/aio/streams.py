@@ -2,7 +2,7 @@
 
 import asyncio
 import inspect
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, Generic, Self, TypeVar
 
 from numpy.typing import ArrayLike
@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 from rope_client.aio.link import Link
 from rope_client.core.connection import logger
 from rope_client.core.feed import Job
+from rope_client.core.multiplexing import Blocks, StreamsSender
 from rope_client.core.samples import Reply
 from rope_client.core.sending import Event, Sender, SessionSender
+from rope_client.errors import RopeError
+from rope_client.models import Ended
 
 Speaker = TypeVar("Speaker", bound=Sender)
 
@@ -38,8 +41,7 @@ class _Socket(Generic[Speaker]):
 
     async def flush(self) -> None:
         """Wait until everything sent would survive a crash of the service."""
-        for job in self._sender.flush():
-            await self._complete(job)
+        await self._complete(*self._sender.flush())
 
     async def close(self) -> None:
         """Flush, wait for `on_event` to catch up, and close the socket. Sessions stay."""
@@ -67,16 +69,30 @@ class _Socket(Generic[Speaker]):
         # A cancellation must not wait for a service that is away.
         await (self._abandon() if failure else self.close())
 
-    async def _complete(self, job: Job) -> Reply:
-        if not job.done:
-            done = asyncio.Event()
-            job.on_done = done.set
-            self._link.wake()
-            try:
-                await done.wait()
-            finally:
+    async def _send(self, session: str, t: ArrayLike, x: ArrayLike) -> Reply:
+        await self._wait([job := self._sender.send(session, t, x)])
+        return self._sender.reply(job)
+
+    async def _finish(self, session: str) -> Ended:
+        await self._wait([job := self._sender.finish(session)])
+        return self._sender.ending(job)
+
+    async def _complete(self, *jobs: Job) -> None:
+        await self._wait(jobs)
+        for job in jobs:
+            job.result()
+
+    async def _wait(self, jobs: Sequence[Job]) -> None:
+        self._link.wake()
+        try:
+            for job in jobs:
+                if not job.is_done():
+                    job.on_done = (done := asyncio.Event()).set
+                    await done.wait()
+        except asyncio.CancelledError:
+            for job in jobs:
                 job.cancel()
-        return job.result()
+            raise
 
     async def _read(self) -> None:
         try:
@@ -116,4 +132,30 @@ class AsyncStream(_Socket[SessionSender]):
 
         Bad input raises `InputError` or `Refused`, and the stream carries on.
         """
-        return await self._complete(self._sender.send(SessionSender.SESSION, t, x))
+        return await self._send(SessionSender.SESSION, t, x)
+
+    async def finish(self) -> Ended:
+        """Say that the recording has ended, and get its final count. Samples may still follow."""
+        return await self._finish(SessionSender.SESSION)
+
+
+class AsyncStreams(_Socket[StreamsSender]):
+    """Feeds many sessions, from any number of tasks. Made by `AsyncClient.streams`."""
+
+    async def send(self, session_id: str, t: ArrayLike, x: ArrayLike) -> Reply:
+        """As `AsyncStream.send`. An error concerns this session only."""
+        return await self._send(session_id, t, x)
+
+    async def send_many(self, blocks: Blocks) -> dict[str, Reply | RopeError]:
+        """Send each session's `(t, x)` at once. Return each one's reply, or its error."""
+        jobs = self._sender.send_many(blocks)
+        await self._wait([job for job in jobs.values() if isinstance(job, Job)])
+        return self._sender.replies(jobs)
+
+    async def finish(self, session_id: str) -> Ended:
+        """As `AsyncStream.finish`."""
+        return await self._finish(session_id)
+
+    async def release(self, session_id: str) -> None:
+        """Save a session and forget it, as when its device has left."""
+        await self._complete(*self._sender.release(session_id))

@@ -1,16 +1,19 @@
 """The blocking client's REST calls, and the way to its sockets."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from typing import Self
 
 import httpx
 
 from rope_client.blocking.link import Link
-from rope_client.blocking.streams import Stream
+from rope_client.blocking.streams import Stream, Streams
+from rope_client.core.base import path_of
 from rope_client.core.calls import Call, Pages, Result
-from rope_client.core.routes import BUFFER_BYTES, Routes
-from rope_client.core.sending import Event
+from rope_client.core.multiplexing import SESSION_BUFFER_BYTES, StreamsSender
+from rope_client.core.routes import Routes
+from rope_client.core.samples import Field
+from rope_client.core.sending import BUFFER_BYTES, Event, SessionSender
 from rope_client.core.watching import Watch
 
 
@@ -32,11 +35,30 @@ class Client(Routes):
         *,
         on_event: Callable[[Event], object] | None = None,
         buffer_bytes: int = BUFFER_BYTES,
+        fields: Sequence[Field] | None = None,
+        latest: bool = False,
     ) -> Stream:
         """Open the socket that feeds a session. `on_event` gets status changes and cycles."""
-        sender = self._session_sender(session_id, buffer_bytes, on_event is not None)
+        path, events = path_of("session", session_id, "stream"), on_event is not None
+        sender = SessionSender(self._options, path, buffer_bytes, events, fields, latest)
         announce = (lambda _, event: on_event(event)) if on_event else None
         return Stream(sender, self._socket_options(sender), announce)
+
+    def streams(
+        self,
+        *,
+        on_event: Callable[[str, Event], object] | None = None,
+        buffer_bytes: int = SESSION_BUFFER_BYTES,
+        fields: Sequence[Field] | None = None,
+        latest: bool = False,
+    ) -> Streams:
+        """Open one socket that feeds many sessions. `on_event` gets a session's id and its event.
+
+        `buffer_bytes` is for each session.
+        """
+        events = on_event is not None
+        sender = StreamsSender(self._options, "streams", buffer_bytes, events, fields, latest)
+        return Streams(sender, self._socket_options(sender), on_event)
 
     def _connect(self) -> None:
         self._http = httpx.Client(**self._http_options)

@@ -1,14 +1,18 @@
 """Feeding sessions with calls that block."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, Generic, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
 from rope_client.blocking.link import Link
 from rope_client.core.feed import Job
+from rope_client.core.multiplexing import Blocks, StreamsSender
 from rope_client.core.samples import Reply
 from rope_client.core.sending import Event, Sender, SessionSender
+from rope_client.errors import RopeError
+from rope_client.models import Ended
 
 Speaker = TypeVar("Speaker", bound=Sender)
 
@@ -21,7 +25,8 @@ class _Socket(Generic[Speaker]):
         on_event: Callable[[str, Event], object] | None,
     ) -> None:
         self._sender, self._link, self._on_event = sender, Link(sender, options), on_event
-        self._run(lambda: sender.ready)
+        with self._talking():
+            self._link.run(lambda: sender.ready)
 
     @property
     def reconnects(self) -> int:
@@ -35,8 +40,7 @@ class _Socket(Generic[Speaker]):
 
     def flush(self) -> None:
         """Wait until everything sent would survive a crash of the service."""
-        for job in self._complete(self._sender.flush()):
-            job.result()
+        self._complete(*self._sender.flush())
 
     def close(self) -> None:
         """Flush, then close the socket. Sessions stay."""
@@ -54,19 +58,32 @@ class _Socket(Generic[Speaker]):
             self._abandon()
         self.close()
 
-    def _complete(self, jobs: Iterable[Job]) -> list[Job]:
-        jobs = list(jobs)
-        for job in jobs:
-            self._run(lambda: job.done)  # noqa: B023 (called at once)
-        if self._on_event:
-            self._link.poll()
-            while self._sender.events:
-                self._on_event(*self._sender.events.popleft())
-        return jobs
+    def _send(self, session: str, t: ArrayLike, x: ArrayLike) -> Reply:
+        self._complete(job := self._sender.send(session, t, x))
+        return self._sender.reply(job)
 
-    def _run(self, until: Callable[[], object]) -> None:
+    def _finish(self, session: str) -> Ended:
+        self._complete(job := self._sender.finish(session))
+        return self._sender.ending(job)
+
+    def _complete(self, *jobs: Job) -> None:
+        self._wait(jobs)
+        for job in jobs:
+            job.result()
+
+    def _wait(self, jobs: Iterable[Job]) -> None:
+        with self._talking():
+            self._link.poll()  # the service may have closed a session since the last call
+            for job in jobs:
+                self._link.run(job.is_done)
+            self._link.poll()
+        while self._on_event and self._sender.events:
+            self._on_event(*self._sender.events.popleft())
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
         try:
-            self._link.run(until)
+            yield
         except BaseException:
             self._abandon()  # the last message may or may not have been applied
             raise
@@ -84,4 +101,30 @@ class Stream(_Socket[SessionSender]):
 
         Bad input raises `InputError` or `Refused`, and the stream carries on.
         """
-        return self._complete([self._sender.send(SessionSender.SESSION, t, x)])[0].result()
+        return self._send(SessionSender.SESSION, t, x)
+
+    def finish(self) -> Ended:
+        """Say that the recording has ended, and get its final count. Samples may still follow."""
+        return self._finish(SessionSender.SESSION)
+
+
+class Streams(_Socket[StreamsSender]):
+    """Feeds many sessions. Made by `Client.streams`; it serves one thread at a time."""
+
+    def send(self, session_id: str, t: ArrayLike, x: ArrayLike) -> Reply:
+        """As `Stream.send`. An error concerns this session only."""
+        return self._send(session_id, t, x)
+
+    def send_many(self, blocks: Blocks) -> dict[str, Reply | RopeError]:
+        """Send each session's `(t, x)` at once. Return each one's reply, or its error."""
+        jobs = self._sender.send_many(blocks)
+        self._wait(job for job in jobs.values() if isinstance(job, Job))
+        return self._sender.replies(jobs)
+
+    def finish(self, session_id: str) -> Ended:
+        """As `Stream.finish`."""
+        return self._finish(session_id)
+
+    def release(self, session_id: str) -> None:
+        """Save a session and forget it, as when its device has left."""
+        self._complete(*self._sender.release(session_id))

@@ -106,11 +106,6 @@ def path_of(kind: str, id: str, *rest: str) -> str:
     return "/".join([f"{kind}s", quote(id, safe=""), *rest])
 
 
-def with_query(path: str, **query: Any) -> str:
-    given = {name: value for name, value in query.items() if value is not None}
-    return f"{path}?{httpx.QueryParams(given)}"
-
-
 def _address(url: str) -> httpx.URL:
     try:
         address = httpx.URL(url)

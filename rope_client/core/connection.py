@@ -3,10 +3,12 @@
 import logging
 import math
 import random
+import struct
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from httpx import QueryParams
 from pydantic_core import from_json
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 
@@ -58,8 +60,8 @@ class Connection:
     subprotocol: str | None = None
     max_queue: int | None = 16  # messages that the transport may read ahead
 
-    def __init__(self, options: Options, path: str) -> None:
-        self.options, self._path = options, path
+    def __init__(self, options: Options, path: str, /, **query: Any) -> None:
+        self.options, self._path, self._query = options, path, query
         self.ready = False
         self.connections = 0
         self._backoff = Backoff(options.retry_for)
@@ -68,7 +70,8 @@ class Connection:
 
     @property
     def url(self) -> str:
-        return self.options.url + self._path
+        given = {name: value for name, value in self._query.items() if value is not None}
+        return f"{self.options.url}{self._path}?{QueryParams(given)}".removesuffix("?")
 
     @property
     def awaited(self) -> bool:
@@ -84,11 +87,12 @@ class Connection:
 
     def receive(self, data: str | bytes, now: float) -> None:
         try:
-            message: Message = from_json(data)
+            message = self._read(data)
             kind = message["type"]
-        except (ValueError, LookupError, TypeError):
+        except (ValueError, LookupError, TypeError, struct.error):
             raise ClientError(f"{self.url} did not answer as ROPE would.") from None
-        self._heard_at = now
+        if kind != "heartbeat":
+            self._heard_at = now
         if kind == "ready":
             self.ready, self._last_error = True, None
             self.connections += 1
@@ -118,6 +122,10 @@ class Connection:
             raise Unreachable(f"No answer from {self.url}: {cause}")
         logger.info("reconnecting to %s: %s", self.url, cause)
         return pause
+
+    def _read(self, data: str | bytes) -> Message:
+        message: Message = from_json(data)
+        return message
 
     def _greeted(self, ready: Message, now: float) -> None:
         pass

@@ -2,46 +2,53 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
-from enum import Enum, auto
+from enum import Enum
 from typing import NamedTuple
 
 from rope_client.core.connection import Backoff, logger
-from rope_client.core.samples import Message, Part, Reply, join
+from rope_client.core.samples import Message, Part
 from rope_client.errors import ClientError, Refused, Unreachable
 
 
-class Job:
-    """One call by the user: parts to send and, with `durable`, a checkpoint to wait for."""
+class Ask(Enum):
+    """Requests other than samples, by their `type` on the wire."""
 
-    def __init__(self, queue: "deque[Job]", parts: Iterable[Part], durable: bool) -> None:
+    POSITION = "resume"  # the session's last and durable `seq`
+    CHECKPOINT = "flush"
+    RELEASE = "release"
+
+
+class Job:
+    """One call by the user: parts to send, and then perhaps a checkpoint or a release."""
+
+    def __init__(self, queue: "deque[Job]", parts: Iterable[Part], then: Ask | None) -> None:
         self._queue = queue
         queue.append(self)
-        self.parts, self.durable = deque(parts), durable
+        self.parts, self.then = deque(parts), then
+        self.sends = bool(self.parts)
         self.replies: list[Message] = []
-        self.done = False
+        self._done = False
         self.error: Exception | None = None
         self.on_done: Callable[[], object] | None = None
 
     def end(self, error: Exception | None = None) -> None:
-        self.done, self.error = True, error
+        self._done, self.error = True, error
         if self.on_done:
             self.on_done()
 
+    def is_done(self) -> bool:
+        return self._done
+
     def cancel(self) -> None:
         """Withdraw it if its turn has not come. The first in the queue runs to its end."""
-        if not self.done and self is not self._queue[0]:
+        if not self._done and self is not self._queue[0]:
             self._queue.remove(self)
             self.end(ClientError("The call was cancelled."))
 
-    def result(self) -> Reply:
+    def result(self) -> list[Message]:
         if self.error:
             raise self.error
-        return join(self.replies)
-
-
-class Ask(Enum):
-    POSITION = auto()  # the session's last and durable `seq`
-    CHECKPOINT = auto()
+        return self.replies
 
 
 class Packet(NamedTuple):
@@ -64,6 +71,7 @@ class Feed:
         self.failure: Exception | None = None
         self.asked: Ask | Packet | None = None
         self.not_before = 0.0
+        self.released = False
         self.repeating = False  # whether the latest reply had been received before
         self._buffer_bytes = buffer_bytes
         self._backoff = Backoff(retry_for)
@@ -100,6 +108,7 @@ class Feed:
     def answer(self, reply: Message) -> None:
         """Take the reply, or the error, that answers the open packet."""
         if not isinstance(self.asked, Packet) or reply.get("seq") != self.asked.seq:
+            self.repeating = True  # it answers a request from before a break, and will come again
             return
         seq, self.asked = self.asked.seq, None
         self.repeating = seq <= self._answered
@@ -107,7 +116,8 @@ class Feed:
             self._applied = seq
             if not self.repeating:
                 self._answered = seq
-                self._accept(reply)
+                self._backoff.reset()
+                self.jobs[0].replies.append(reply)
             self._forget(reply["durable_seq"])
         elif self.repeating or reply["code"] == "duplicate":
             self.fail(Refused(reply))
@@ -130,15 +140,27 @@ class Feed:
         if not self._wait(now):
             self.fail(Unreachable(f"{self.session}: {error['detail']}"))
 
-    def fail(self, error: Exception) -> None:
+    def release(self) -> None:
+        """Take the answer to `Ask.RELEASE`."""
+        self.interrupt()
+        self._started = False
+        self._end_job()
+        self.released = not self.jobs
+
+    def fail(self, error: Exception, *, quietly: bool = False) -> None:
         self.failure, self.asked = self.failure or error, None
         self._kept.clear()
         self.kept_bytes = 0
         while self.jobs:
-            self._end_job(error)
+            self._end_job(None if quietly else error)
 
     def _next(self) -> Ask | Packet | None:
         if self._applied is None:
+            # Asking for the position takes the session from any other sender, so ask only in need.
+            while self.jobs and not (self._kept or self.jobs[0].parts):
+                if self.jobs[0].then is Ask.RELEASE:
+                    return Ask.RELEASE
+                self._end_job()
             return Ask.POSITION if self.jobs or self._kept else None
         while self._applied == self._newest and self.jobs:
             job = self.jobs[0]
@@ -146,17 +168,15 @@ class Feed:
                 self._kept.append(job.parts.popleft())
                 self.kept_bytes += self._kept[-1].size
                 self._newest += 1
-            elif job.parts or (job.durable and self._kept):
+            elif job.parts or (job.then and self._kept):
                 return Ask.CHECKPOINT
+            elif job.then is Ask.RELEASE:
+                return Ask.RELEASE
             else:
                 self._end_job()
         if self._applied == self._newest:
             return None
         return Packet(self._kept[self._applied - self._newest], self._applied + 1, self._answered)
-
-    def _accept(self, reply: Message) -> None:
-        self._backoff.reset()
-        self.jobs[0].replies.append(reply)
 
     def _end_job(self, error: Exception | None = None) -> None:
         self._backoff.reset()

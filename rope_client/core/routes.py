@@ -1,16 +1,16 @@
 """The methods of both clients. Each describes its request, and the client performs it."""
 
-from collections.abc import Sequence
-from typing import Literal, Unpack
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rope_client import models
-from rope_client.core.base import Base, path_of, with_query
+from rope_client.core.base import path_of
 from rope_client.core.calls import Call, Pages, route
+from rope_client.core.history import HistoryRoutes
 from rope_client.core.samples import MAX_MAGNITUDE, numbers
-from rope_client.core.sending import SessionSender
 from rope_client.core.watching import Watch
 from rope_client.errors import InputError
 from rope_client.keywords import (
@@ -18,6 +18,7 @@ from rope_client.keywords import (
     GroupChanges,
     GroupOptions,
     HasPositions,
+    InviteOptions,
     SessionChanges,
     SessionOptions,
 )
@@ -25,10 +26,8 @@ from rope_client.keywords import (
 SessionUpdate = models.SessionState | models.Signal | models.StatusChange | models.Cycle
 Zero = Literal["current", "peak"] | float
 
-BUFFER_BYTES = 16 * 2**20  # over an hour of three channels at 100 Hz
 
-
-class Routes(Base):
+class Routes(HistoryRoutes):
     @route
     def create_session(
         self, tau_max: float, **options: Unpack[SessionOptions]
@@ -41,8 +40,11 @@ class Routes(Base):
         return self._get(models.SessionView, path_of("session", id))
 
     @route
-    def sessions(self) -> Pages[models.SessionView]:
-        return self._pages(models.SessionView, "sessions")
+    def sessions(
+        self, *, name: str | None = None, metadata: Mapping[str, str] | None = None
+    ) -> Pages[models.SessionView]:
+        """Yield the sessions, newest first: all, or those with this name and these metadata."""
+        return self._pages(models.SessionView, "sessions", name=name, metadata=_pairs(metadata))
 
     @route
     def update_session(
@@ -54,6 +56,27 @@ class Routes(Base):
     @route
     def delete_session(self, id: str) -> Call[None]:
         return self._delete(path_of("session", id))
+
+    @route
+    def post_samples(
+        self, id: str, message: Mapping[str, Any]
+    ) -> Call[models.PhaseOverHttp | models.PhasesOverHttp]:
+        """Send one JSON message of `t`, `x` and perhaps `seq` over HTTP, which also saves it.
+
+        The reply's `ignored` names any other fields. It closes a socket that feeds the session.
+        """
+
+        def parse(reply: dict[str, Any]) -> models.PhaseOverHttp | models.PhasesOverHttp:
+            if isinstance(reply["t"], list):
+                return self._parse(models.PhasesOverHttp, reply)
+            return self._parse(models.PhaseOverHttp, reply)
+
+        return Call("POST", path_of("session", id, "samples"), parse, message)
+
+    @route
+    def finish_session(self, id: str) -> Call[models.EndedOverHttp]:
+        """Say that the recording has ended, and get its final count. See also `Stream.finish`."""
+        return self._post(models.EndedOverHttp, path_of("session", id, "end"))
 
     @route
     def create_baseline(
@@ -109,8 +132,10 @@ class Routes(Base):
         return self._get(models.GroupDetail, path_of("group", id))
 
     @route
-    def groups(self) -> Pages[models.GroupView]:
-        return self._pages(models.GroupView, "groups")
+    def groups(
+        self, *, name: str | None = None, metadata: Mapping[str, str] | None = None
+    ) -> Pages[models.GroupView]:
+        return self._pages(models.GroupView, "groups", name=name, metadata=_pairs(metadata))
 
     @route
     def update_group(self, id: str, **changes: Unpack[GroupChanges]) -> Call[models.GroupView]:
@@ -134,11 +159,31 @@ class Routes(Base):
         return self._post(models.TokenView, "tokens", scope=scope, **body)
 
     @route
+    def create_invite(self, **options: Unpack[InviteOptions]) -> Call[models.InviteView]:
+        """Make a link and QR code with which a phone feeds a session, joins a group, or watches."""
+        return self._post(models.InviteView, "invites", **options)
+
+    @route
+    def join_group(
+        self, id: str, name: str, *, previous_token: str | None = None
+    ) -> Call[models.Joined]:
+        """Become a member of a group. The client's key must be the token of its invite."""
+        body = {"name": name, "previous_token": previous_token}
+        return self._post(models.Joined, path_of("group", id, "join"), **body)
+
+    @route
+    def tether_group(
+        self, id: str, session_id: str, *, zero: Literal["current", "peak"] = "peak"
+    ) -> Call[models.GroupTethered]:
+        """Capture one member's loop as a baseline, and tether every member to it."""
+        body = {"session_id": session_id, "zero": zero}
+        return self._post(models.GroupTethered, path_of("group", id, "baseline"), **body)
+
+    @route
     def watch_session(self, id: str, *, rate: float = 10) -> Watch[SessionUpdate]:
         """Yield a session's state, signal and events, without end."""
-        path = with_query(path_of("session", id, "watch"), rate=rate)
         kinds = models.SessionState, models.Signal, models.StatusChange, models.Cycle
-        return Watch(self._options, path, *kinds)
+        return Watch(self._options, path_of("session", id, "watch"), *kinds, rate=rate)
 
     @route
     def watch_group(
@@ -151,9 +196,9 @@ class Routes(Base):
     ) -> Watch[models.GroupReport]:
         """Yield `rate` reports a second. A ratio is two members, with n and m if they are known."""
         ratio = [":".join(map(str, each)) for each in ratios]
-        path = with_query(path_of("group", id, "watch"), rate=rate, pairs=pairs, ratio=ratio)
-        return Watch(self._options, path, models.GroupReport)
+        path = path_of("group", id, "watch")
+        return Watch(self._options, path, models.GroupReport, rate=rate, pairs=pairs, ratio=ratio)
 
-    def _session_sender(self, id: str, buffer_bytes: int, events: bool) -> SessionSender:
-        path = with_query(path_of("session", id, "stream"), events=events)
-        return SessionSender(self._options, path, buffer_bytes, events)
+
+def _pairs(metadata: Mapping[str, str] | None) -> list[str]:
+    return [f"{key}:{value}" for key, value in (metadata or {}).items()]

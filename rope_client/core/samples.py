@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,22 +17,26 @@ MAX_PART = 10_000  # samples a message: the reply stays near 1 MB, and other str
 MAX_CHANNELS = 2**16 - 1  # what a header can say; the service's own limit is lower
 
 HEADER = struct.Struct("<HHIQQ")  # flags, channels, samples, seq, ack
-FLOAT64_VALUES, INTEGER_STAMPS, ONE_STAMP = 1, 2, 4
+FLOAT64_VALUES, INTEGER_STAMPS, ONE_STAMP, ENDS_RECORDING = 1, 2, 4, 8
 
-_COLUMNS = {
+Field = Literal["t", "phase", "cycle", "period", "confidence", "uncertainty", "status"]
+FIELDS = {  # in the order of a packed reply
     "t": None,
     "phase": float,
     "cycle": np.int64,
     "period": float,
     "confidence": float,
-    "status": str,
     "uncertainty": float,
+    "status": str,
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Reply:
-    """One element for each sample sent. A missing phase, period or uncertainty is NaN."""
+    """One element for each sample sent. A missing phase, period or uncertainty is NaN.
+
+    With `latest`, there is one element in all. Arrays that `fields` leaves out are empty.
+    """
 
     t: NDArray[Any]
     phase: NDArray[np.float64]
@@ -60,6 +64,9 @@ class Part(NamedTuple):
         return HEADER.pack(self.flags, self.channels, self.samples, seq, ack) + self.data
 
 
+END = Part(ENDS_RECORDING, 0, 0, b"")
+
+
 def split(t: ArrayLike, x: ArrayLike, max_bytes: int, max_samples: int) -> list[Part]:
     stamps, values = _as_block(t, x)
     row = 8 + values.itemsize * values.shape[1]
@@ -77,12 +84,12 @@ def split(t: ArrayLike, x: ArrayLike, max_bytes: int, max_samples: int) -> list[
     ]
 
 
-def join(replies: Sequence[Message]) -> Reply:
+def join(replies: Sequence[Message], latest: bool) -> Reply:
     """Make one reply of those to a block's parts."""
-    columns = {
-        name: np.array([value for reply in replies for value in reply.get(name, ())], kind)
-        for name, kind in _COLUMNS.items()
-    }
+    columns, used = {}, replies[-1:] if latest and replies else replies or [{}]
+    for name, kind in FIELDS.items():
+        pieces = [np.array(reply.get(name, ()), kind, ndmin=1) for reply in used]
+        columns[name] = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
     return Reply(**columns, stale=sum(reply.get("stale", 0) for reply in replies))
 
 

@@ -1,6 +1,8 @@
 """The protocol of the sockets that feed sessions."""
 
+import json
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -8,13 +10,14 @@ from numpy.typing import ArrayLike
 from rope_client.core import samples
 from rope_client.core.connection import Connection, Options
 from rope_client.core.feed import Ask, Feed, Job, Packet
-from rope_client.core.samples import Message, Part
+from rope_client.core.samples import END, Field, Message, Part, Reply
 from rope_client.errors import ClientError
-from rope_client.models import Cycle, Model, StatusChange
+from rope_client.models import Cycle, Ended, Model, StatusChange
 
 Event = StatusChange | Cycle
 Requests = list[tuple[Feed, Ask | Packet]]
 
+BUFFER_BYTES = 16 * 2**20  # over an hour of three channels at 100 Hz
 MAX_EVENTS = 100_000  # that wait for the user's callback
 _EVENTS: dict[str, type[Model]] = {"status": StatusChange, "cycle": Cycle}
 
@@ -25,8 +28,18 @@ class Sender(Connection):
     max_queue = None  # what is unread is bounded by what was asked
     overhead = 0  # bytes that a message needs beside one part
 
-    def __init__(self, options: Options, path: str, buffer_bytes: int, events: bool) -> None:
-        super().__init__(options, path)
+    def __init__(
+        self,
+        options: Options,
+        path: str,
+        buffer_bytes: int,
+        events: bool,
+        fields: Sequence[Field] | None,
+        latest: bool,
+    ) -> None:
+        chosen = None if fields is None else ",".join(fields)
+        super().__init__(options, path, events=events, fields=chosen, latest=latest or None)
+        self._latest = latest
         self.feeds: dict[str, Feed] = {}
         self.events: deque[tuple[str, Event]] = deque()
         self.closed = False
@@ -50,12 +63,24 @@ class Sender(Connection):
         room = min(self._limits["max_message_bytes"] - self.overhead, self._buffer_bytes)
         return self._submit(session, samples.split(t, x, room, self._limits["max_batch"]))
 
+    def reply(self, job: Job) -> Reply:
+        return samples.join(job.result(), self._latest)
+
+    def finish(self, session: str) -> Job:
+        """The checkpoint saves the final count, and its answer follows the last events."""
+        self._check_open()
+        return self._submit(session, [END], Ask.CHECKPOINT)
+
+    def ending(self, job: Job) -> Ended:
+        ended: Ended = self.options.parse(Ended, job.result()[0])
+        return ended
+
     def flush(self) -> list[Job]:
         """Ask for a checkpoint of every session that needs one."""
         if self._lost and self._unreported:
             self._check_open()
         waiting = [feed for feed in self.feeds.values() if feed.kept_bytes or feed.jobs]
-        return [self._submit(feed.session, [], durable=True) for feed in waiting]
+        return [self._submit(feed.session, [], Ask.CHECKPOINT) for feed in waiting]
 
     def close(self, error: Exception | None = None) -> None:
         """End every open job, with `error` if there is one."""
@@ -84,10 +109,10 @@ class Sender(Connection):
             times.append(self._heard_at + self.options.timeout)
         return max(0.0, min(times) - now) if times else None
 
-    def _submit(self, session: str, parts: list[Part], *, durable: bool = False) -> Job:
+    def _submit(self, session: str, parts: list[Part], then: Ask | None = None) -> Job:
         feed = self._feed(session)
         self._due[feed] = None
-        return Job(feed.jobs, parts, durable)
+        return Job(feed.jobs, parts, then)
 
     def _feed(self, session: str) -> Feed:
         if session not in self.feeds:
@@ -122,12 +147,13 @@ class Sender(Connection):
                 self.events.append((feed.session, self.options.parse(model, message)))
         elif "seq" in message:
             feed.answer(message)
-        self._release(feed)
+        if kind in ("phase", "ended", "durable") and not (feed.repeating and feed.jobs):
+            self._backoff.reset()  # not before: a message that breaks each socket must end it
 
-    def _release(self, feed: Feed) -> None:
-        """If a feed's request has been answered, let it make the next."""
-        if feed.asked is None and feed in self._busy:
-            del self._busy[feed]
+    def _schedule(self, feed: Feed) -> None:
+        """If a feed has no open request, let it make the next."""
+        if feed.asked is None:
+            self._busy.pop(feed, None)
             self._due[feed] = None
 
     def _write(self, requests: Requests) -> list[str | bytes]:
@@ -138,7 +164,7 @@ class SessionSender(Sender):
     """`/v1/sessions/{id}/stream`. What ends its session ends the socket."""
 
     subprotocol = "rope.binary.v1"
-    SESSION = ""  # the key of its one feed
+    SESSION = "the session"  # the key of its one feed
 
     def _greeted(self, ready: Message, now: float) -> None:
         super()._greeted(ready, now)
@@ -150,16 +176,17 @@ class SessionSender(Sender):
     def _handle(self, message: Message, now: float) -> None:
         feed = self.feeds[self.SESSION]
         self._take(feed, message, now)
+        self._schedule(feed)
         if feed.failure:
             raise feed.failure
-        if not feed.repeating:
-            self._backoff.reset()
 
     def _write(self, requests: Requests) -> list[str | bytes]:
-        return [
-            what.part.packed(what.seq, what.ack) if isinstance(what, Packet) else '{"type":"flush"}'
-            for _, what in requests
-        ]
+        [(_, what)] = requests
+        if isinstance(what, Ask):
+            return [json.dumps({"type": what.value})]
+        if what.part is END:
+            return [json.dumps({"type": "end", "seq": what.seq})]
+        return [what.part.packed(what.seq, what.ack)]
 
 
 def _closed() -> ClientError:

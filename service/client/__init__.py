@@ -13,7 +13,7 @@ _WIRE = vars(group) | vars(stream) | vars(watch) | vars(rest)
 
 
 class Client(rope_client.Client):
-    """`rope_client.Client`, but its results are instances of the models in `service.wire`."""
+    """`rope_client.Client`, but with the classes of `service.wire` that it first returned."""
 
     def _parse(self, model: type[Parsed], data: dict[str, Any]) -> Parsed:
         return cast(Parsed, _WIRE.get(model.__name__, model).model_validate(data))
