@@ -13,6 +13,25 @@ export interface FrameAxes {
   axes: Array<Array<number>>;
 }
 
+export interface ConnectionEvent {
+  /** The session's id. */
+  session: string;
+  /** The event's place in its session's history: 1, 2, 3, ... */
+  number: number;
+  /** The server's time. */
+  at: string;
+  /** Only on `/v1/events`: connect with it to resume after this. */
+  cursor?: string | null;
+  type: "connection";
+  state: "opened" | "closed" | "idle" | "resumed" | "ended";
+  /** Why a socket was closed, if the server closed it. */
+  reason: string | null;
+  /** Completed cycles at that time. */
+  cycle: number;
+  /** When the last samples had arrived. */
+  heard_at: string | null;
+}
+
 export interface Cycle {
   type: "cycle";
   t: number;
@@ -25,51 +44,51 @@ export interface Cycle {
   fit?: number | null;
 }
 
-export interface GroupView {
-  id: string;
-  name: string | null;
-  metadata?: Record<string, string>;
-  members: Array<string>;
-  clock: "separate" | "shared";
-  window: number;
-  silence: number;
-  created_at: string;
-  watch_url: string;
-}
-
-export interface Limits {
-  max_message_bytes: number;
-  /** Samples in one message. */
-  max_batch: number;
-  max_channels: number;
-  max_messages_per_second: number;
-  /** Of recent replies, kept for a sender that resumes. */
-  max_replay_bytes: number;
-  heartbeat_seconds: number;
-}
-
-export interface FramePoints {
-  /** Three body markers in 3-D. */
-  points: Array<Array<number>>;
-}
-
-export interface Alignment {
-  /** How well the learned loop fits the baseline, in [0, 1]. */
-  fit: number;
-  verdict: "aligned" | "ambiguous" | "mismatch";
-}
-
-export interface Signal {
-  type: "signal";
+export interface CycleSet {
   /** Seconds on the sender's clock. */
-  t: Array<number>;
-  /** One row a sample; the first 16 channels. */
-  x: Array<Array<number | null>>;
-  phase: Array<number | null>;
-  cycle: number;
+  start: number;
+  end: number;
+  /** The server's time. */
+  started_at: string;
+  ended_at: string;
+  first_cycle: number;
+  count: number;
+  /** The mean duration, in seconds. */
   period: number | null;
-  confidence: number;
-  uncertainty?: number | null;
+  /** Cycles a minute. */
+  rate: number | null;
+  /** Standard deviation of durations ÷ their mean. */
+  variability: number | null;
+  /** The mean of the cycles' `match`. */
+  match: number | null;
+  /** The mean of the cycles' `fit`. */
+  fit: number | null;
+}
+
+export interface Dropped {
+  type: "dropped";
+  /** Whose events they were, if that is known. */
+  session: string | null;
+  /** How many, if that is known. */
+  count: number | null;
+  detail: string;
+  cursor: string;
+}
+
+export interface Ended {
+  /** Present if the message had one. */
+  seq?: number | null;
+  /** With `seq`: messages up to this one may be forgotten. */
+  durable_seq?: number | null;
+  /** The first and last `seq` skipped just before this message. */
+  seq_gap?: [number, number] | null;
+  /** This is an earlier reply, sent again. */
+  duplicate?: boolean;
+  type: "ended";
+  /** The last sample's stamp; `null` if there was none. */
+  t: number | null;
+  /** The final count. */
+  cycle: number;
   status: "listening" | "tracking" | "lost";
 }
 
@@ -85,13 +104,77 @@ export interface StatusChange {
   zero_moved?: boolean;
 }
 
-export interface TokenView {
-  /** Send as `?token=` or as a bearer credential. */
+export interface MemberHistory {
+  id: string;
+  name: string | null;
+  /** Radians. */
+  phase: Array<number | null>;
+  /** Radians ahead of `mean_phase`, from −π to π. */
+  lag: Array<number | null>;
+}
+
+export interface PairHistory {
+  a: string;
+  b: string;
+  /** The phase-locking value over the window that ends at `t`. */
+  plv: Array<number | null>;
+  /** The mean of a's phase less b's over that window. */
+  lag: Array<number | null>;
+}
+
+export interface GroupTethered {
+  baseline_id: string;
+  tethered: Array<string>;
+  /** Members that could not be tethered, and why. */
+  skipped: Record<string, string>;
+}
+
+export interface GroupCreate {
+  /** Session ids. */
+  members?: Array<string>;
+  name?: string | null;
+  /** Your own labels. Lists can be filtered by them. */
+  metadata?: Record<string, string>;
+  /** `shared` if all members' stamps come from one clock. */
+  clock?: "separate" | "shared";
+  /** Seconds over which locking is measured. */
+  window?: number;
+  /** Seconds without a sample that mean silent. */
+  silence?: number;
+}
+
+export interface InviteView {
   token: string;
-  scope: "watch" | "stream";
+  scope: "feed" | "join" | "watch";
   expires_at: string;
-  /** The socket's address, with the token in it. */
+  /** The page to open. The token is in the fragment. */
   url: string;
+  /** `url` as a QR code: an SVG image in a `data:` URL. */
+  qr: string;
+  /** For scope `feed`: the app's push URL. */
+  sensor_logger_url: string | null;
+  /** Why the link will not work on a phone, if so. */
+  warning: string | null;
+}
+
+export interface Joined {
+  session_id: string;
+  /** Of scope `feed`, for the new session. */
+  token: string;
+  expires_at: string;
+  stream_url: string;
+  sensor_logger_url: string;
+}
+
+export interface FramePoints {
+  /** Three body markers in 3-D. */
+  points: Array<Array<number>>;
+}
+
+export interface Alignment {
+  /** How well the learned loop fits the baseline, in [0, 1]. */
+  fit: number;
+  verdict: "aligned" | "ambiguous" | "mismatch";
 }
 
 export interface Phase {
@@ -149,6 +232,87 @@ export interface Phases {
   status: Array<"listening" | "tracking" | "lost">;
 }
 
+export interface Signal {
+  type: "signal";
+  /** Seconds on the sender's clock. */
+  t: Array<number>;
+  /** One row a sample; the first 16 channels. */
+  x: Array<Array<number | null>>;
+  phase: Array<number | null>;
+  cycle: number;
+  period: number | null;
+  confidence: number;
+  uncertainty?: number | null;
+  status: "listening" | "tracking" | "lost";
+}
+
+export interface TokenView {
+  /** Send as `?token=` or as a bearer credential. */
+  token: string;
+  scope: "watch" | "stream";
+  expires_at: string;
+  /** The socket's address, with the token in it. */
+  url: string;
+}
+
+export interface BaselineFromSession {
+  /** A tracking session, whose learned loop is captured. */
+  session_id: string;
+  /** Keep the session's zero, use the main peak, or use this phase, in radians. */
+  zero?: "current" | "peak" | number;
+  name?: string | null;
+}
+
+export interface GroupBaseline {
+  /** A tracking member, whose learned loop is captured. */
+  session_id: string;
+  zero?: "current" | "peak";
+}
+
+export interface GroupPatch {
+  members?: Array<string> | null;
+  /** Session ids. */
+  add?: Array<string>;
+  /** Session ids. */
+  remove?: Array<string>;
+  name?: string | null;
+  metadata?: Record<string, string> | null;
+  clock?: "separate" | "shared" | null;
+  window?: number | null;
+  silence?: number | null;
+}
+
+export interface InviteCreate {
+  session_id?: string | null;
+  group_id?: string | null;
+  /** Default: `feed` for a session, `join` for a group. */
+  scope?: "feed" | "join" | "watch" | null;
+  /** Seconds. */
+  expires_in?: number;
+  /** For the sessions of those who join. Default: 4. */
+  tau_max?: number | null;
+  /** Likewise. */
+  tau_min?: number | null;
+  /** Likewise, unless the group's phones already use another. */
+  baseline_id?: string | null;
+}
+
+export interface Join {
+  /** Shown to others. */
+  name: string;
+  /** From an earlier join of this group, to come back as the same member. */
+  previous_token?: string | null;
+}
+
+export interface TokenCreate {
+  session_id?: string | null;
+  group_id?: string | null;
+  /** `stream` may also watch; on a group it covers the members. */
+  scope?: "watch" | "stream";
+  /** Seconds. */
+  expires_in?: number;
+}
+
 export interface Pairs {
   /** Phase-locking values, in [0, 1]. */
   plv: Array<Array<number | null>>;
@@ -179,6 +343,61 @@ export interface BaselineView extends BaselineSummary {
   frame: FrameAxes | null;
   /** Seconds, if given or captured. */
   period?: number | null;
+}
+
+export interface CycleEvent extends Cycle {
+  /** The session's id. */
+  session: string;
+  /** The event's place in its session's history: 1, 2, 3, ... */
+  number: number;
+  /** The server's time. */
+  at: string;
+  /** Only on `/v1/events`: connect with it to resume after this. */
+  cursor?: string | null;
+}
+
+export interface EndedOverHttp extends Ended {
+  /** What a socket would send after this reply; absent if nothing. */
+  events?: Array<StatusChange | Cycle>;
+}
+
+export interface StatusEvent extends StatusChange {
+  /** The session's id. */
+  session: string;
+  /** The event's place in its session's history: 1, 2, 3, ... */
+  number: number;
+  /** The server's time. */
+  at: string;
+  /** Only on `/v1/events`: connect with it to resume after this. */
+  cursor?: string | null;
+}
+
+export interface GroupHistory {
+  clock: "separate" | "shared";
+  /** Seconds between rows. Times with no phase at all have no row. */
+  step: number;
+  /** Unix time, or seconds on the shared clock. */
+  t: Array<number>;
+  order: Array<number | null>;
+  mean_phase: Array<number | null>;
+  lags_meaningful: Array<boolean>;
+  members: Array<MemberHistory>;
+  pairs: Array<PairHistory>;
+}
+
+export interface GroupView extends GroupCreate {
+  id: string;
+  created_at: string;
+  watch_url: string;
+}
+
+export interface BaselineFromPositions {
+  /** One loop; its first row is phase zero. */
+  positions: Array<Array<number>> | Array<number>;
+  frame?: FrameAxes | FramePoints | null;
+  /** Its usual duration, in seconds. */
+  period?: number | null;
+  name?: string | null;
 }
 
 export interface SessionCreate {
@@ -216,6 +435,37 @@ export interface SessionCreate {
   window?: Array<number> | null;
   /** Paper method: its elapsed-time term. */
   elapsed_time?: boolean;
+}
+
+export interface SessionPatch {
+  tau_max?: number | null;
+  tau_min?: number | null;
+  name?: string | null;
+  metadata?: Record<string, string> | null;
+  history?: boolean | null;
+  mode?: "untethered" | "tethered" | null;
+  baseline_id?: string | null;
+  frame?: FrameAxes | FramePoints | null;
+  method?: "adaptive" | "paper" | null;
+  rate?: number | null;
+  stamp?: "last" | "first" | null;
+  time_unit?: "s" | "ms" | "us" | "ns" | null;
+  reference?: Array<number> | null;
+  repair?: boolean | null;
+  lead?: number | null;
+  zero?: "start" | "peak" | null;
+  window?: Array<number> | null;
+  elapsed_time?: boolean | null;
+}
+
+export interface PhaseOverHttp extends Phase {
+  /** What a socket would announce after this reply; absent if nothing. */
+  events?: Array<StatusChange | Cycle>;
+}
+
+export interface PhasesOverHttp extends Phases {
+  /** What a socket would announce after this reply; absent if nothing. */
+  events?: Array<StatusChange | Cycle>;
 }
 
 export interface Member {

@@ -1,13 +1,25 @@
 import socket
+import subprocess
 import threading
 from contextlib import suppress
 
 import pytest
 
+from rope_client import AsyncClient
 from service.client import Client
-from tests.service.harness import in_thread
+from tests.service.harness import PATIENCE, ROOT, in_thread, program
 
 KEY = "a-key-for-the-client-tests"
+
+
+def node(*arguments, cwd=ROOT):
+    flags = ["--experimental-websocket", "--no-warnings"]
+    return {"args": [program("node"), *flags, *arguments], "cwd": cwd}
+
+
+def run_node(*arguments, cwd=ROOT):
+    command = node(*arguments, cwd=cwd)
+    return subprocess.check_output(**command, text=True, timeout=PATIENCE).splitlines()
 
 
 @pytest.fixture(scope="package")
@@ -19,6 +31,12 @@ def service(tmp_path_factory):
 @pytest.fixture(scope="package")
 def client(service):
     with Client(service.url, KEY) as client:
+        yield client
+
+
+@pytest.fixture
+async def async_client(service):
+    async with AsyncClient(service.url, KEY) as client:
         yield client
 
 

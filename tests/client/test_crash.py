@@ -8,7 +8,7 @@ import numpy as np
 
 from rope_engine import PhaseEstimator
 from service.client import Client
-from tests.client.test_examples import node
+from tests.client.conftest import node
 from tests.client.test_stream import BLOCKS, T, X, assert_same, phases
 from tests.service.harness import PATIENCE, Process
 

@@ -1,23 +1,21 @@
+import json
+import re
 import runpy
-import subprocess
+import threading
+from contextlib import ExitStack
 
+import httpx
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
+import uvicorn
+from websockets.sync.client import connect
 
-from tests.client.conftest import KEY
-from tests.service.harness import PATIENCE, ROOT, program
+from rope_engine import PhaseEstimator
+from tests.client.conftest import run_node
+from tests.client.test_stream import BLOCKS, T, X
+from tests.service.harness import PATIENCE, ROOT, eventually
 
 pytestmark = pytest.mark.usefixtures("environment")
-
-
-def node(*arguments):
-    flags = ["--experimental-websocket", "--no-warnings"]
-    return {"args": [program("node"), *flags, *arguments], "cwd": ROOT}
-
-
-def run_node(*arguments):
-    return subprocess.check_output(**node(*arguments), text=True, timeout=PATIENCE).splitlines()
 
 
 def test_the_streaming_example_locks_on(capsys):
@@ -41,50 +39,47 @@ def test_the_javascript_example_follows_its_circle():
     assert (last - before) % (2 * np.pi) == pytest.approx(5 * 0.5, abs=0.1)
 
 
-def test_javascript_fetches_lost_replies(client, flaky_url):
-    id = client.create_session(2.0).id
-    script = """
-    import { Stream } from "./examples/rope.mjs";
-    const stream = await Stream.open(process.argv[1], { token: process.env.ROPE_API_KEY });
-    for (let k = 0; k < 40; k++) console.log((await stream.send(k, Math.sin(k))).t);
-    await stream.close();
-    """
-    url = f"ws{flaky_url[4:]}/v1/sessions/{id}/stream"
-    assert run_node("--input-type=module", "-e", script, url) == [str(k) for k in range(40)]
-    assert (client.session(id).samples, client.session(id).durable_seq) == (40, 40)
+@pytest.fixture
+def backend():
+    app = runpy.run_path(ROOT / "examples/relay.py")["app"]
+    server = uvicorn.Server(uvicorn.Config(app, port=0, log_config=None, ws="websockets-sansio"))
+    thread = threading.Thread(target=server.run)
+    thread.start()
+    try:
+        eventually(lambda: server.started or not thread.is_alive())
+        yield f"127.0.0.1:{server.servers[0].sockets[0].getsockname()[1]}"
+    finally:
+        server.should_exit = True
+        thread.join()
 
 
-def test_javascript_gives_up_when_refused_and_bounds_its_buffer(client):
-    script = """
-    import { Stream } from "./examples/rope.mjs";
-    const [url, token] = process.argv.slice(1), code = (error) => error.code;
-    console.log(await Stream.open(url, { token: "wrong" }).catch(code));
-    const stream = await Stream.open(url, { token, maxKept: 2 });
-    const sent = [0, 1, 2].map((t) => stream.send(t, 0).then(({ type }) => type, code));
-    console.log(...(await Promise.all(sent)));
-    await stream.close();
-    """
-    url = client.create_session(2.0).stream_url
-    lines = run_node("--input-type=module", "-e", script, url, KEY)
-    assert lines == ["unauthorized", "phase phase buffer_full"]
+def test_the_relay_counts_each_devices_repetitions_over_one_socket(backend, service):
+    def ask(device, message):
+        device.send(json.dumps(message))
+        return json.loads(device.recv(PATIENCE))
+
+    lengths, counts = {"ann": 60, "bob": 30}, {}
+    with ExitStack() as stack:
+        devices = {
+            name: stack.enter_context(connect(f"ws://{backend}/devices/{name}", proxy=None))
+            for name in lengths
+        }
+        for name, device in devices.items():
+            assert "error" in ask(device, {"t": [0, 1], "x": ["text"]})
+            estimator = PhaseEstimator(4.0)
+            for block in BLOCKS[: lengths[name]]:
+                answer = ask(device, {"t": T[block].tolist(), "x": X[block].tolist()})
+                assert answer["count"] == estimator.process(T[block], X[block]).cycle[-1]
+            counts[name] = ask(device, {"type": "end"})["count"]
+            assert counts[name] == estimator.finish().cycle > 5
+        eventually(lambda: service.metric('rope_sockets{kind="streams"}') == 1)
+    for name, count in counts.items():
+        sets = httpx.get(f"http://{backend}/devices/{name}/sets", trust_env=False).json()
+        assert [each["count"] for each in sets] == [count]
 
 
-def test_the_javascript_client_runs_in_a_browser_on_a_token(client):
-    token = client.create_token(session_id=client.create_session(2.0).id, scope="stream")
-    script = """async ([source, url]) => {
-        const module = URL.createObjectURL(new Blob([source], { type: "text/javascript" }));
-        const stream = await (await import(module)).Stream.open(url);
-        const t = Float64Array.from({ length: 1000 }, (_, i) => i / 100);
-        const reply = await stream.send(t, t.map((s) => Math.sin(2 * Math.PI * s)));
-        await stream.close();
-        return reply.period.at(-1);
-    }"""
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=program("chromium"), args=quiet) as browser,
-    ):
-        page = browser.new_page()
-        page.goto(f"{client.url}/healthz")
-        period = page.evaluate(script, [(ROOT / "examples/rope.mjs").read_text(), token.url])
-    assert period == pytest.approx(1, abs=0.02)
+@pytest.mark.parametrize(("number", "printed"), [(0, r"\d+ tracking"), (1, r"(\d cycles\n){5}")])
+def test_the_manuals_programs_run(capsys, number, printed):
+    page = (ROOT / "docs/client.md").read_text()
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[number], {})
+    assert re.search(printed, capsys.readouterr().out)

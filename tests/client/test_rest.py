@@ -5,8 +5,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from rope_engine import Baseline, Frame, simulate
+from rope_engine import Baseline, Frame, RopeError, simulate
 from service.client import Client, ClientError, Refused, Unreachable
+from service.wire.group import GroupReport
+from service.wire.rest import SessionView
 from tests.service.harness import free_port
 
 T, X, _ = simulate.movement(10)
@@ -99,6 +101,12 @@ def test_a_wrong_address_fails_at_once():
                 call("any")
     with pytest.raises(ClientError, match="http://"):
         Client("localhost:8000")
+
+
+def test_results_and_errors_are_of_the_classes_that_were_released(client):
+    assert isinstance(client.create_session(2.0), SessionView)
+    assert isinstance(client.group(client.create_group().id).report, GroupReport)
+    assert issubclass(Refused, RopeError)
 
 
 def test_the_client_imports_neither_the_server_nor_numba():
