@@ -7,17 +7,11 @@ the checkout. That takes minutes, so the test suite runs only `compare`, on the 
 """
 
 import json
-import os
-import socket
-import subprocess
 import sys
 import tempfile
-import time
-import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-COMPILE_SECONDS = 400
 BLOCK = 20  # samples a message
 TOLERANCE = 1e-9  # radians
 
@@ -50,60 +44,25 @@ def compare(url, path, tau_max):
     return worst
 
 
-def check_this_environment(path, tau_max):
-    import rope_engine
-
-    if Path(rope_engine.__file__).is_relative_to(ROOT):
-        sys.exit("rope_engine was imported from the checkout")
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    serve = [Path(sys.executable).with_name("rope"), "serve", f"--port={port}", "--data-dir=data"]
-    with subprocess.Popen(serve, env=os.environ | {"ROPE_LOG_LEVEL": "warning"}) as server:
-        try:
-            wait_for(port, server)
-            worst = compare(f"http://127.0.0.1:{port}", path, tau_max)
-        finally:
-            server.terminate()
-    print(f"largest difference from the library: {worst:.1e} rad")
-    sys.exit(int(worst > TOLERANCE))
-
-
-def wait_for(port, server):
-    import httpx
-
-    deadline = time.monotonic() + COMPILE_SECONDS
-    while server.poll() is None and time.monotonic() < deadline:
-        try:
-            httpx.get(f"http://127.0.0.1:{port}/readyz", trust_env=False).raise_for_status()
-            return
-        except httpx.HTTPError:
-            time.sleep(0.2)
-    sys.exit("rope serve did not get ready")
-
-
 def check_installs(path, tau_max):
-    clean = {k: v for k, v in os.environ.items() if not k.startswith(("ROPE_", "NUMBA_", "PYTHON"))}
-    git_url = f"git+{ROOT.as_uri()}"
-    for source in "wheel", "git URL":
-        with tempfile.TemporaryDirectory() as folder:
-            venv.create(Path(folder, "venv"), with_pip=True)
-            python = Path(folder, "venv/bin/python")
-            pip = [python, "-m", "pip", "--quiet", "--disable-pip-version-check"]
-            there = {"cwd": folder, "env": clean, "check": True}
-            target = git_url
-            if source == "wheel":
-                subprocess.run([*pip, "wheel", "--no-deps", git_url], **there)
-                target = next(Path(folder).glob("*.whl"))
-            subprocess.run([*pip, "install", target], **there)
-            print(f"installed from a {source}", flush=True)
-            subprocess.run([python, "-I", Path(__file__).resolve(), path, tau_max, "here"], **there)
+    sys.path.insert(0, str(ROOT / "scripts"))
+    from environments import installs, run, serving
+
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        for python in installs(folder):
+            with serving(python, python.parents[1] / "data") as server:
+                here = [python, "-I", Path(__file__).resolve(), path, tau_max, server["ROPE_URL"]]
+                print(run(*here, cwd=folder), end="")
 
 
 if __name__ == "__main__":
     match sys.argv[1:]:
         case [path, tau_max]:
             check_installs(Path(path).resolve(), tau_max)
-        case [path, tau_max, "here"]:
-            check_this_environment(path, float(tau_max))
+        case [path, tau_max, url]:
+            worst = compare(url, path, float(tau_max))
+            print(f"largest difference from the library: {worst:.1e} rad")
+            sys.exit(int(worst > TOLERANCE))
         case _:
             sys.exit(__doc__)
