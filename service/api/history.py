@@ -1,10 +1,12 @@
 """REST routes of stored results."""
 
+import re
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
 import msgspec
 from fastapi import Depends, Query, Request, Response
+from pydantic import BeforeValidator
 
 from service.api.access import AnyCaller, Running, permit
 from service.api.routing import api_router
@@ -32,9 +34,17 @@ async def _history(request: Request) -> History:
     return history
 
 
+def _with_plus(text: str) -> str:
+    """A zone's "+" becomes a space in a query string that was not escaped."""
+    return re.sub(r"(T\S+) (\d\d:?\d\d)$", r"\1+\2", text[:64])
+
+
+Moment = Annotated[datetime, BeforeValidator(_with_plus)]
+
+
 async def _period(
-    since: Annotated[datetime | None, Query(description=f"From. {_TIME}")] = None,
-    until: Annotated[datetime | None, Query(description=f"Up to. {_TIME}")] = None,
+    since: Annotated[Moment | None, Query(description=f"From. {_TIME}")] = None,
+    until: Annotated[Moment | None, Query(description=f"Up to. {_TIME}")] = None,
 ) -> Period:
     given = {"since": since, "until": until}
     period = Period(

@@ -1,7 +1,6 @@
 """Summarising cycles as sets: runs of cycles with no pause between them."""
 
 from collections.abc import Iterable, Iterator
-from itertools import groupby
 from statistics import fmean
 
 import numpy as np
@@ -51,15 +50,18 @@ def summary(cycles: Cycles) -> Item:
 
 
 def _steps(events: Iterable[Timed]) -> Iterator[Cycles]:
-    """Cycles that were counted at one sample, as those before a lock are. Empty for an end."""
-
-    def matters(event: Timed) -> bool:
-        entry = event[1]
-        ended = isinstance(entry, ConnectionEntry) and entry.state == "ended"
-        return ended or isinstance(entry, CycleEntry)
-
-    for _, same in groupby(filter(matters, events), lambda event: getattr(event[1], "t", None)):
-        yield [(at, entry) for at, entry in same if isinstance(entry, CycleEntry)]
+    """Cycles that were counted together, as those before a lock are. Empty for an end."""
+    step: Cycles = []
+    for at, entry in events:
+        if isinstance(entry, CycleEntry):
+            if step and not 0 <= entry.seconds - step[-1][1].seconds <= (entry.duration or 0) / 4:
+                yield step
+                step = []
+            step.append((at, entry))
+        elif isinstance(entry, ConnectionEntry) and entry.state == "ended":
+            yield from (step, [])
+            step = []
+    yield step
 
 
 def _follows(before: CycleEntry, step: Cycles, gap: float | None) -> bool:

@@ -62,7 +62,7 @@ def _runs(events: Iterable[Timed]) -> Iterator[Run]:
     for at, entry in events:
         if isinstance(entry, CycleEntry) and entry.phase is not None:
             if run and entry.t == run[-1][1].t:
-                run.pop()
+                continue
             if run and not _continues(run[-1][1], entry):
                 yield run
                 run = []
@@ -74,7 +74,7 @@ def _runs(events: Iterable[Timed]) -> Iterator[Run]:
 
 
 def _continues(before: CycleEntry, after: CycleEntry) -> bool:
-    longest = MAX_STRETCH * (after.cycle - before.cycle) * (after.duration or before.duration or 0)
+    longest = MAX_STRETCH * (after.duration or 0)
     return 0 < after.seconds - before.seconds <= longest and after.baseline == before.baseline
 
 
@@ -83,10 +83,12 @@ def _breaks(entry: CycleEntry | StatusEntry | ConnectionEntry) -> bool:
 
 
 def _points(run: Run, shared_clock: bool) -> Floats:
-    rows = [(at, c.seconds, c.wait / 1e6, c.cycle, c.phase, c.baseline) for at, c in run]
-    arrival, t, wait, cycle, steps, baseline = np.array(rows, np.float64).T
+    rows = [(at, c.seconds, c.wait / 1e6, c.duration, c.phase, c.baseline) for at, c in run]
+    arrival, t, wait, duration, steps, baseline = np.array(rows, np.float64).T
     phase = steps * (math.tau / PHASE_STEPS)
-    advance = math.tau * np.diff(cycle) + wrap(np.diff(phase))
+    # Nearly always one turn, but cycles from before a lock are counted late, in mid-cycle.
+    expected = math.tau * np.diff(t) / duration[1:]
+    advance = expected + wrap(np.diff(phase) - expected)
     baseline[0] = np.nan
     if not shared_clock:
         t = np.maximum.accumulate(t + _offsets(t, t + wait, arrival))

@@ -54,6 +54,8 @@ def test_known_lags_are_there_after_a_restart_though_nobody_watched(storage):
         mean = np.exp(-1j * np.array([0, 0.8, 2.5])).mean()
         assert values(late, "order") == pytest.approx(abs(mean), abs=0.06)
         assert values(late, "lag:Ann") == pytest.approx(-np.angle(mean), abs=0.15)
+        apart = wrap(values(rows, "phase:Ann") - values(rows, "phase:Bob") - 0.8)
+        assert np.nanmax(np.abs(apart)) < 0.35  # from the first row on
         assert {row["lags_meaningful"] for row in late} == {"true"}
         series = past(service, group)
         assert series.t == values(rows, "t").tolist()

@@ -93,6 +93,7 @@ def test_pages_and_time_ranges(stored_service, monkeypatch, order):
         ({"type": "cycle"}, [item for item in everything if item["type"] == "cycle"]),
         ({"since": since, "until": until}, within),
         ({"since": seconds[3], "until": until.removesuffix("Z")}, within),
+        ({"since": since.replace("Z", " 00:00"), "until": until}, within),
         ({"since": seconds[-1] + 1}, []),
     ]:
         seen, page = [], {"next": None}
@@ -216,7 +217,7 @@ def test_sets_are_split_at_rests(service):
     assert sum(each.count for each in sets) == service.view(id)["cycle"]
     assert [each.count for each in sets] == pytest.approx([8, 12, 6], abs=1)
     assert [each.rate for each in sets] == pytest.approx([60, 40, 60], rel=0.05)
-    assert [each.start for each in sets] == pytest.approx([0, 18, 46], abs=1.6)
+    assert [each.start for each in sets] == pytest.approx([0, 18, 46], abs=0.8)
     assert [each.end for each in sets] == pytest.approx([8, 36, 52], abs=1.6)
     assert all(each.variability < 0.1 and each.match > 0.8 and each.fit is None for each in sets)
     assert len(service.http.get(f"/v1/sessions/{id}/sets?gap=30").json()["items"]) == 1

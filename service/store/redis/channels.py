@@ -1,6 +1,7 @@
 """Messages between replicas, over Redis's publish and subscribe."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
@@ -9,6 +10,7 @@ from typing import Any
 from service.errors import StoreUnavailable
 from service.store.redis.connection import FAILURES, TIMEOUT_SECONDS, Connections, close
 
+logger = logging.getLogger(__name__)
 Deliver = Callable[[bytes | None], None]
 
 RESUBSCRIBE_SECONDS = 0.25
@@ -78,7 +80,8 @@ class Channels:
                     raise TimeoutError("no answer to a ping")
                 await channels.ping()
                 heard_at, pinged = time.monotonic(), True
-        raise ConnectionError("the subscription is on a Redis that is no longer the primary")
+        self.failure = StoreUnavailable("Redis has failed over. Try again shortly.")
+        logger.warning("Redis has failed over; subscribing on the new primary")
 
     async def _check(self, replica: str) -> None:
         """A demoted primary keeps its subscribers, but the new one does not count them."""
