@@ -182,6 +182,9 @@ def _replay(client: "Client", members: list[_Member], args: argparse.Namespace) 
                         member.replies.append(reply)
             if args.quiet:
                 progress(sum(b.stop for b in blocks) / sum(len(m.t) for m in members))
+        if not args.session:  # another's session may go on after this file
+            for stream in streams:
+                stream.finish()
 
 
 def _paced(clocks: "list[Floats]", speed: float) -> Iterator[list[slice]]:

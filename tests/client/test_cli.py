@@ -23,10 +23,10 @@ def file(tmp_path):
 def test_a_file_gets_the_librarys_phases(file, tmp_path, capsys, pace):
     out = tmp_path / "out.json"
     assert main(["stream", file, pace, "--tau-max", "2", "--samples", str(out)]) == 0
-    expected = PhaseEstimator(2.0).process(T, X)
+    expected = (estimator := PhaseEstimator(2.0)).process(T, X)
     phase = np.array(json.loads(out.read_text())["columns"]["phase"], float)
     np.testing.assert_allclose(phase, expected.phase, atol=1e-5)
-    assert f"2,000 samples, {expected.cycle[-1]} cycles, tracking" in capsys.readouterr().out
+    assert f"2,000 samples, {estimator.finish().cycle} cycles, tracking" in capsys.readouterr().out
 
 
 def test_tau_max_is_proposed(file, client, capsys):
