@@ -23,6 +23,7 @@ import psutil
 import uvloop
 
 from benchmarks.server_load import RATE, Sender, frame, live, messages, signal
+from service.wire import binary
 from tests.service.harness import Child, Process, RedisServer, Service, free_port
 
 CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
@@ -70,7 +71,7 @@ async def connect(server: Service, count: int, packed: bool = False) -> list[Sen
         urls = [server.url.replace("http", "ws") + "/echo"] * count
     else:
         urls = [server.create("sessions", tau_max=2.0)["stream_url"] for _ in range(count)]
-    return [await Sender.connect(url, packed) for url in urls]
+    return [await Sender.connect(url, binary.SUBPROTOCOL if packed else None) for url in urls]
 
 
 def hang_up(senders: list[Sender]) -> None:

@@ -58,15 +58,16 @@ class Sender(asyncio.Protocol):
 
     def __init__(self) -> None:
         self.on_reply: Callable[[], None] = lambda: None
+        self.on_message: Callable[[bytes], None] = self._count
         self.errors = 0
         self._buffer = bytearray()
         self._open = asyncio.get_running_loop().create_future()
 
     @classmethod
-    async def connect(cls, url: str, packed: bool = False) -> "Sender":
+    async def connect(cls, url: str, subprotocol: str | None = None) -> "Sender":
         address, loop = urlsplit(url), asyncio.get_running_loop()
         handshake = ClientProtocol(
-            parse_uri(url), subprotocols=[binary.SUBPROTOCOL] * packed or None
+            parse_uri(url), subprotocols=[subprotocol] if subprotocol else None
         )
         transport, sender = await loop.create_connection(cls, address.hostname, address.port)
         transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -90,11 +91,15 @@ class Sender(asyncio.Protocol):
             size = buffer[1] if start == 2 else int.from_bytes(buffer[2:start])
             if len(buffer) < start + size:
                 return
-            head = bytes(buffer[start : start + min(size, 15)])
+            is_data, message = buffer[0] in (0x81, 0x82), bytes(buffer[start : start + size])
             del buffer[: start + size]
-            self.errors += head == b'{"type":"error"'
-            if head == b'{"type":"phase"' or head.startswith(b'{"seq"'):
-                self.on_reply()
+            if is_data:
+                self.on_message(message)
+
+    def _count(self, message: bytes) -> None:
+        self.errors += message.startswith(b'{"type":"error"')
+        if message.startswith((b'{"type":"phase"', b'{"seq"')):
+            self.on_reply()
 
     async def lockstep(self, frames: list[bytes]) -> list[float]:
         """Send each frame when the one before is answered. Return the round trips."""

@@ -36,6 +36,7 @@ class Histogram:
 class Metrics:
     def __init__(self) -> None:
         self.samples = 0
+        self.load = 0.0
         self.latency = Histogram()
         self.loop_lag = Histogram()
         self.checkpoint_bytes = 0
@@ -56,6 +57,7 @@ class Metrics:
         counter, gauge = CounterMetricFamily, GaugeMetricFamily
         yield counter("rope_samples", "Samples answered.", self.samples)
         yield counter("rope_checkpoint_bytes", "Bytes of checkpoints.", self.checkpoint_bytes)
+        yield gauge("rope_load", "Share of the core that real-time streams need.", self.load)
         yield self.latency.family("rope_message_latency_seconds", "From a message to its reply.")
         yield self.loop_lag.family("rope_loop_lag_seconds", "How long work waits for its turn.")
         for kind, name, meaning, label, values in (

@@ -68,9 +68,6 @@ def _protocol(settings: Settings, **arguments: Any) -> asyncio.Protocol:
     return protocol
 
 
-Protocol = _protocol
-
-
 @cache
 def _extended() -> type:
     base = getattr(import_module(_MODULE), _CLASS)

@@ -57,7 +57,16 @@ async def _apply(
     id: str, caller: Caller, runtime: Runtime, request: Request, message: Message | End
 ) -> Response:
     owner = await permit(runtime, caller, id, "stream")
-    (reply, *events), seq = await runtime.intake.post(owner, id, message, presence(request))
+    tried = False
+
+    async def may_displace() -> bool:
+        nonlocal tried
+        if not tried:
+            tried = True
+            await runtime.sessions.try_out(owner, id, message)
+        return await presence(request)()
+
+    (reply, *events), seq = await runtime.intake.post(owner, id, message, may_displace)
     reply = encode.with_durable_seq(reply, seq)
     if events:
         reply = encode.with_field(reply, "events", f"[{','.join(events)}]")

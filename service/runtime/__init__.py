@@ -61,7 +61,7 @@ class Runtime:
             tasks.every(publisher.TICK_SECONDS, self.publisher.send)
             tasks.every(publisher.WANT_SECONDS, self.publisher.forget_lapsed)
             tasks.every(publisher.WANT_SECONDS, self.subscriptions.renew)
-            tasks.every(admission.TICK_SECONDS, self.ownership.shed)
+            tasks.every(admission.TICK_SECONDS, self._check_load)
             yield
         finally:
             self.intake.stop()
@@ -74,6 +74,10 @@ class Runtime:
             await tasks.stop()
             self.intake.close()
             await self.store.close()
+
+    def _check_load(self) -> None:
+        self.ownership.shed()
+        self.metrics.load = self.ownership.admission.load
 
     async def _measure_lag(self) -> None:
         while True:

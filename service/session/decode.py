@@ -37,24 +37,24 @@ class Message:
     unknown: tuple[str, ...] = ()  # the names of its other fields
 
 
-_Stamp = float | Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
-_Count = Annotated[int, msgspec.Meta(ge=0, le=MAX_SEQ)] | None
+JsonStamp = float | Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
+JsonCount = Annotated[int, msgspec.Meta(ge=0, le=MAX_SEQ)] | None
 
 
-class UsualSamples(msgspec.Struct, gc=False, forbid_unknown_fields=True):
+class _Usual(msgspec.Struct, gc=False, forbid_unknown_fields=True):
     """`Samples`, read three times as fast. The model judges whatever this turns down, like NaN."""
 
-    t: _Stamp | list[_Stamp]
+    t: JsonStamp | list[JsonStamp]
     x: float | list[float | list[float | None] | None] | None
-    seq: _Count = None
-    ack: _Count = None
+    seq: JsonCount = None
+    ack: JsonCount = None
 
 
 class _AnySamples(Samples):
     model_config = ConfigDict(extra="allow")
 
 
-_read_usual = msgspec.json.Decoder(UsualSamples).decode
+_read_usual = msgspec.json.Decoder(_Usual).decode
 
 
 def decode(data: str | bytes, packed: bool) -> Message | End | Flush:
@@ -62,19 +62,19 @@ def decode(data: str | bytes, packed: bool) -> Message | End | Flush:
     if packed and isinstance(data, bytes):
         return _decode_binary(data)
     try:
-        return to_message(_read_usual(data))
+        return _message(_read_usual(data))
     except (msgspec.DecodeError, UnicodeError):
         pass
     try:
         samples = _AnySamples.model_validate_json(data)
     except ValidationError as error:
         return _not_samples(data, error)
-    message = to_message(samples)
+    message = _message(samples)
     message.unknown = tuple(samples.model_extra or ())
     return message
 
 
-def to_message(samples: UsualSamples | Samples) -> Message:
+def _message(samples: _Usual | Samples) -> Message:
     try:
         return Message(samples.t, _array(samples.x), samples.seq, samples.ack)
     except ValueError:

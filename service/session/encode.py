@@ -5,11 +5,11 @@ the models. msgspec writes NaN as null, so every message is valid JSON.
 """
 
 import re
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
+import orjson
 from numpy.typing import NDArray
 
 from rope_engine import Estimate, Estimates, Event, Reason
@@ -42,6 +42,11 @@ FULL = Shape()
 
 def text(message: dict[str, Any] | str | None) -> str:
     return _encode(message).decode()
+
+
+def reply_text(reply: dict[str, Any]) -> str:
+    """`text` for a reply, whose contiguous arrays orjson writes without making lists of them."""
+    return orjson.dumps(reply, option=orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
 def phase(t: Stamp, out: Estimate, cycle_base: int, shape: Shape) -> dict[str, Any]:
@@ -77,26 +82,23 @@ def columns(out: Estimates, cycle_base: int | NDArray[np.int64], shape: Shape) -
     )
 
 
-def lists(columns: Columns) -> dict[str, list[Any]]:
-    """The columns as JSON has them."""
-    return {
-        name: (_STATUS_NAMES.take(values) if name == "status" else values).tolist()
-        for name, values in columns.items()
-    }
+def for_json(columns: Columns, as_lists: bool) -> dict[str, Any]:
+    """The columns with statuses as words."""
+    named = {name: values.tolist() if as_lists else values for name, values in columns.items()}
+    if "status" in columns:
+        named["status"] = _STATUS_NAMES.take(columns["status"]).tolist()
+    return named
 
 
-def phases(t: Sequence[Stamp], columns: Columns, shape: Shape) -> dict[str, Any]:
+def phases(t: list[Stamp], columns: Columns, shape: Shape) -> dict[str, Any]:
     """The reply to a batch or a packet."""
-    latest = shape.latest and len(t) > 0
-    figures = lists({name: values[-1:] for name, values in columns.items()} if latest else columns)
-    if "t" in shape.fields:
-        figures = {"t": [t[-1]] if latest else list(t), **figures}
-    return {"type": "phase"} | ({k: v[0] for k, v in figures.items()} if latest else figures)
+    figures = ({"t": t} if "t" in shape.fields else {}) | for_json(columns, as_lists=False)
+    if shape.latest and t:
+        return {"type": "phase"} | {name: values[-1] for name, values in figures.items()}
+    return {"type": "phase", **figures}
 
 
-def packed_phases(
-    t: Sequence[Stamp], columns: Columns, shape: Shape, numbers: packed.Numbers
-) -> bytes:
+def packed_phases(t: list[Stamp], columns: Columns, shape: Shape, numbers: packed.Numbers) -> bytes:
     """The same as an entry of a packed message, less the session's id."""
     flags = packed.INTEGER_STAMPS if isinstance(t[0], int) else 0
     if "t" in shape.fields:
@@ -112,7 +114,7 @@ def as_text(reply: str | bytes) -> str:
     if isinstance(reply, str):
         return reply
     rows, latest, (seq, durable_seq, stale) = packed.unpack_reply(reply)
-    figures = lists({name: rows[name] for name in rows.dtype.names or ()})
+    figures = for_json({name: rows[name] for name in rows.dtype.names or ()}, as_lists=True)
     fields = {name: values[0] if latest else values for name, values in figures.items()}
     numbers = {"seq": seq, "durable_seq": durable_seq} | ({"stale": stale} if stale else {})
     return text({"type": "phase"} | fields | numbers)

@@ -4,6 +4,7 @@ The packets are joined, so that NumPy and the engine are called once for all of 
 are exactly those of `feed`, which remains the way for any packet that is not ordinary.
 """
 
+import time
 from array import array
 from collections.abc import Sequence
 from itertools import accumulate
@@ -19,14 +20,12 @@ from service.session import blocks, encode
 from service.session.blocks import PART_VALUES
 from service.session.decode import Message
 from service.session.encode import Shape
-from service.session.packets import Ordinary, doubles
+from service.session.packets import MAX_SAMPLES, Ordinary, doubles
 from service.session.replies import Answer
 from service.session.session import Observation, Session
 from service.session.timebase import PacketClock
 from service.wire import packed
 from service.wire.stream import Stamp
-
-MAX_SAMPLES = 256  # in an ordinary packet
 
 Bytes = bytes | memoryview
 # A packet's place in the call, its session, itself, its stamps, seconds and values, and its clock.
@@ -118,10 +117,11 @@ def _apply(
     columns = _columns(items, out, ends, shape)
     write = _packed_replies if shape.packed else _json_replies
     replies = write(items, columns, starts, ends, stale, shape)
+    wall = time.time()
     no_phase = np.isnan(out.phase[np.array(ends) - 1]).tolist()
     for i, (place, session, packet, stamps, _, _, clock) in enumerate(items):
         answers[place] = answer = [replies[i]]
-        session.count(stamps)
+        session.count(stamps, wall)
         if clock:
             session.timebase.keep(clock)
         if i in events or no_phase[i] or session.announced[1] or i in stale:
@@ -153,7 +153,11 @@ def _json_replies(
     stale: dict[int, int],
     shape: Shape,
 ) -> list[Any]:
-    lists, with_t, replies = encode.lists(columns).items(), "t" in shape.fields, []
+    lists, with_t, replies = (
+        encode.for_json(columns, as_lists=shape.latest).items(),
+        "t" in shape.fields,
+        [],
+    )
     for i, (_, session, packet, stamps, _, _, _) in enumerate(items):
         reply: dict[str, Any] = {"type": "phase"}
         if with_t:
@@ -161,7 +165,7 @@ def _json_replies(
         own: Any = i if shape.latest else slice(starts[i], ends[i])
         for name, values in lists:
             reply[name] = values[own]
-        replies.append(encode.text(session.annotate(reply, packet.seq, stale.get(i, 0))))
+        replies.append(encode.reply_text(session.annotate(reply, packet.seq, stale.get(i, 0))))
     return replies
 
 

@@ -8,7 +8,6 @@ import struct
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from http import HTTPStatus
-from itertools import chain
 from typing import Annotated, Any
 
 import msgspec
@@ -16,7 +15,7 @@ from pydantic import ValidationError
 from pydantic_core import to_json
 
 from service.errors import Refusal
-from service.session.decode import Message, UsualSamples, decode, parse_json, to_message
+from service.session.decode import JsonCount, JsonStamp, Message, decode, parse_json
 from service.wire import packed
 from service.wire.binary import FLOAT64_VALUES, HEADER, INTEGER_STAMPS, ONE_STAMP
 from service.wire.stream import MAX_SEQ, End, Flush, Stamp
@@ -25,6 +24,9 @@ from service.wire.streams import MAX_ID_LENGTH, MAX_PACKETS, SessionsRequest
 # A longer message is split before its numbers are read, and a longer packet is read in a thread.
 WHOLE_BYTES, PACKET_BYTES = 2**20, 32_768
 
+MAX_SAMPLES = 256  # in a packet that is answered in place
+
+_NUMBERS = b"0123456789+-.eE \t\r\n"
 _Id = Annotated[str, msgspec.Meta(max_length=MAX_ID_LENGTH)]
 _FRAME_FLAGS = FLOAT64_VALUES | INTEGER_STAMPS | ONE_STAMP
 _EXAMPLE = '{"packets": [{"session": "ses_...", "t": [12.3, 12.4], "x": [[0.1], [0.2]]}]}'
@@ -33,33 +35,39 @@ _EXAMPLE = '{"packets": [{"session": "ses_...", "t": [12.3, 12.4], "x": [[0.1], 
 Buffers = tuple[Sequence[Stamp], bytes | memoryview, int]
 
 
-class JsonPacket(UsualSamples, kw_only=True, gc=False):
+class JsonPacket(msgspec.Struct, gc=False, forbid_unknown_fields=True):
+    """`x` stays text until it is needed: its rows cost more to make than its numbers."""
+
     session: _Id
+    t: JsonStamp | list[JsonStamp]
+    x: msgspec.Raw
+    seq: JsonCount = None
+    ack: JsonCount = None
 
     @property
     def size(self) -> int:
-        """Roughly the bytes that it holds."""
-        x = self.x
-        if not isinstance(x, list) or not x:
-            return 0
-        return 8 * len(x) * (1 + len(x[0]) if isinstance(x[0], list) else 2)
+        """Roughly its bytes."""
+        return len(self.x) + (8 * len(self.t) if isinstance(self.t, list) else 0)
 
-    def read(self) -> Message:
-        return to_message(self)
+    def read(self) -> Message | End:
+        fields = {"t": self.t, "x": self.x, "seq": self.seq, "ack": self.ack}
+        return _no_flush(decode(msgspec.json.encode(fields), packed=False))
+
+    def alone(self) -> "JsonPacket":
+        """A copy that does not keep the whole message in memory."""
+        return msgspec.structs.replace(self, x=self.x.copy())
 
     def buffers(self, channels: int) -> Buffers | None:
-        """None unless it is a batch of this many channels, with no null."""
-        t: Any = self.t
-        x: Any = self.x
+        """None unless it is a short batch of this many channels, with no null."""
+        t, x = self.t, bytes(self.x)
+        if not isinstance(t, list) or not 0 < len(t) <= MAX_SAMPLES:
+            return None
+        if x.translate(None, _NUMBERS) not in _outlines(len(t), channels):
+            return None
         try:
-            if len(t) != len(x) or not t:
-                return None
-            if channels == 1 and type(x[0]) is float:
-                return t, doubles(len(t))(*x), 8
-            if {*map(len, x)} != {channels}:
-                return None
-            return t, doubles(len(t) * channels)(*chain.from_iterable(x)), 8
-        except (TypeError, struct.error):
+            values = _read_numbers(b"[%b]" % x.translate(None, b"[]"))
+            return t, doubles(len(t) * channels)(*values), 8
+        except (msgspec.DecodeError, struct.error):
             return None
 
 
@@ -83,6 +91,12 @@ class BinaryPacket(msgspec.Struct, gc=False):
             raise Refusal("invalid_frame", detail)
         return End(seq=self.seq, ack=self.ack)
 
+    def alone(self) -> "BinaryPacket":
+        skipped = self.start - HEADER.size
+        own = memoryview(bytes(self.message[skipped : self.start + self.size]))
+        places = {"start": HEADER.size, "values_at": self.values_at - skipped}
+        return msgspec.structs.replace(self, message=own, **places)
+
     def buffers(self, channels: int) -> Buffers | None:
         """None unless it is a batch of this many channels."""
         flags, message, values_at = self.flags, self.message, self.values_at
@@ -104,6 +118,9 @@ class UnreadPacket(msgspec.Struct, gc=False):
     @property
     def size(self) -> int:
         return len(self.data)
+
+    def alone(self) -> "UnreadPacket":
+        return self
 
     def read(self) -> Message | End:
         message = _no_flush(decode(self.data, packed=False))
@@ -133,6 +150,7 @@ _read_usual = msgspec.json.Decoder(_Usual).decode
 _read_unread = msgspec.json.Decoder(_Unread).decode
 _read_packet = msgspec.json.Decoder(JsonPacket).decode
 _read_address = msgspec.json.Decoder(_Address).decode
+_read_numbers = msgspec.json.Decoder(list[float]).decode
 _UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 
 
@@ -157,6 +175,13 @@ def split(data: str | bytes) -> Sequence[Packet] | SessionsRequest:
 @lru_cache(maxsize=1024)
 def doubles(count: int) -> Callable[..., bytes]:
     return struct.Struct(f"{count}d").pack
+
+
+@lru_cache(maxsize=256)
+def _outlines(samples: int, channels: int) -> tuple[bytes, ...]:
+    """What is left of a batch's `x` without its numbers."""
+    rows = b"[%b]" % b",".join([b"[%b]" % (b"," * (channels - 1))] * samples)
+    return (rows, b"[%b]" % (b"," * (samples - 1))) if channels == 1 else (rows,)
 
 
 def _split_binary(data: bytes) -> list[BinaryPacket]:

@@ -1,6 +1,7 @@
 """A session: one estimator, and what the protocol has to remember around it."""
 
 import math
+import time
 from collections.abc import Callable, Generator, Sequence
 from http import HTTPStatus
 from typing import Any, NamedTuple
@@ -187,13 +188,15 @@ class Session:
             reply["stale"] = stale
         return reply
 
-    def count(self, stamps: Sequence[Stamp]) -> None:
-        """Note samples that the estimator has taken."""
+    def count(self, stamps: Sequence[Stamp], heard_at: float) -> None:
+        """Note samples that the estimator has taken, and when, by the wall clock."""
         last, before = stamps[-1], self.last_stamp
         self.samples += len(stamps)
         self.last_stamp = last
         self.advance = 0.0 if before is None else (last - before) / self.timebase.ticks
-        self.journal.hear()
+        self.journal.heard_at = heard_at
+        if self.journal.idle:
+            self.journal.hear()
 
     def announce(
         self,
@@ -227,7 +230,7 @@ class Session:
         stale = self.estimator.stale - stale_before
         reply = self._text(encode.phase(t, out, self.cycle_base, shape), message, stale)
         self._settle(t)
-        self.count([t])
+        self.count([t], time.time())
         quiet = not (out.events or stale or self.announced[1]) and out.status is Status.TRACKING
         answer = [reply] if quiet else [reply, *self.announce([t], [out.phase], out.events)]
         if self.observer:
@@ -248,7 +251,7 @@ class Session:
             self._settle(message.t[0] if isinstance(message.t, list) else message.t)
             if block.clock:
                 self.timebase.keep(block.clock)
-            self.count(stamps)
+            self.count(stamps, time.time())
             answer += self.announce(stamps, out.phase, out.events)
             if self.observer:
                 self.observer(Observation(block.seconds, block.x, out.phase, answer[1:]))
@@ -261,7 +264,7 @@ class Session:
             if new := [name for name in names if name not in self.ignored][:room]:
                 self.ignored += tuple(new)
                 reply |= {"ignored": new, "hint": _HINT}
-        return encode.text(self.annotate(reply, message.seq, stale))
+        return encode.reply_text(self.annotate(reply, message.seq, stale))
 
     def _settle(self, t: Stamp) -> None:
         if self.timebase.origin is None:

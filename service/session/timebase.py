@@ -10,16 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rope_engine.limits import MAX_MAGNITUDE
 from service.wire.stream import Stamp
 
 TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # Packets with one stamp. Lengths are in packets.
-ON_TIME = 0.6  # a stamp this near its due time has only jitter; a lost packet makes it 1 late
+ON_TIME = 0.6  # a stamp up to this late has only jitter; a lost packet makes it 1 late
 JITTERS = 4.0  # so has one within this many times the usual jitter
-TOGETHER = 0.25  # packets stamped this close together arrived together
 MEMORY = 16  # packets over which the clock follows the stamps, and jitter is averaged
 MAX_SENSORS = 8  # sets of channels whose packets are timed separately
 _EXACT = 1e-4  # a stamp nearer than this to its due time is used as it is
+_DIGEST_SAMPLES = 2
 _CACHED_SAMPLES = 256  # offsets are kept for packets up to this long
 _MAX_WHOLE = 2**62  # leaves room in 64 bits for the rest of a packet
 
@@ -30,7 +31,7 @@ class PacketClock(NamedTuple):
     sensor: str  # the channels that it left empty
     end: float
     stamped_end: float
-    digest: int  # of its values
+    digest: int  # of its last values
     jitter: float
 
 
@@ -66,18 +67,19 @@ class Timebase:
         self, seconds: NDArray[np.float64], x: NDArray[np.float64], rate: float
     ) -> tuple[NDArray[np.float64], PacketClock]:
         """Take the jitter out of a packet's times. Pass the clock to `keep` if it is accepted."""
-        stamped, length, digest = seconds.item(-1), len(x) / rate, zlib.crc32(x.tobytes())
-        sensor = _empty_channels(x)
-        if (before := self.clocks.get(sensor)) is None or not math.isfinite(stamped):
+        stamped, length, sensor = seconds.item(-1), len(x) / rate, _empty_channels(x)
+        digest = _digest(x)
+        if (before := self.clocks.get(sensor)) is None or not abs(stamped) <= MAX_MAGNITUDE:
             return seconds, PacketClock(sensor, stamped, stamped, digest, 0.0)
-        if (stamped, digest) == (before.stamped_end, before.digest):  # a repeat, and so stale
-            return np.minimum(seconds + (before.end - stamped), before.end), before
-        miss, tolerance = (
-            stamped - before.end - length,
-            max(ON_TIME * length, JITTERS * before.jitter),
-        )
-        together = 0 <= stamped - before.stamped_end < TOGETHER * length
-        if abs(miss) > _EXACT * length and (together or abs(miss) <= tolerance):
+        since = stamped - before.stamped_end
+        shared = round((length - since) * rate)  # samples that the stamps say were sent before
+        if len(x) / 2 < shared <= len(x) and _digest(x[:shared]) == before.digest:
+            seconds = seconds + (before.end - before.stamped_end)
+            seconds[:shared] = np.minimum(seconds[:shared], before.end)  # which makes them stale
+            return seconds, PacketClock(sensor, seconds.item(-1), stamped, digest, before.jitter)
+        miss = stamped - before.end - length
+        tolerance = max(ON_TIME * length, JITTERS * before.jitter)
+        if since >= 0 and miss <= tolerance and abs(miss) > _EXACT * length:
             step = max(length + miss / MEMORY, length / MEMORY) / len(x)
             seconds = before.end + step * np.arange(1, len(x) + 1)
         jitter = before.jitter + (min(abs(miss), tolerance) - before.jitter) / MEMORY
@@ -102,6 +104,10 @@ class Timebase:
         if self.origin is not None:
             return self.origin
         return int(t) if math.isfinite(t) and abs(t) < 2**63 else 0
+
+
+def _digest(x: NDArray[np.float64]) -> int:
+    return zlib.crc32(x[-_DIGEST_SAMPLES:].tobytes())
 
 
 def _empty_channels(x: NDArray[np.float64]) -> str:

@@ -94,3 +94,24 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(tmp_path):
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
         assert done.returncode == 0, done.stdout[-8000:] + done.stderr
         assert service.metric('rope_http_responses_total{status="200"}') > 50
+
+
+def test_every_entry_of_the_shared_socket_fits_the_asyncapi(service):
+    id = service.session()
+    packets = [*batches(*movement(6), 100, first_seq=1), {"t": 7, "x": [0, 0, 0], "y": 0}]
+    with service.streams() as socket:
+        assert conforms("streams", socket.ready)
+        entries = socket.request("resume", [id, "nothing"])
+        entries += socket.exchange([{"session": id, **p} for p in [*packets, {}, {"type": "end"}]])
+        entries += socket.exchange([{}]) + socket.request("flush", [id])
+        entries += socket.request("release", [id]) + socket.skipped
+    schemas = specs.asyncapi()["components"]["schemas"]
+    kinds = [
+        schemas[k["$ref"].split("/")[-1]]
+        for k in schemas["Replies"]["properties"]["replies"]["items"]["anyOf"]
+    ]
+    for entry in entries:
+        assert any(
+            jsonschema_rs.is_valid(k | {"additionalProperties": False}, entry) for k in kinds
+        ), entry
+    assert len({entry["type"] for entry in entries}) == 8

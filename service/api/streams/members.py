@@ -102,7 +102,7 @@ class Members:
         if live and not live.lock.locked() and (answer := self._at_once(member, live, job, shape)):
             return answer
         self.ready.pop(id, None)
-        member.queue.append((job, shape))
+        member.queue.append((job if isinstance(job, Request) else job.alone(), shape))
         self._charge(job.size + JOB_BYTES)
         if member.task is None:
             self._start(member, self._work(member))

@@ -14,8 +14,8 @@ from service.runtime.sessions.saver import Saver
 from service.runtime.tasks import Tasks
 from service.session.decode import Message
 from service.session.encode import FULL, Shape
-from service.session.many import MAX_SAMPLES, feed_many
-from service.session.packets import Ordinary
+from service.session.many import feed_many
+from service.session.packets import MAX_SAMPLES, Ordinary
 from service.session.replies import Answer
 from service.session.session import Observation, Session
 from service.settings import Settings
@@ -39,9 +39,12 @@ class Intake:
         self._threads = ThreadPoolExecutor(THREADS, thread_name_prefix="intake")
         self._stopping = False
 
+    async def in_thread(self, work: Callable[[], T]) -> T:
+        return await asyncio.wrap_future(self._threads.submit(work))
+
     async def read(self, decode: Callable[[], T], size: int) -> T:
         """Decode a message of this many bytes."""
-        return decode() if size <= INLINE_BYTES else await self._in_thread(decode)
+        return decode() if size <= INLINE_BYTES else await self.in_thread(decode)
 
     def at_once(
         self, live: Live, message: Message | End, shape: Shape, start: float
@@ -171,7 +174,7 @@ class Intake:
 
         live.stable = before
         try:
-            while not (result := await self._in_thread(step)):
+            while not (result := await self.in_thread(step)):
                 pass
         except Exception:
             live.go_back(before, self._settings, maybe_saved=False)
@@ -180,9 +183,6 @@ class Intake:
             live.stable = None
             self._saver.touch(live)
         return result[0]
-
-    async def _in_thread(self, work: Callable[[], T]) -> T:
-        return await asyncio.wrap_future(self._threads.submit(work))
 
     def _feed(self, live: Live, message: Message | End, shape: Shape, start: float) -> Answer:
         before = live.session.samples

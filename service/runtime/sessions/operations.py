@@ -17,12 +17,14 @@ from service.runtime.sessions.intake import Intake
 from service.runtime.sessions.live import Live
 from service.runtime.sessions.ownership import Ownership, moved
 from service.session import checkpoint, journal, thinning
+from service.session.decode import Message
 from service.session.session import Session
 from service.session.spec import patched, settled
 from service.settings import Settings
 from service.store.base import Record, Store
 from service.store.tags import EVERYTHING, Filter
 from service.wire.rest import BaselineFromSession, SessionCreate
+from service.wire.stream import End
 
 Operation = Callable[[Live, Body], Awaitable[Body]]
 
@@ -65,11 +67,19 @@ class Sessions:
         if state := await self._at_holder(record, "inspect", {}):
             return state
         view = journal.completed(msgspec.json.decode(record.doc)) | {"connected": False}
-        loop = None
+        view, loop = journal.as_of_now(view, self._settings), None
         if with_loop and (data := await self._store.state("session", id)):
             with suppress(SnapshotError):
                 loop = thinning.loop(checkpoint.load(view, data, self._settings, 0.0))
         return {"session": view, "loop": loop}
+
+    async def try_out(self, owner: str, id: str, message: Message | End) -> None:
+        """Raise the refusal that a message would get, without taking the session from anyone."""
+        view = (await self.inspect(owner, id))["session"]
+        blank = Session.start(
+            checkpoint.spec_in(view | {"mode": "untethered"}), None, self._settings
+        )
+        await self._intake.in_thread(lambda: next(blank.feed_in_steps(message, 0.0), None))
 
     async def page(
         self, owner: str, cursor: str | None, limit: int, where: Filter = EVERYTHING
@@ -85,7 +95,7 @@ class Sessions:
             else:
                 view = journal.completed(msgspec.json.decode(record.doc))
                 view["connected"] &= live is not None or record.holder in running
-                items.append(view)
+                items.append(journal.as_of_now(view, self._settings))
         return {"items": items, "next": following}
 
     async def patch(self, owner: str, id: str, changes: Body) -> Body:

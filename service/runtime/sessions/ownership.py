@@ -58,10 +58,6 @@ def moved() -> Refusal:
     return Unavailable("moved", "The session has moved to another replica. Try again.")
 
 
-def _gone() -> Refusal:
-    return Refusal("gone", "The caller left before it was served.", status=HTTPStatus.BAD_REQUEST)
-
-
 class Ownership:
     def __init__(
         self,
@@ -178,8 +174,7 @@ class Ownership:
                     live = await self._acquire(record, sender)
                 elif sender:
                     self.admission.admit(live)
-                    if live.writer and not await sender():
-                        raise _gone()
+                    await self._confirm(sender if live.writer else None)
                 if live and live.held:
                     live.used_at = time.monotonic()
                     return live
@@ -202,19 +197,24 @@ class Ownership:
                 self._arriving -= 1
 
     async def _ask_holder(self, record: Record, sender: Presence | None) -> None:
-        if sender and not await sender():
-            raise _gone()
+        await self._confirm(sender)
         lease = {"id": record.id, "fence": record.fence}
         request = lease | {"replica": self._bus.replica, "to_write": sender is not None}
         self._asking[record.id] = sender
         try:
             answer = await self._bus.ask(record.holder, "release", request)
         except NoAnswer:
-            answer = {"kept": sender and not await sender()}
+            return await self._confirm(sender)
         finally:
             del self._asking[record.id]
         if answer.get("kept"):
             raise moved()
+
+    async def _confirm(self, sender: Presence | None) -> None:
+        if sender and not await sender():
+            logger.info("a caller left before it was served; the session stays with its writer")
+            detail = "The connection was closed before it was served."
+            raise Refusal("gone", detail, status=HTTPStatus.BAD_REQUEST)
 
     async def _load(self, record: Record, state: bytes) -> Live:
         start, view = time.monotonic(), msgspec.json.decode(record.doc)

@@ -1,0 +1,145 @@
+"""One socket for many sessions, against a socket for each.
+
+    python -m benchmarks.server_streams [cpu capacity overload] [--streams N]
+
+Every stream has 3 channels at 100 Hz in 200 ms packets, sent in real time, numbered and
+acknowledged. Replies have every field. Checkpoints and history are on, with default settings.
+"""
+
+import argparse
+import itertools
+import signal as signals
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import psutil
+import uvloop
+
+from benchmarks.server import apart, cpu_seconds, cpu_seconds_of_others
+from benchmarks.server_fleet import Fleet
+from tests.service.harness import Process
+
+EACH, JSON, BINARY = "a socket each", "shared, JSON", "shared, binary"
+EACH_BINARY, LATEST = "a socket each, binary", "shared, binary, latest"
+FORMS = {
+    EACH: {},
+    EACH_BINARY: {"packed": True},
+    JSON: {"shared": True},
+    BINARY: {"shared": True, "packed": True},
+    LATEST: {"shared": True, "packed": True, "query": "?latest=true&fields=phase,cycle,status"},
+}
+LOCK_SECONDS = 6.0  # for a new stream to find its rhythm, which costs more than following it
+ROUNDS, ROUND_SECONDS = 5, 2.0
+STEP, STEP_SECONDS = 1.12, 5.0
+PROMPT_MS = 50.0
+
+
+async def cpu(folder: Path, count: int) -> None:
+    """The forms take turns, each on a server of its own that is stopped between its turns."""
+    with ExitStack() as stack:
+        servers = [
+            stack.enter_context(Process(folder / str(n), max_load=1)) for n in range(len(FORMS))
+        ]
+        stack.enter_context(apart(*servers))
+        fleets = [
+            Fleet(server, **form) for server, form in zip(servers, FORMS.values(), strict=True)
+        ]
+        table = np.empty((ROUNDS + 1, len(fleets)))
+        for turn, case in np.ndindex(table.shape):
+            fleet, server = fleets[case], servers[case]
+            server.process.send_signal(signals.SIGCONT)
+            await fleet.grow(count)
+            before = cpu_seconds(server)
+            delays = await fleet.run(ROUND_SECONDS if turn else LOCK_SECONDS)
+            table[turn, case] = 1e6 * (cpu_seconds(server) - before) / len(delays)
+            server.process.send_signal(signals.SIGSTOP)
+            fleet.expect_no_refusal()
+        for fleet in fleets:
+            fleet.close()
+    costs = dict(zip(FORMS, table[1:].T, strict=True))
+    print(f"Server CPU a packet, with {count} streams:")
+    for name, cost in costs.items():
+        ratios = [np.median(costs[other] / cost) for other in (EACH, EACH_BINARY)]
+        print(f"  {name}: {np.median(cost):.1f} µs; {ratios[0]:.1f}× less than {EACH}, ", end="")
+        print(f"{ratios[1]:.1f}× less than in binary")
+
+
+async def capacity(folder: Path, name: str, first: int) -> int:
+    """Add streams until two steps in a row are no longer prompt. Return the most that were."""
+    most = misses = 0
+    with Process(folder, max_load=1, max_live_sessions=50_000) as server, apart(server):
+        fleet, process = Fleet(server, **FORMS[name]), psutil.Process(server.process.pid)
+        empty = process.memory_info().rss
+        for count in _steps(first):
+            await fleet.grow(count)
+            await fleet.run(LOCK_SECONDS * (1 if most or misses else 2), ramp=LOCK_SECONDS / 2)
+            used, others = cpu_seconds(server), cpu_seconds_of_others(server)
+            p50, p99 = np.percentile(await fleet.run(STEP_SECONDS), [50, 99])
+            used, others = cpu_seconds(server) - used, cpu_seconds_of_others(server) - others
+            fleet.expect_no_refusal()
+            each = (process.memory_info().rss - empty) / count / 1000
+            print(f"  {name}, {count} streams: p50 {p50:.0f} ms, p99 {p99:.0f} ms, ", end="")
+            print(f"{used / STEP_SECONDS:.0%} of the core, {each:.0f} KB each on ", end="")
+            print(f"{empty / 1e6:.0f} MB; other programs took {max(0, others) / STEP_SECONDS:.0%}")
+            most, misses = (count, 0) if p99 < PROMPT_MS else (most, misses + 1)
+            if misses == 2 or p50 > 4 * PROMPT_MS:
+                break
+        fleet.close()
+    return most
+
+
+def _steps(first: int) -> Iterator[int]:
+    return (int(round(first * STEP**step, -1)) for step in itertools.count())
+
+
+async def overload(folder: Path, name: str, carried: int) -> None:
+    """Everything is offered within two seconds. A stream that is turned away does not return."""
+    count, seconds = int(1.5 * carried), 10.0
+    with Process(folder, max_live_sessions=50_000) as server, apart(server):
+        fleet = Fleet(server, **FORMS[name])
+        await fleet.grow(count)
+        early = await fleet.run(2 * LOCK_SECONDS, ramp=2.0)
+        saves = server.metric('rope_checkpoints_total{outcome="saved"}')
+        late = await fleet.run(seconds)
+        saves = server.metric('rope_checkpoints_total{outcome="saved"}') - saves
+        fleet.close()
+    print(f"{name}, offered {count}: {count - fleet.refusals.total()} kept, ", end="")
+    print(f"the rest told {dict(fleet.refusals)}; {saves / seconds:.0f} checkpoints a second")
+    print(
+        f"  p99 {np.percentile(early, 99):.0f} ms in the first {2 * LOCK_SECONDS:.0f} s, ", end=""
+    )
+    print(f"and {np.percentile(late, 99):.0f} ms in the next {seconds:.0f}")
+
+
+async def main(folder: Path, parts: list[str], streams: int, names: list[str]) -> None:
+    if "cpu" in parts:
+        await cpu(folder / "cpu", streams)
+    carried = dict.fromkeys(names, streams)
+    for name in names if "capacity" in parts else ():
+        first = streams * {EACH: 0.7, JSON: 2, BINARY: 3.5}[name]
+        carried[name] = await capacity(folder / f"capacity {name}", name, int(first))
+        ratio = f", {carried[name] / carried[EACH]:.1f}×" if carried.get(EACH) else ""
+        print(f"{name}: {carried[name]} streams at p99 under {PROMPT_MS:.0f} ms{ratio}")
+    for name in names if "overload" in parts else ():
+        await overload(folder / f"overload {name}", name, carried[name])
+
+
+if __name__ == "__main__":
+    parts, forms = ["cpu", "capacity", "overload"], {"each": EACH, "json": JSON, "binary": BINARY}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", choices=[*parts, []], metavar="part")
+    parser.add_argument(
+        "--streams",
+        type=int,
+        default=1000,
+        help="for cpu; scales where capacity starts; is the capacity if overload runs without it",
+    )
+    parser.add_argument("--forms", nargs="+", choices=forms, default=[*forms])
+    given = parser.parse_args()
+    signals.signal(signals.SIGTERM, signals.default_int_handler)  # so the servers are stopped too
+    with tempfile.TemporaryDirectory() as scratch:
+        names = [forms[form] for form in given.forms]
+        uvloop.run(main(Path(scratch), given.parts or parts, given.streams, names))
