@@ -26,7 +26,7 @@ def unwrap(c: Record, time: float, value: float, tau_max: float) -> int:
     way = 1.0 if value < c.last else -1.0
     again = c.way == way and time - c.wrapped < NEXT_TURN * tau_max
     swept = c.most - c.least > SWEPT * turn and time - c.began < NEXT_TURN * tau_max
-    if again or (swept and not c.way):
+    if again or (swept and not c.way and c.reach <= FASTEST * turn):
         c.rotating = way
     repaired = way != c.rotating or c.way == -way
     c.turn, c.way, c.wrapped = turn, way, time
@@ -48,6 +48,6 @@ def _turn(c: Record, time: float, value: float) -> float:
         allowed = CONTINUOUS * c.reach * steps(c, time - c.time) + SLOWEST * turn
         if c.values < 3:
             allowed = FASTEST * turn / 2
-        if c.reach <= FASTEST * turn and abs(jump - turn) <= min(allowed, FASTEST * turn):
+        if c.speed <= FASTEST * turn / 2 and abs(jump - turn) <= min(allowed, FASTEST * turn):
             return turn
     return 0.0

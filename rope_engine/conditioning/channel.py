@@ -7,7 +7,9 @@ import numpy as np
 from rope_engine.jit import Record, kernel
 
 FADE = 0.8  # per tau_max, of the size of a movement that has ended
-MEMORY = 16  # samples over which the sampling interval is averaged
+MEMORY = 16  # samples over which the sampling interval and the speed are averaged
+GAP = 1.75  # sampling intervals; stamps that only jitter are closer than this
+TINY = 1e-100  # a mean stops falling here, as far smaller numbers are slow to compute with
 
 # A block lasts tau_max, so whatever belongs to the rhythm comes in every block.
 EXTENT = np.dtype([("now", "f8"), ("before", "f8"), ("lasting", "f8")], align=True)
@@ -21,13 +23,16 @@ CHANNEL = np.dtype(
         ("sign", "f8"),
         ("offset", "f8"),  # added to undo angle wraps and level steps
         ("reach", "f8"),  # the largest ordinary change between two values
+        ("speed", "f8"),  # the mean of recent changes
         ("finest", "f8"),  # the smallest change, other than none
         ("low", "f8"),  # of the repaired values in this block
         ("high", "f8"),
         ("least", "f8"),  # of all values as sent
         ("most", "f8"),
+        ("first", "f8"),
         ("began", "f8"),
         ("block_end", "f8"),
+        ("slowed", "i8"),  # whether the latest value came after a gap
         ("values", "i8"),  # how many were used, from the first that was not zero
         ("changes", EXTENT),
         ("ranges", EXTENT),
@@ -39,9 +44,9 @@ CHANNEL = np.dtype(
         ("rotating", "f8"),  # the way in which it keeps turning, or 0
         # Level steps.
         ("stepped", "f8"),  # when the last one began
+        ("stepped_before", "f8"),
         ("pending", "f8"),  # the size of one that is not yet confirmed
         ("unsettled", "i8"),  # samples that it has taken
-        ("streak", "i8"),  # steps in a row that came within tau_max of each other
     ],
     align=True,
 )
@@ -53,11 +58,16 @@ def observe(c: Record, time: float, value: float, tau_max: float) -> None:
     if not c.values:
         if value == 0:
             return
-        c.began, c.block_end, c.least, c.most = time, time + tau_max, value, value
+        c.began, c.block_end = time, time + tau_max
+        c.first = c.least = c.most = value
         c.low = c.high = value + c.offset
     else:
         elapsed, change = time - c.time, abs(value - c.last)
-        c.step += (min(elapsed, 3 * c.step) - c.step) / MEMORY if c.step else elapsed
+        gap = elapsed > GAP * c.step
+        if c.slowed or not gap:  # one gap is no new rate
+            c.step += (min(elapsed, 3 * c.step) - c.step) / MEMORY
+        c.step, c.slowed = c.step or elapsed, gap
+        c.speed += (change - c.speed) / min(c.values, MEMORY) if change or c.speed > TINY else 0.0
         # An exact zero may be a missing value that went unnoticed, so it sets no standard.
         if change and value and c.last:
             c.finest = min(c.finest, change)
@@ -82,7 +92,7 @@ def learn(c: Record, change: float) -> None:
 @kernel
 def steps(c: Record, elapsed: float) -> float:
     """Return how many sampling intervals have passed. Jittered stamps still give one."""
-    return float(np.rint(elapsed / c.step)) if 0 < 1.75 * c.step < elapsed else 1.0
+    return float(np.rint(elapsed / c.step)) if 0 < GAP * c.step < elapsed else 1.0
 
 
 @kernel

@@ -8,13 +8,16 @@ import math
 
 import numpy as np
 
+from rope_engine.conditioning.channel import TINY
 from rope_engine.jit import Record, kernel
 
 TONES = 4  # in a channel: the mains and its strongest harmonics
 MEMORY = 0.4  # seconds over which a tone's amplitude and phase are averaged: a notch 0.8 Hz wide
 MIN_MEMORY = 32.0  # samples
-YOUNG = 12.0  # samples of memory with which a tone starts, and starts again after a gap
+YOUNG = 3.0  # samples of memory with which a tone starts, and which a gap wears it down to
+GROWTH = 0.25  # of memory a sample, as in a least-squares fit of phase and frequency
 REVIEW = 16  # samples between corrections of the frequency
+FASTEST = math.pi - 0.001  # radians a sample; at pi itself a tone has no phase
 FAINT = 0.01  # of the signal's range; a tone below this, or below NOISY, is let go
 NOISY = 4.0  # times the power that noise alone would give it
 PATIENCE = 3.0  # memories for which it must stay so
@@ -27,6 +30,7 @@ TONE = np.dtype(
         ("cos", "f8"),
         ("sin", "f8"),
         ("cot", "f8"),  # of half the pace
+        ("beat", "f8"),  # follows the slow beat of a tone near half the sampling rate
         ("memory", "f8"),  # in samples
         ("slip", "f8"),  # corrections of its phase since the last review, times its power
         ("weak", "f8"),  # samples for which it has been faint
@@ -37,6 +41,7 @@ HUM = np.dtype(
     [
         ("residue", "f8"),  # the latest value without its tones
         ("noise", "f8"),  # mean square of its change
+        ("memory", "f8"),  # MEMORY in samples
         ("unreviewed", "i4"),
         ("tones", "i4"),
     ],
@@ -52,7 +57,7 @@ def cancel(h: Record, tones: Record, value: float, steps: float) -> float:
         cos, sin = tone.cos, tone.sin
         if steps > 1:
             cos, sin = math.cos(steps * tone.pace), math.sin(steps * tone.pace)
-            tone.memory = YOUNG if steps > REVIEW else tone.memory
+            tone.memory = max(tone.memory - steps, _young(tone))
         real = tone.real * cos - tone.imaginary * sin
         tone.real, tone.imaginary = real, tone.real * sin + tone.imaginary * cos
         value -= real
@@ -64,8 +69,10 @@ def cancel(h: Record, tones: Record, value: float, steps: float) -> float:
         imaginary = -real * tone.cot
         tone.slip += tone.real * imaginary - tone.imaginary * real
         tone.real, tone.imaginary = tone.real + real, tone.imaginary + imaginary
+        tone.imaginary -= real * tone.beat / tone.memory
         h.residue -= real
-    h.noise += (change**2 - h.noise) / MIN_MEMORY
+        tone.memory = min(tone.memory + GROWTH, h.memory)
+    h.noise += (change**2 + TINY - h.noise) / MIN_MEMORY
     h.unreviewed += 1
     return value
 
@@ -76,16 +83,16 @@ def review(h: Record, tones: Record, step: float, size: float, slowest: float) -
 
     `size` is the signal's own range, and `slowest` the lowest frequency of a tone in Hz.
     """
-    h.unreviewed, full = 0, max(MEMORY / step, MIN_MEMORY)
+    h.unreviewed, h.memory = 0, max(MEMORY / step, MIN_MEMORY)
     for k in range(h.tones - 1, -1, -1):
         tone = tones[k]
         power = tone.real**2 + tone.imaginary**2
-        noise = NOISY * h.noise * (1 + tone.cot**2) / (2 * tone.memory)
-        if tone.memory >= full / 2 and power > 0:
-            _tune(tone, tone.pace + tone.slip / (power + noise) / (3 * full))
-        tone.memory, tone.slip = min(tone.memory + REVIEW / 2, full), 0.0
+        noise = NOISY * h.noise * (1 + (tone.cot + tone.beat / tone.memory) ** 2) / (2 * tone.memory)
+        if tone.memory >= REVIEW * 0.75 and power > 0:
+            _tune(tone, tone.pace + tone.slip / (power + noise) / (3 * tone.memory))
+        tone.slip = 0.0
         tone.weak = tone.weak + REVIEW if power <= max(noise, (FAINT * size) ** 2) else 0.0
-        if tone.weak > PATIENCE * full or not 0.8 * math.tau * slowest * step < tone.pace < 4:
+        if tone.weak > PATIENCE * h.memory or not tone.pace > 0.8 * math.tau * slowest * step:
             h.tones -= 1
             tones[k] = tones[h.tones]
 
@@ -102,8 +109,11 @@ def add(h: Record, tones: Record, pace: float, width: float) -> None:
     if k == h.tones:
         h.tones += 1
         tone.real = tone.imaginary = 0.0
+    elif abs(tone.pace - pace) < width / 8:
+        return
     _tune(tone, pace)
-    tone.memory, tone.slip, tone.weak, h.residue = max(YOUNG, math.tau / pace), 0.0, 0.0, math.nan
+    tone.memory, tone.slip, tone.weak = _young(tone), 0.0, 0.0
+    h.residue, h.memory = math.nan, max(h.memory, tone.memory, MIN_MEMORY)
 
 
 @kernel
@@ -116,6 +126,12 @@ def amplitude(h: Record, tones: Record) -> float:
 
 
 @kernel
+def _young(tone: Record) -> float:
+    return float(max(YOUNG, math.pi / tone.pace))
+
+
+@kernel
 def _tune(tone: Record, pace: float) -> None:
-    tone.pace, tone.cos, tone.sin = pace, math.cos(pace), math.sin(pace)
-    tone.cot = tone.sin / (1 - tone.cos)
+    tone.pace = pace = min(pace, FASTEST)
+    tone.cos, tone.sin = math.cos(pace), math.sin(pace)
+    tone.cot, tone.beat = tone.sin / (1 - tone.cos), min(tone.cos, 0.0) / tone.sin / 2

@@ -7,8 +7,8 @@ does not then settle at the new level, it was movement, and it is put back.
 from rope_engine.conditioning.channel import learn, spread, steps
 from rope_engine.jit import Record, kernel
 
-# A step is larger than both of these, times as much as the movement has lately grown:
-CHANGES = 5.0  # times the largest ordinary change in a sample
+# A step is larger than both of these:
+CHANGES = 5.0  # times the largest ordinary change in a sample, and its recent growth
 RANGES = 1.5  # times the recent range
 AFTER_GAP = 6.0  # times the range is a step however long the gap before it
 CERTAIN = 15.0  # and so is this, however the movement has grown
@@ -16,7 +16,7 @@ SETTLED = 2.0  # times the largest ordinary change, within which the new level h
 UNREST = 0.1  # of the step; a larger change soon after it shows that it was movement
 LONGEST = 6  # samples that one step may take
 WATCHED = 12  # samples from its start until it is confirmed
-STREAK = 2  # steps in quick succession: up and down again. More are the rhythm's own edges
+SMOOTH = 8.0  # largest changes in the range, for a signal to have a movement besides its steps
 
 
 @kernel
@@ -26,9 +26,10 @@ def absorb(c: Record, time: float, value: float, tau_max: float) -> bool:
     if not c.unsettled:
         if not _is_step(c, time, abs(jump), tau_max):
             return False
-        c.streak = c.streak + 1 if time - c.stepped < tau_max else 1
-        c.stepped, c.pending = time, 0.0
-        if c.streak > STREAK:
+        # Three steps within a cycle are the rhythm's own edges, as in a square wave.
+        edges = time - c.stepped_before < tau_max
+        c.stepped_before, c.stepped, c.pending = c.stepped, time, 0.0
+        if edges:
             return False
     c.unsettled += 1
     if abs(jump) > SETTLED * c.reach and jump * c.pending >= 0 and c.unsettled <= LONGEST:
@@ -46,10 +47,12 @@ def absorb(c: Record, time: float, value: float, tau_max: float) -> bool:
 
 @kernel
 def _is_step(c: Record, time: float, size: float, tau_max: float) -> bool:
-    if not c.reach or time - c.began < tau_max:  # until a whole cycle is seen, nothing is unusual
+    extent, watched = spread(c), time - c.began
+    if not c.reach:
         return False
-    extent = spread(c)
+    if watched < tau_max:  # before a whole cycle is seen, little is unusual
+        return bool(watched > tau_max / 4 and extent > SMOOTH * c.reach and size > CERTAIN * extent)
     usual = min(CHANGES * c.reach * steps(c, time - c.time), AFTER_GAP * extent)
     # A body that starts to move makes jumps too, each larger than the last.
     growth = extent / (c.ranges.lasting or c.ranges.before or extent)
-    return size > min(max(usual, RANGES * extent) * growth, CERTAIN * extent)
+    return size > min(max(usual * growth, RANGES * extent), CERTAIN * extent)

@@ -7,7 +7,6 @@ from rope_engine.jit import Floats, Record, kernel
 
 LENGTH = 0.02  # by which a quaternion's length may be off
 FIXED_POINT = 1024.0  # a length that is a power of two from here up is a unit in whole numbers
-OPPOSITE = -0.7  # cosine between two values in a row, below which the sign flipped
 SAME = 0.9  # cosine between the values after two flips, above which it came a full turn round
 
 
@@ -41,13 +40,16 @@ def unflip(channels: Record, time: float, row: Floats, j: int, tau_max: float) -
 @kernel
 def _miss(channels: Record, row: Floats, first: int) -> float:
     """Return how far four channels are from being a flipped quaternion; infinity if too far."""
-    now = before = product = 0.0
+    now = before = start = product = unflipped = 0.0
     for k in range(first, first + 4):
-        value, last = row[k] * channels[k].sign, channels[k].last
-        now, before, product = now + value**2, before + last**2, product + value * last
-    if not product < OPPOSITE * now:
+        c = channels[k]
+        value = row[k] * c.sign
+        now, before, start = now + value**2, before + c.last**2, start + c.first**2
+        product += value * c.last
+        unflipped += abs(value + c.last) >= 2 * c.reach
+    if not product < 0:
         return math.inf
-    now, before = math.sqrt(now), math.sqrt(before)
-    unit = math.exp2(round(math.log2(now))) if now > 0.9 * FIXED_POINT else 1.0
-    off = max(abs(now / unit - 1), abs(before / unit - 1))
-    return off + 1 + product / (now * before) if off < LENGTH else math.inf
+    unit = math.exp2(round(math.log2(now) / 2)) if now > 0.9 * FIXED_POINT**2 else 1.0
+    off = max(abs(math.sqrt(now) / unit - 1), abs(math.sqrt(before) / unit - 1))
+    # While one part is near zero, a neighbouring channel could pass for it, but not at all times.
+    return off + abs(math.sqrt(start) / unit - 1) + unflipped if off < LENGTH else math.inf

@@ -126,7 +126,8 @@ class Conditioner:
         s, c = self._stream[0], self._channels
         clock, wraps = s["clock"], s["wraps"]
         c.view(np.uint8)[:] = self._hums["tones"] = 0
-        c["sign"], c["finest"], c["stepped"], c["wrapped"] = 1, math.inf, -math.inf, -math.inf
+        c["sign"], c["finest"] = 1, math.inf
+        c["stepped"] = c["stepped_before"] = c["wrapped"] = -math.inf
         c["stamp"], c["heard"] = clock["stamp"] if clock["samples"] else -math.inf, clock["now"]
         wraps["previous"] = clock["stamp"] - wraps["offset"]
         wraps["lowest"] = wraps["previous"] - clock["now"]

@@ -6,8 +6,8 @@ import numpy as np
 
 from rope_engine.jit import Floats, Record, kernel, scratch
 
-SHORTEST, LONGEST = 64, 256  # points in a spectrum; powers of two
-SECONDS = 0.32  # that a spectrum covers at least, if the longest allows
+# Spectra take turns to be short, for speed, and long, for slow tones. Lengths are powers of two.
+SHORTEST, LONGEST, LENGTHS = 64, 256, 3
 FASTEST = 1100.0  # Hz; a faster stream is averaged down
 MAX_SKIPPED = 8  # missing samples in a row within a spectrum
 REST = 3  # spectra left out after one without a tone, once every channel has had FIRST_LOOKS
@@ -17,14 +17,15 @@ LOUD = 0.15  # and of one that is removed before a whole cycle has shown that ra
 PROMINENT = 4.0  # times the mean of the spectrum around it
 UNMISTAKABLE = 20.0  # times that mean; a loud tone then needs only one spectrum
 AROUND = 8  # bins on each side
-SIGHTINGS = 3  # spectra in which it must keep its frequency and amplitude
+SIGHTINGS = 3  # spectra in which it must keep its frequency and amplitude; one fewer if it is loud
+MIRRORED = 3  # bins below half the sampling rate, within which a tone beats with its mirror image
 STEADY_BINS, STEADY_SHARE = 0.25, 0.3
 # A tone must be faster than a body's rhythm, in Hz and in cycles per tau_max:
 ABOVE_ANY = (7.0, 32.0)  # beyond all that the methods follow
 ABOVE_BODY = (15.0, 12.0)  # or this, if something slower moves too
 MAINS_ALIAS = (3.5, 5.0)  # or this, if it also lies where sampling folds the mains to
 MAINS = (50.0, 60.0, 100.0, 120.0)
-MAINS_DRIFT = 0.003  # share by which the mains and the device's clock may disagree
+MAINS_DRIFT = 0.25  # Hz by which the mains and the device's clock may disagree
 SLOWER = 0.02  # of the tone's amplitude, for something slower to count
 
 SEARCH = np.dtype(
@@ -40,13 +41,13 @@ SEARCH = np.dtype(
         ("size", "i8"),  # points in this spectrum; 0 before it begins
         ("stride", "i8"),
         ("taken", "i8"),  # samples
-        ("begun", "i8"),  # whether the first spectrum, which is a short one, is done
+        ("rounds", "i8"),  # of all the channels
         ("changes", "f4", (LONGEST,)),  # between points: the slow movement then leaks little
     ],
     align=True,
 )
 _ANGLES = math.tau * np.arange(LONGEST) / LONGEST
-_COS, _SIN = np.cos(_ANGLES), np.sin(_ANGLES)
+_COS, _SIN, _GAINS = np.cos(_ANGLES), np.sin(_ANGLES), 2 * np.sin(_ANGLES / 2)
 _REVERSED = np.array([int(f"{i:0{LONGEST.bit_length() - 1}b}"[::-1], 2) for i in range(LONGEST)])
 
 
@@ -60,9 +61,7 @@ def slowest(tau_max: float) -> float:
 def collect(s: Record, value: float, steps: float, step: float) -> bool:
     """Add the searched channel's next value. Return True when a spectrum is due."""
     if not s.size or steps > MAX_SKIPPED:
-        s.stride, s.size = int(min(1 / (FASTEST * step), 1e6)) + 1, SHORTEST
-        while s.begun and s.size < LONGEST and s.size * s.stride * step < SECONDS:
-            s.size *= 2
+        s.stride, s.size = int(min(1 / (FASTEST * step), 1e6)) + 1, SHORTEST << s.rounds % LENGTHS
         s.taken, s.sum, s.last, steps = 0, 0.0, math.nan, 1.0
     for left in range(int(steps), 0, -1):
         s.sum += value if left == 1 else math.nan
@@ -86,13 +85,16 @@ def examine(s: Record, step: float, size: float, settled: bool, tau_max: float) 
     for k in range(max(int(slowest(tau_max) / hertz), 4), n // 2 + 1):
         if spectrum[k] > best and _stands_out(spectrum, k):
             # The Hann window's exact interpolation between bins.
-            left, right = spectrum[k - 1], spectrum[k + 1]
+            left = spectrum[k - 1] * _gain(k - 1, n) / _gain(k, n)
+            right = spectrum[k + 1] * _gain(k + 1, n) / _gain(k, n)
             at = k + 2 * (right - left) / (left + 2 * spectrum[k] + right)
+            if k > n // 2 - MIRRORED:  # where that fails, the mains is the best guess
+                alias = _nearest_alias(at * hertz, 1 / step) / hertz
+                at = alias if abs(alias - at) < 1.5 else at
             if _above_rhythm(spectrum, k, at * hertz, hertz, 1 / step, tau_max):
                 best, place, peak = spectrum[k], at, k
     if place:
-        # Near half the sampling rate a tone beats with its mirror image.
-        mirrored = place > n / 2 - 2
+        mirrored = peak > n // 2 - MIRRORED
         steady = abs(place - s.pace / per_bin) < (1.5 if mirrored else STEADY_BINS)
         steady &= mirrored or abs(best - s.amplitude) < STEADY_SHARE * best
         s.sightings = s.sightings + 1 if steady else 1
@@ -105,7 +107,7 @@ def examine(s: Record, step: float, size: float, settled: bool, tau_max: float) 
         if _stands_out(spectrum, k) or spectrum[k] < (1 - STEADY_SHARE) * s.amplitude:
             s.sightings = 0
         s.amplitude *= 1.05  # so that a candidate which stays hidden is given up
-    return bool(s.sightings >= SIGHTINGS)
+    return bool(s.sightings >= SIGHTINGS - (place > 0 and best > LOUD * size))
 
 
 @kernel
@@ -116,8 +118,9 @@ def move_on(s: Record, channels: int, found: bool) -> None:
         s.sightings = 0
     elif not s.sightings:
         s.channel = (s.channel + 1) % channels
+        s.rounds += s.channel == 0
         s.resting = REST * s.taken if s.looks > FIRST_LOOKS * channels else 0
-    s.size, s.begun = 0, 1
+    s.size = 0
 
 
 @kernel
@@ -147,13 +150,27 @@ def _above_rhythm(
     if frequency >= max(ABOVE_ANY[0], ABOVE_ANY[1] / tau_max):
         return True
     likely = frequency >= max(ABOVE_BODY[0], ABOVE_BODY[1] / tau_max)
-    for mains in MAINS:
-        alias = abs(mains - rate * np.rint(mains / rate))
-        likely |= abs(frequency - alias) < MAINS_DRIFT * mains + hertz / 10
+    likely |= abs(frequency - _nearest_alias(frequency, rate)) < MAINS_DRIFT + hertz / 10
     slower = 0.0
     for lower in range(k // 2):
         slower = max(slower, spectrum[lower])
     return likely and slower > max(SLOWER * spectrum[k], PROMINENT * _floor(spectrum, k))
+
+
+@kernel
+def _nearest_alias(frequency: float, rate: float) -> float:
+    """Return the nearest frequency at which the mains appears at this sampling rate."""
+    nearest = math.inf
+    for mains in MAINS:
+        alias = abs(mains - rate * np.rint(mains / rate))
+        nearest = alias if abs(alias - frequency) < abs(nearest - frequency) else nearest
+    return nearest
+
+
+@kernel
+def _gain(k: int, n: int) -> float:
+    """Return what taking differences multiplies the amplitude in bin k of n by."""
+    return float(_GAINS[k * (LONGEST // n)])
 
 
 @kernel
@@ -173,8 +190,7 @@ def _amplitudes(changes: Floats, n: int, stride: int, spectrum: Floats) -> None:
                 real[a], imaginary[a] = real[a] + x, imaginary[a] + y
         half *= 2
     for k in range(n // 2 + 1):
-        differencing = 2 - 2 * _COS[max(k, 1) * skip]
-        power = (real[k] ** 2 + imaginary[k] ** 2) / differencing
-        spectrum[k] = 2 * math.sqrt(power) / (n * stride)
+        power = real[k] ** 2 + imaginary[k] ** 2
+        spectrum[k] = 2 * math.sqrt(power) / (n * stride * _gain(max(k, 1), n))
     for k in range(1, n // 2):
         spectrum[n - k] = spectrum[k]

@@ -111,4 +111,4 @@ def _own_range(c: Record, h: Record, held: Record) -> float:
 
 @kernel
 def _silent(c: Record, time: float) -> bool:
-    return not c.step or bool(time - c.time > tones.MAX_SKIPPED * c.step)
+    return bool(time - c.time > tones.MAX_SKIPPED * c.step)
