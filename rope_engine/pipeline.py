@@ -46,15 +46,14 @@ class Pipeline:
         self.conditioner = Conditioner(settings, channels)
         self.tracker = TRACKERS[settings.method](settings, channels)
         self.reader = Reader()
-        table = self.reader.column.reshape(ROWS, 1)
-        self._one = Workspace.empty(1, channels)._replace(table=table)
         self._stamp, self._sample = np.empty(1), np.empty((1, channels))
+        self._row, table = self._sample[0], self.reader.column.reshape(ROWS, 1)
+        self._one = Workspace(np.empty(1), np.empty((1, channels)), np.empty(1), table)
 
     def track(self, stamps: Floats, x: Floats, start: int, work: Workspace) -> int:
         """Fill the workspace's table from the samples at `start`. Return how many were stale."""
         times, values, shifts, table = work
-        stage = self.conditioner
-        bad, stale, shifted = stage.run(*stage.arrays, stamps, x, start, times, values, shifts)
+        bad, stale, shifted = self.conditioner.run(stamps, x, start, times, values, shifts)
         if bad >= 0:
             raise out_of_range(bad, stamps, x)
         self.tracker.run(times, values, table)
@@ -64,7 +63,7 @@ class Pipeline:
 
     def one(self, stamp: float, row: ArrayLike) -> Estimate:
         """Answer one sample."""
-        self._stamp[0], self._sample[0] = stamp, row
+        self._stamp[0], self._row[...] = stamp, row
         self.track(self._stamp, self._sample, 0, self._one)
         return self.reader.one()
 

@@ -29,7 +29,7 @@ def pack(header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> bytes:
     text = json.dumps({**header, "arrays": sizes}, separators=(",", ":")).encode()
     parts = [
         memoryview(text),
-        *(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data for array in arrays.values()),
+        *(memoryview(array.tobytes()) for array in arrays.values()),
     ]
     checksum = _seed(VERSION, len(text))
     for part in parts:
@@ -72,9 +72,10 @@ def fill(arrays: dict[str, NDArray[Any]], blocks: dict[str, memoryview]) -> None
     for name, array in arrays.items():
         if name not in blocks or len(blocks[name]) != array.nbytes:
             raise SnapshotError(f"The snapshot is damaged: {name!r} is missing or the wrong size.")
-        # As bytes where it can be, since NumPy copies records field by field and skips padding.
-        target = array.reshape(-1).view(np.uint8) if array.flags.c_contiguous else array
-        target[...] = np.frombuffer(blocks[name], target.dtype).reshape(target.shape)
+        if array.flags.c_contiguous:  # NumPy would copy records slowly, field by field
+            np.frombuffer(array, np.uint8)[:] = blocks[name]
+        else:
+            array[...] = np.frombuffer(blocks[name], array.dtype).reshape(array.shape)
 
 
 def from_settings(settings: Settings) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:

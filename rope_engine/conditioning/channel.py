@@ -50,6 +50,10 @@ CHANNEL = np.dtype(
     ],
     align=True,
 )
+_unused = np.zeros(1, CHANNEL)
+_unused["sign"], _unused["finest"] = 1, math.inf
+_unused["stamp"] = _unused["wrapped"] = _unused["stepped"] = _unused["stepped_before"] = -math.inf
+UNUSED = _unused.tobytes()  # a channel before its first value
 
 
 @kernel

@@ -87,7 +87,9 @@ def review(h: Record, tones: Record, step: float, size: float, slowest: float) -
     for k in range(h.tones - 1, -1, -1):
         tone = tones[k]
         power = tone.real**2 + tone.imaginary**2
-        noise = NOISY * h.noise * (1 + (tone.cot + tone.beat / tone.memory) ** 2) / (2 * tone.memory)
+        noise = (
+            NOISY * h.noise * (1 + (tone.cot + tone.beat / tone.memory) ** 2) / (2 * tone.memory)
+        )
         if tone.memory >= REVIEW * 0.75 and power > 0:
             _tune(tone, tone.pace + tone.slip / (power + noise) / (3 * tone.memory))
         tone.slip = 0.0

@@ -1,15 +1,14 @@
 """The conditioning stage's state for one stream, set up and read from Python."""
 
-import math
-from typing import Any, NamedTuple, cast
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rope_engine import snapshot
 from rope_engine.arrays import as_block, check_channels, out_of_range
-from rope_engine.conditioning import hum, late, stream
-from rope_engine.conditioning.channel import CHANNEL
+from rope_engine.conditioning import channel, hum, late, stream
 from rope_engine.jit import Floats, unchecked
 from rope_engine.results import REPAIRS, Reason
 from rope_engine.settings import Settings
@@ -24,37 +23,51 @@ _REASONS = {
 }
 
 
+def _word(*path: str) -> int:
+    """Return where a field of the stream's record lies, in 8-byte words."""
+    record, offset = stream.STREAM, 0
+    for name in path:
+        record, within = record.fields[name][:2]  # type: ignore[index]
+        offset += within
+    return offset // 8
+
+
+# A server reads these after every packet, and NumPy is slow to find a record's fields.
+_TROUBLE = _word("trouble")
+_COUNTS = {name: _word("clock", name) for name in ("samples", "stale", "jumps")}
+_PARTS = {"arrival_stamps": "bursts", "clock_wraps": "wraps", "late_samples": "late"}
+_REPAIRS = {k: _word(_PARTS[k], "count") if k in _PARTS else _word("values", k) for k in REPAIRS}
+
+
 class Conditioner:
     """Repairs a stream, sample by sample.
 
-    `run(*arrays, stamps, x, start, times, values, shifts)` is the compiled loop of `stream.py`.
+    `run(stamps, x, start, times, values, shifts)` is the compiled loop of `stream.py`.
     """
 
     def __init__(self, settings: Settings, channels: int, reorder: bool = True) -> None:
         self._stream = np.zeros(1, stream.STREAM)
-        self._channels = np.zeros(channels, CHANNEL)
+        self._channels = np.frombuffer(bytearray(channel.UNUSED * channels), channel.CHANNEL)
         self._hums = np.zeros(channels, hum.HUM)
         self._tones = np.zeros((channels, hum.TONES), hum.TONE)
         # Takes memory only once a sensor is late, and one channel cannot be.
         self._queue = np.empty((late.CAPACITY if channels > 1 else 0, 1 + channels))
-        self.arrays = self._stream, self._channels, self._hums, self._tones, self._queue
-        self.run = unchecked(stream.run, *self.arrays, *self._nothing())
-        self._trouble = self._stream["trouble"]
-        self._stream["reorder"], self._stream["rate"] = reorder, math.nan
-        self._forget()
-        self.retune(settings)
+        state = self._stream, self._channels, self._hums, self._tones, self._queue
+        self.run = partial(unchecked(stream.run, *state, *self._nothing()), *state)
+        self._words = np.frombuffer(self._stream, np.int64)
+        self._stream["reorder"], self._stream["repair"] = reorder, settings.repair
+        self._stream["clock"]["tau_max"] = settings.tau_max
 
     def retune(self, settings: Settings) -> None:
         """Take on new settings."""
-        s = self._stream[0]
-        s["clock"]["tau_max"] = settings.tau_max
-        if s["repair"] != settings.repair:
-            s["repair"] = settings.repair
+        self._stream["clock"]["tau_max"] = settings.tau_max
+        if self._stream["repair"][0] != settings.repair:
+            self._stream["repair"] = settings.repair
             self._forget()
 
     def count(self, name: str) -> int:
         """Return the clock's count of "samples", "stale" or "jumps"."""
-        return int(self._stream["clock"][name][0])
+        return self._words.item(_COUNTS[name])
 
     @property
     def sample_rate(self) -> float:
@@ -62,16 +75,11 @@ class Conditioner:
 
     @property
     def repairs(self) -> dict[str, int]:
-        s = self._stream[0]
-        parts = {"arrival_stamps": "bursts", "clock_wraps": "wraps", "late_samples": "late"}
-        counts = (
-            s[parts[kind]]["count"] if kind in parts else s["values"][kind] for kind in REPAIRS
-        )
-        return {kind: int(count) for kind, count in zip(REPAIRS, counts, strict=True) if count}
+        return {kind: n for kind, word in _REPAIRS.items() if (n := self._words.item(word))}
 
     def explain(self, reason: Reason | None) -> Reason | None:
         """Return what is wrong with the stream if anything is, or else the method's `reason`."""
-        trouble = self._trouble.item()
+        trouble = self._words.item(_TROUBLE)
         if trouble == stream.FINE or (reason is None and trouble != stream.ALL_STALE):
             return reason
         if trouble == stream.SLOW:
@@ -80,24 +88,30 @@ class Conditioner:
 
     def flush(self) -> tuple[Floats, Floats]:
         """Stop waiting for late sensors. Return the times and values that were held back."""
-        q, rows = self._stream[0]["late"], self._queue[self._waiting()]
+        q, rows = self._stream["late"], self._queue[self._waiting()]
         times = np.maximum.accumulate(np.r_[q["released"], rows[:, 0]])
         q["released"], q["waiting"] = times[-1], 0
         return times[1:], rows[:, 1:].copy()
 
     def save(self) -> dict[str, NDArray[Any]]:
         """Return the arrays of a snapshot. Tones and waiting samples take room only if in use."""
-        return self._fixed() | {
-            "tones": self._tones[self._used()],
-            "queue": self._queue[self._waiting()],
-        }
+        arrays = {"conditioning": self._stream, "channels": self._channels, "hums": self._hums}
+        if self._hums["tones"].any():
+            arrays["tones"] = self._tones[self._used()]
+        if self._words.item(_REPAIRS["late_samples"]):
+            arrays["queue"] = self._queue[self._waiting()]
+        return arrays
 
     def load(self, blocks: dict[str, memoryview]) -> None:
         """Undo `save`."""
-        snapshot.fill(self._fixed(), blocks)
-        tones, queue = self._tones[self._used()], self._queue[self._waiting()]
-        snapshot.fill({"tones": tones, "queue": queue}, blocks)
-        self._tones[self._used()], self._queue[self._waiting()] = tones, queue
+        snapshot.fill(self.save(), blocks)  # what always is there says what else is
+        if "tones" in blocks or "queue" in blocks:
+            arrays = self.save()
+            snapshot.fill(arrays, blocks)
+            if "tones" in arrays:
+                self._tones[self._used()] = arrays["tones"]
+            if "queue" in arrays:
+                self._queue[self._waiting()] = arrays["queue"]
 
     def migrate(self, blocks: dict[str, memoryview]) -> None:
         """Take on a version 1 snapshot, which has only the clock."""
@@ -105,10 +119,7 @@ class Conditioner:
         snapshot.fill({"clock": clock}, blocks)
         self._stream["clock"], self._stream["late"]["released"] = clock, clock["now"]
         self._forget()
-        cast(Any, self.run)(*self.arrays, *self._nothing())
-
-    def _fixed(self) -> dict[str, NDArray[Any]]:
-        return {"conditioning": self._stream, "channels": self._channels, "hums": self._hums}
+        self.run(*self._nothing())  # works out the rate and the trouble
 
     def _used(self) -> NDArray[np.bool_]:
         return np.arange(hum.TONES) < self._hums["tones"][:, None]
@@ -122,13 +133,11 @@ class Conditioner:
         return times, values, 0, times, values, times
 
     def _forget(self) -> None:
-        """Start the repairs afresh from where the clock stands, and keep their counts."""
+        """Start a running stream's repairs afresh from where its clock stands."""
         s, c = self._stream[0], self._channels
         clock, wraps = s["clock"], s["wraps"]
-        c.view(np.uint8)[:] = self._hums["tones"] = 0
-        c["sign"], c["finest"] = 1, math.inf
-        c["stepped"] = c["stepped_before"] = c["wrapped"] = -math.inf
-        c["stamp"], c["heard"] = clock["stamp"] if clock["samples"] else -math.inf, clock["now"]
+        c[:], self._hums["tones"] = np.frombuffer(channel.UNUSED, channel.CHANNEL), 0
+        c["stamp"], c["heard"] = clock["stamp"], clock["now"]
         wraps["previous"] = clock["stamp"] - wraps["offset"]
         wraps["lowest"] = wraps["previous"] - clock["now"]
         s["bursts"]["fitted"] = s["late"]["wait"] = s["values"]["search"]["size"] = 0
@@ -148,7 +157,7 @@ def condition(t: ArrayLike, x: ArrayLike, tau_max: float, repair: bool = True) -
     check_channels(samples.shape[1], None)
     stage = Conditioner(Settings(tau_max, repair=repair), samples.shape[1], reorder=False)
     times, values = np.empty_like(stamps), np.empty_like(samples)
-    bad, _, _ = stage.run(*stage.arrays, stamps, samples, 0, times, values, np.empty_like(stamps))
+    bad, _, _ = stage.run(stamps, samples, 0, times, values, np.empty_like(stamps))
     if bad >= 0:
         raise out_of_range(bad, stamps, samples)
     return Conditioned(times, values, stage.repairs)
