@@ -23,6 +23,11 @@ CAPACITY = int(2 * LONGEST * SLOTS) + 4
 # These are in cycles.
 MIN_CYCLE = 0.5  # of the previous one; an earlier wrap is the match jittering about zero
 MAX_GAP = 0.5  # after a longer gap, a wrap cannot be told from a step back
+# The uncertainty follows the unevenness: how far the phase strays from a clock at the last period.
+FIRST_UNEVENNESS = 0.05
+UNEVENNESS_MEMORY = 2.0  # times tau_max
+RADIANS_PER_UNEVENNESS = 22.0  # so that nine errors in ten on labelled recordings are within it
+LEAST_UNCERTAINTY, RANDOM_UNCERTAINTY = 0.1, 0.9 * math.pi
 BELOW_ONE = 1 - 1e-9
 
 STATE = np.dtype(
@@ -48,6 +53,10 @@ STATE = np.dtype(
         ("status", "i8"),
         ("reason", "i8"),
         ("elapsed_time", "i8"),
+        # Version 1 snapshots end here.
+        ("unevenness", "f8"),
+        ("fit", "f8"),  # of the loop to the baseline, when they were aligned
+        ("zero_moves", "f8"),
     ],
     align=True,
 )
@@ -148,6 +157,9 @@ def _locate(c: Record, times: Floats, motion: Floats, work: Floats, filled: int)
     elif c.match >= c.length:
         c.match -= c.length
     c.confidences += c.confidence
+    astray = min(abs(c.place - (times[c.count - 1] - times[c.length]) / c.period), 0.5)
+    elapsed = times[c.count - 1] - times[c.count - 2]
+    c.unevenness += (astray - c.unevenness) * min(elapsed / (UNEVENNESS_MEMORY * c.tau_max), 1.0)
 
 
 @kernel
@@ -201,15 +213,17 @@ def _radius(motion: Floats, length: int) -> float:
 
 @kernel
 def _answer(c: Record, times: Floats, table: Floats, i: int) -> None:
-    phase, period, confidence = math.nan, math.nan, 0.0
+    phase, period, confidence, uncertainty = math.nan, math.nan, 0.0, math.nan
     if c.status == tracker.TRACKING:
         # A sample that was not kept moves on from the last kept one, but closes no cycle.
         place = min(c.place + (c.now - times[c.count - 1]) / c.period, BELOW_ONE)
         phase = math.tau * min((place + c.offset) % 1.0, BELOW_ONE)
         period, confidence = c.period, c.confidence
+        uncertainty = max(RADIANS_PER_UNEVENNESS * c.unevenness, LEAST_UNCERTAINTY)
+        uncertainty = min(uncertainty, RANDOM_UNCERTAINTY)
     table[tracker.PHASE, i], table[tracker.PERIOD, i] = phase, period
     table[tracker.CYCLE, i], table[tracker.CONFIDENCE, i] = c.cycle, confidence
     table[tracker.STATUS, i], table[tracker.REASON, i] = c.status, c.reason
     table[tracker.DURATION, i], table[tracker.MATCH, i] = c.period, c.likeness
-    table[tracker.UNCERTAINTY, i] = table[tracker.FIT, i] = math.nan
-    table[tracker.ZERO_MOVED, i] = 0.0
+    table[tracker.UNCERTAINTY, i], table[tracker.FIT, i] = uncertainty, c.fit
+    table[tracker.ZERO_MOVED, i] = c.zero_moves

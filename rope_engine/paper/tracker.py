@@ -12,7 +12,7 @@ from rope_engine.paper import offset, search
 from rope_engine.paper.first_cycle import FLAT_SIGNAL, first_period
 from rope_engine.results import Alignment
 from rope_engine.settings import Settings
-from rope_engine.tracker import FLAT, NO_RHYTHM, TRACKING
+from rope_engine.tracker import FLAT, LOST, NO_RHYTHM, TRACKING
 
 AUTHORS_WINDOW = (0.05, 0.15)  # loops behind and ahead; the paper's results all use a window
 LOOP_POINTS = 256  # resolves the offset to 0.025 rad
@@ -29,7 +29,7 @@ class PaperTracker:
         self._held = np.full(channels, np.nan)  # each channel's last known value
         self._work = np.empty((3, search.CAPACITY))
         self._arrays = self._state, self._times, self._motion, self._held, self._work
-        self._record["scale"] = settings.tau_max
+        self._record["scale"], self._record["fit"] = settings.tau_max, np.nan
         self._adopt(settings)
 
     @property
@@ -40,7 +40,9 @@ class PaperTracker:
         pass
 
     def migrate(self, blocks: dict[str, memoryview]) -> None:
-        snapshot.fill(self.state, blocks)
+        added = np.array([search.FIRST_UNEVENNESS, np.nan, 0.0]).tobytes()
+        snapshot.fill(self.state, blocks | {"state": memoryview(bytes(blocks["state"]) + added)})
+        self._note_fit()
 
     def run(self, t: Floats, x: Floats, table: Floats) -> None:
         at = search.follow(*self._arrays, t, x, table, 0, 0)
@@ -100,9 +102,12 @@ class PaperTracker:
             c["status"], c["length"], c["period"] = TRACKING, length, times[length] - times[0]
             c["match"] = c["place"] = c["confidences"] = 0
             c["likeness"] = 1  # the first cycle is its own loop
+            c["unevenness"] = search.FIRST_UNEVENNESS
             c["cycle"] += 1
             search.follow(*self._arrays, times[:0], x, table, 0, int(count - length))
             if c["now"] - times[c["length"]] <= search.LONGEST * c["tau_max"]:
+                # Without a baseline, each lock puts zero wherever its first cycle began.
+                c["zero_moves"] += before[0] == LOST and self._settings.baseline is None
                 return self._tether()
             c["status"], c["cycle"] = before  # it had stopped before it was found
         c["reason"] = FLAT if period == FLAT_SIGNAL else NO_RHYTHM
@@ -125,3 +130,8 @@ class PaperTracker:
         baseline, frame = self._settings.baseline, self._settings.frame
         place = offset.estimate_offset(self._own_loop(), baseline, frame) if baseline else 0.0
         self._record["offset"] = place
+        self._note_fit()
+
+    def _note_fit(self) -> None:
+        alignment = self.alignment()
+        self._record["fit"] = alignment.fit if alignment else np.nan

@@ -9,6 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rope_engine import Baseline, Estimate, Event, Frame, InputError, PhaseEstimator, simulate
+from rope_engine.estimator import process_many
+from rope_engine.results import REPAIRS
+from tests.engine import faults
 
 FIELDS = ("phase", "cycle", "period", "confidence", "status", "uncertainty")
 TURNED = Frame([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
@@ -104,6 +107,52 @@ def test_a_restored_copy_carries_on_identically(make, whole, at):
     assert twin.settings == estimator.settings
     assert (twin.samples, twin.stale, twin.reason) == (at, estimator.stale, estimator.reason)
     assert_same([twin.process(T[at:], X[at:])], whole, start=at)
+
+
+def test_many_at_once_equals_one_by_one(make, whole):
+    estimators, starts = [make() for _ in range(3)], [200, 290, 700]
+    for estimator, start in zip(estimators, starts, strict=True):
+        estimator.process(T[:start], X[:start])
+    rows = np.r_[200:220, 290:410, 700:820]
+    many = process_many(estimators, T[rows], X[rows], [20, 140, 260])
+    for field in FIELDS:
+        np.testing.assert_array_equal(getattr(many.estimates, field), getattr(whole, field)[rows])
+    assert many.stale == {1: 10}
+    due = [(e.index - 290, *e[1:3]) for e in whole.events if 290 <= e.index < 410]
+    assert [event[:3] for event in many.events[1]] == due
+    assert_same([estimators[2].process(T[820:], X[820:])], whole, start=820)
+    with pytest.raises(InputError, match="Packet 0"):
+        process_many([make()], T[:5], X[:5], [5])
+
+
+@pytest.fixture(scope="module")
+def faulty():
+    """A stream with every kind of fault, and its answers."""
+    t, x, _ = simulate.movement(30, period=1.2)
+    hum = x[:, 0] + np.sin(2 * np.pi * 40 * t) + 100 * (t > 15)
+    q = faults.orientation(x) * (1 - 2 * (t // 1.7 % 2))[:, None]
+    early = np.c_[hum, faults.wrapped(180 + 50 * x[:, 1], 360), q]
+    late = (x + 5) * (t % 3 < 2.9)[:, None]
+    stamps, values, _ = faults.two_sensors(t[:2000], early[:2000], late[:2000], 0.07)
+    stamps = np.r_[stamps % 4, faults.on_arrival(t[2000:], 0.1) + 100]
+    values = np.r_[values, np.c_[early, late][2000:]]
+    estimator = PhaseEstimator(2.0)
+    out = estimator.process(stamps, values)
+    assert estimator.repairs.keys() == REPAIRS.keys()
+    assert np.isfinite(out.phase).mean() > 0.7
+    return stamps, values, out, estimator.repairs
+
+
+@given(st.lists(st.integers(0, 5000), max_size=6))
+def test_repairs_do_not_depend_on_batching_and_survive_a_snapshot(faulty, edges):
+    (t, x, whole, repairs), edges = faulty, sorted(edges)
+    estimator, parts = PhaseEstimator(2.0), []
+    for times, values in zip(np.split(t, edges), np.split(x, edges), strict=True):
+        parts += [estimator.update(*sample) for sample in zip(times[:3], values[:3], strict=True)]
+        parts.append(estimator.process(times[3:], values[3:]))
+        estimator = PhaseEstimator.restore(estimator.snapshot())
+    assert_same(parts, whole)
+    assert estimator.repairs == repairs
 
 
 def test_results_keep_their_items_and_carry_their_attributes():

@@ -169,6 +169,25 @@ def test_it_beats_the_papers_table_on_its_own_recordings(shared):
     assert float(means["rossler"]) < 0.05
 
 
+def test_uncertainty_covers_the_error_and_grows_with_an_uneven_rhythm():
+    bounds = []
+    for variability in 0.01, 0.15:
+        t, x, truth = simulate.movement(60, period=1.2, variability=variability)
+        out = paper().process(t, x)
+        bounds.append(out.uncertainty[np.isfinite(out.phase)])
+        assert np.mean(errors(out.phase, truth) <= bounds[-1]) > 0.85
+    assert bounds[0].mean() < min(0.5, bounds[1].mean() / 2)
+
+
+@pytest.mark.parametrize("tethered", [False, True])
+def test_a_second_lock_moves_zero_unless_there_is_a_baseline(tethered):
+    t = np.r_[0:12:0.01, 20:32:0.01]
+    estimator = paper(baseline=Baseline(waves(EVEN, 2)) if tethered else None)
+    events = estimator.process(t, waves(5 * t, 2)).events
+    assert [e.zero_moved for e in events if e.kind == "tracking"] == [False, not tethered]
+    assert events[-1].fit > 0.9 if tethered else np.isnan(events[-1].fit)
+
+
 def test_unruly_streams_stay_inside_the_buffers(tmp_path):
     """Kernels check no index, so this compiles a copy that does."""
     script = "from tests.engine.test_paper import unruly_streams; unruly_streams(150)"
