@@ -119,47 +119,45 @@ async def download_cycles(id: str, numbers: Numbers, history: Stored, gap: Gap =
         return _csv(f"{id}-cycles", await history.compute(lambda: tables.cycles_csv(events, gap)))
 
 
-@group_routes.get("/{id}/history", response_model=wire.GroupHistory)
-async def get_group_history(
+async def _group_query(
     id: str,
     period: During,
     caller: AnyCaller,
     runtime: Running,
-    history: Stored,
     step: Step = None,
     pairs: Pairs = None,
+) -> groups.Query:
+    return groups.Query(await permit(runtime, caller, id, "watch"), id, period, step, pairs)
+
+
+GroupQuery = Annotated[groups.Query, Depends(_group_query)]
+
+
+@group_routes.get("/{id}/history", response_model=wire.GroupHistory)
+async def get_group_history(
+    query: GroupQuery,
+    history: Stored,
     rows: Annotated[int, Query(ge=1, le=MAX_JSON_ROWS, description="The most rows.")] = 1000,
 ) -> Response:
     """A group's phases, order, locking and lags over time, from its members' stored cycles."""
-    owner, query = (
-        await permit(runtime, caller, id, "watch"),
-        groups.Query(period, step, pairs, rows),
-    )
     async with history.downloads:
-        past = await groups.past_of(history, runtime.store, owner, id, query)
+        past = await groups.past_of(history, query, rows)
         return _json(await history.compute(lambda: tables.group_json(past)))
 
 
 @group_routes.get("/{id}/history.csv", response_class=Response, responses=_CSV)
 async def download_group_history(
-    id: str,
-    period: During,
-    caller: AnyCaller,
-    runtime: Running,
+    query: GroupQuery,
     history: Stored,
-    step: Step = None,
-    pairs: Pairs = None,
     labels: Annotated[
         Literal["name", "id"], Query(description="How headings name the members.")
     ] = "name",
 ) -> Response:
-    """The same as a table, one time a row."""
-    owner = await permit(runtime, caller, id, "watch")
-    query = groups.Query(period, step, pairs, MAX_CSV_ROWS)
+    """A group's phases, order, locking and lags as a table, with one row for each time."""
     async with history.downloads:
-        past = await groups.past_of(history, runtime.store, owner, id, query)
+        past = await groups.past_of(history, query, MAX_CSV_ROWS)
         table = await history.compute(lambda: tables.group_csv(past, by_name=labels == "name"))
-    return _csv(f"{id}-history", table)
+    return _csv(f"{query.group}-history", table)
 
 
 def _json(content: bytes) -> Response:

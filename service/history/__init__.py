@@ -26,7 +26,7 @@ class History:
         self.reader = Reader(runtime.store)
         self.followers = Followers(runtime.store, self.reader)
         self.downloads = asyncio.Semaphore(MAX_DOWNLOADS)
-        self._store, self._retention = runtime.store, runtime.settings.history_seconds
+        self.store, self._retention = runtime.store, runtime.settings.history_seconds
         self._slack = min(MAX_SLACK_SECONDS, self._retention / 8)
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="history")
         idle, tasks = IdleWatch(runtime), runtime.tasks
@@ -44,5 +44,5 @@ class History:
 
     async def _expire(self) -> None:
         before = time.time() - self._retention
-        while await self._store.trim_logs(before - self._slack, before):
+        while await self.store.trim_logs(before - self._slack, before):
             pass

@@ -12,7 +12,6 @@ from service.history import History, synchrony
 from service.history.reader import Period
 from service.history.timeline import timeline_of
 from service.runtime.catalog import stored
-from service.store.base import Store
 from service.wire.group import AUTO_PAIRS
 
 MAX_EVENTS = 1_000_000  # read for one table
@@ -21,10 +20,11 @@ MAX_PAIRED = 64  # members: 2,016 pairs
 
 
 class Query(NamedTuple):
+    owner: str
+    group: str
     period: Period
     step: float | None
     pairs: bool | None
-    max_rows: int
 
 
 class GroupPast(NamedTuple):
@@ -33,8 +33,9 @@ class GroupPast(NamedTuple):
     figures: synchrony.Synchrony
 
 
-async def past_of(history: History, store: Store, owner: str, id: str, query: Query) -> GroupPast:
-    group = msgspec.json.decode((await stored.find(store, "group", owner, id)).doc)
+async def past_of(history: History, query: Query, max_rows: int) -> GroupPast:
+    store, owner = history.store, query.owner
+    group = msgspec.json.decode((await stored.find(store, "group", owner, query.group)).doc)
     stays = _stays(group, query.period)
     found = await stored.find_all(store, "session", owner, list(stays))
     names = {id: msgspec.json.decode(record.doc)["name"] for id, record in found.items()}
@@ -55,7 +56,7 @@ async def past_of(history: History, store: Store, owner: str, id: str, query: Qu
         events = [await history.reader.entries(member, numbers) for numbers in parts]
         timelines.append(await history.compute(partial(timeline_of, events, shared)))
     columns = 4 + 2 * len(names) + 2 * math.comb(len(names), 2) * pairs
-    max_rows = min(query.max_rows, MAX_CELLS // columns)
+    max_rows = min(max_rows, MAX_CELLS // columns)
     work = partial(synchrony.measure, timelines, group["window"], pairs, query.step, max_rows)
     return GroupPast(group["clock"], names, await history.compute(work))
 

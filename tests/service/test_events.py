@@ -6,8 +6,7 @@ import pytest
 from pydantic import TypeAdapter
 
 from service.wire import history as wire
-from tests.service.harness import in_thread
-from tests.service.test_history import T, X, events, post
+from tests.service.test_history import T, X, events, never_idle, post
 
 MESSAGE = TypeAdapter(wire.CycleEvent | wire.StatusEvent | wire.ConnectionEvent | wire.Dropped)
 
@@ -25,7 +24,7 @@ def stored(messages):
 
 def test_a_follower_resumes_from_any_cursor_on_any_replica(storage, monkeypatch):
     monkeypatch.setattr("service.history.follow.BATCH", 3)
-    with in_thread(**storage) as first:
+    with never_idle(**storage) as first:
         old, a, b = (first.session() for _ in range(3))
         before = len(post(first, old, T[:300], X[:300]))
         with first.socket("/v1/events") as follower:
@@ -37,7 +36,7 @@ def test_a_follower_resumes_from_any_cursor_on_any_replica(storage, monkeypatch)
             live = take(follower, count)
         for id in (a, b):
             assert stored(each for each in live if each["session"] == id) == events(first, id)
-    with in_thread(**storage) as second:
+    with never_idle(**storage) as second:
         cursors = [follower.ready["cursor"], *(each["cursor"] for each in live)]
         for seen in range(0, count, 3):
             with second.socket(f"/v1/events?cursor={cursors[seen]}") as resumed:
@@ -51,7 +50,7 @@ def test_a_follower_resumes_from_any_cursor_on_any_replica(storage, monkeypatch)
 
 
 def test_a_follower_is_told_what_was_dropped(storage):
-    with in_thread(max_history_events=6, max_event_backlog=4, **storage) as service:
+    with never_idle(max_history_events=6, max_event_backlog=4, **storage) as service:
         old, deleted, capped = (service.session() for _ in range(3))
         with service.socket("/v1/events") as follower:
             cursor = follower.ready["cursor"]
@@ -76,14 +75,14 @@ def test_a_follower_is_told_what_was_dropped(storage):
 
 @pytest.mark.parametrize("posts", [0, 2])
 def test_a_follower_is_told_when_a_backup_was_restored(tmp_path, posts):
-    with in_thread(tmp_path / "data") as service:
+    with never_idle(tmp_path / "data") as service:
         post(service, id := service.session(), T[:300], X[:300])
     shutil.copytree(tmp_path / "data", tmp_path / "backup")
-    with in_thread(tmp_path / "data") as service:
+    with never_idle(tmp_path / "data") as service:
         post(service, id, T[300:600], X[300:600])
         with service.socket("/v1/events") as follower:
             cursor = follower.ready["cursor"]
-    with in_thread(tmp_path / "backup") as service:
+    with never_idle(tmp_path / "backup") as service:
         other, parts = service.session(), [slice(300), slice(300, 600), slice(600, None)]
         count = sum(len(post(service, other, T[part], X[part])) for part in parts[:posts])
         with service.socket(f"/v1/events?cursor={cursor}") as follower:

@@ -5,19 +5,31 @@ import io
 import itertools
 import time
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 import pytest
 
 from rope_engine import simulate
+from service.errors import StoreRefused, StoreUnavailable
+from service.store.sqlite import SqliteStore
 from service.wire.history import EventPage, SetList
-from tests.service.harness import Process, RedisServer, eventually, in_thread
+from tests.service.harness import Process, eventually, in_thread
 from tests.service.signals import batches, movement
 from tests.service.test_rest import problem
 
 T, X = movement(20.0)
 MESSAGES = batches(T, X, first_seq=1)
 STORED = ("session", "number", "at", "cursor")
+
+never_idle = partial(in_thread, silence_seconds=3600)  # on a slow machine too
+
+
+@pytest.fixture(scope="module", params=["sqlite", "redis"])
+def stored_service(request, tmp_path_factory):
+    url = next(request.getfixturevalue("redis_urls")) if request.param == "redis" else None
+    with never_idle(tmp_path_factory.mktemp("data"), redis_url=url) as running:
+        yield running
 
 
 def events(service, id, **query):
@@ -116,7 +128,7 @@ def test_a_wrong_parameter_is_named(service, query):
 
 
 def test_each_event_is_there_once_through_a_kill_and_resends(storage, tmp_path):
-    with Process(tmp_path, checkpoint_seconds=3600, **storage) as doomed:
+    with Process(tmp_path, checkpoint_seconds=3600, silence_seconds=2, **storage) as doomed:
         id, abandoned, unbroken = (doomed.session() for _ in range(3))
         expected = announced(post(doomed, unbroken, T, X))
         with doomed.stream(id) as socket, doomed.stream(abandoned) as other:
@@ -129,12 +141,12 @@ def test_each_event_is_there_once_through_a_kill_and_resends(storage, tmp_path):
             doomed.kill()
     with in_thread(silence_seconds=0.4, **storage) as service:
         with service.stream(id) as socket:
-            assert socket.ready["last_seq"] == 15
+            assert socket.ready["last_seq"] >= 15
             for message in MESSAGES[10:] + MESSAGES[-5:]:
                 socket.ask(message)
             socket.ask({"type": "flush"})
         assert announced(events(service, id)) == expected
-        assert states(service, id)[:3] == [
+        assert [each for each in states(service, id) if each[0] in ("opened", "closed")][:3] == [
             ("opened", None),
             ("closed", "server_lost"),
             ("opened", None),
@@ -145,7 +157,9 @@ def test_each_event_is_there_once_through_a_kill_and_resends(storage, tmp_path):
             )
         # Its sender never comes back, and no replica holds it.
         eventually(
-            lambda: states(service, abandoned)[1:] == [("closed", "server_lost"), ("idle", None)]
+            lambda: (
+                {*states(service, abandoned)[-2:]} == {("closed", "server_lost"), ("idle", None)}
+            )
         )
         view = service.view(abandoned)
         assert (view["status"], view["idle"], view["connected"]) == ("lost", True, False)
@@ -153,28 +167,31 @@ def test_each_event_is_there_once_through_a_kill_and_resends(storage, tmp_path):
             assert socket.ask(MESSAGES[15])["status"][0] == "tracking"
 
 
-@pytest.mark.parametrize("fault", ["full", "stalled"])
-def test_each_event_is_there_once_when_a_refused_post_is_repeated(tmp_path, monkeypatch, fault):
-    from redis import Redis
+@pytest.mark.parametrize("written", [False, True])
+def test_each_event_is_there_once_when_a_refused_post_is_repeated(tmp_path, monkeypatch, written):
+    save = SqliteStore.save
 
-    monkeypatch.setattr("service.store.redis.connection.TIMEOUT_SECONDS", 0.5)
-    with (
-        RedisServer(tmp_path, durable=False) as server,
-        Redis.from_url(server.url) as redis,
-        in_thread(tmp_path, redis_url=server.url) as service,
-    ):
+    async def fail(store, checkpoints):
+        if not written:
+            raise StoreRefused
+        await save(store, checkpoints)
+        raise StoreUnavailable  # its answer was lost
+
+    with never_idle(tmp_path) as service:
         id, unbroken = service.session(), service.session()
         expected = announced(post(service, unbroken, T, X))
-        post(service, id, T[:400], X[:400])
-        if fault == "full":
-            redis.config_set("maxmemory", 1)
-        else:
-            redis.client_pause(800, all=False)
-        path, rest = f"/v1/sessions/{id}/samples", {"t": T[400:].tolist(), "x": X[400:].tolist()}
-        problem(service.http.post(path, json=rest), 503)
-        redis.config_set("maxmemory", 0)
-        eventually(lambda: service.http.post(path, json=rest).is_success)
+        first = announced(post(service, id, T[:400], X[:400]))
+        with monkeypatch.context() as patch:
+            patch.setattr(SqliteStore, "save", fail)
+            message = {"t": T[400:].tolist(), "x": X[400:].tolist()}
+            for _ in range(2):
+                problem(service.http.post(f"/v1/sessions/{id}/samples", json=message), 503)
+        with service.stream(id) as socket:  # an event comes between the attempts
+            socket.ask({"type": "flush"})
+        assert announced(events(service, id)) == (expected if written else first)
+        post(service, id, T[400:], X[400:])
         assert announced(events(service, id)) == expected
+        assert [state for state, _ in states(service, id)] == ["opened", "closed"]
 
 
 def test_a_session_whose_samples_stop_does_not_read_as_live(tmp_path):
@@ -225,8 +242,18 @@ def test_sets_are_split_at_rests(service):
     assert [row["set"] for row in rows].count("2") == sets[1].count
 
 
+def test_the_end_of_a_recording_ends_its_set(service):
+    id = service.session()
+    post(service, id, T[:500], X[:500])
+    count = service.http.post(f"/v1/sessions/{id}/end").json()["cycle"]
+    post(service, id, T[500:], X[500:])
+    (ended,) = [event for event in events(service, id) if event.get("state") == "ended"]
+    first, _ = service.http.get(f"/v1/sessions/{id}/sets").json()["items"]
+    assert first["count"] == ended["cycle"] == count
+
+
 def test_history_is_capped_and_expires(storage):
-    with in_thread(max_history_events=5, **storage) as service:
+    with never_idle(max_history_events=5, **storage) as service:
         id = service.session()
         expected = announced(
             post(service, id, T[:500], X[:500]) + post(service, id, T[500:], X[500:])

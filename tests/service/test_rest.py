@@ -113,6 +113,17 @@ def test_settings_reach_the_engine(service, settings):
         assert_same_as_library([socket.ask(m) for m in batches(t, x)], t, x, **settings)
 
 
+def test_a_baseline_keeps_its_period(stored_service):
+    service, id = stored_service, stored_service.session()
+    service.http.post(f"/v1/sessions/{id}/samples", json=batches(*movement(), 600)[0])
+    bodies = [{"positions": LOOP}, {"positions": LOOP, "period": 2.5}, {"session_id": id}]
+    made = [service.create("baselines", **body)["id"] for body in bodies]
+    periods = [service.http.get(f"/v1/baselines/{each}").json()["period"] for each in made]
+    assert periods == [None, 2.5, pytest.approx(1.0, rel=0.1)]
+    refused = service.http.post("/v1/baselines", json={"positions": LOOP, "period": 1e9})
+    assert problem(refused, 422)["field"] == "period"
+
+
 def test_a_baselines_life(stored_service):
     service = stored_service
     created = service.create("baselines", positions=LOOP, frame={"points": MARKERS}, name="eight")
