@@ -28,6 +28,8 @@ logger = logging.getLogger(__name__)
 # A message over the limit gets an error that says so. One over this many limits is not even read.
 OVERSIZE = 2
 SWITCH_SECONDS = 0.0005  # how long a thread with a large batch may keep the event loop waiting
+YOUNG_OBJECTS = 50_000  # before a collection; one message can make thousands of short-lived lists
+TLS_CLOSE_SECONDS = 0.5  # at shutdown, for a client to confirm that a connection is closed
 KEEP_ALIVE_SECONDS = 75  # longer than a proxy's 60, so the proxy is the one to hang up
 
 
@@ -114,6 +116,21 @@ class _Server(uvicorn.Server):
         await super().startup(sockets)
         self._on_ready()
 
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        dropping = asyncio.create_task(self._drop_closing_connections())
+        try:
+            await super().shutdown(sockets)
+        finally:
+            dropping.cancel()
+
+    async def _drop_closing_connections(self) -> None:
+        """Closing TLS waits for the other end, but a browser does not read idle connections."""
+        while self.config.is_ssl:
+            await asyncio.sleep(TLS_CLOSE_SECONDS)
+            for connection in list(self.server_state.connections):
+                if connection.transport.is_closing():
+                    connection.transport.abort()
+
 
 def _config(
     settings: Settings, certificate: tls.Certificate | None, factory: Callable[[], Any]
@@ -157,6 +174,7 @@ def _worker_app(settings: Settings) -> Any:
         logger.exception("the service could not start", extra={"cause": str(error)})
         sys.exit(START_FAILED)
     gc.freeze()
+    gc.set_threshold(YOUNG_OBJECTS)
     gc.enable()
     sys.setswitchinterval(SWITCH_SECONDS)
     for stop, handler in handlers.items():

@@ -98,3 +98,10 @@ def test_the_wifi_address_comes_before_bridges_and_loopback_is_left_out(monkeypa
     ]
     monkeypatch.setattr(ifaddr, "get_adapters", lambda: listed)
     assert addresses.network_addresses() == ["192.168.1.20", "10.0.0.5", "172.17.0.1"]
+
+
+def test_an_idle_connection_does_not_outlast_the_shutdown(tmp_path, caplog):
+    with httpx.Client(verify=False, trust_env=False) as browser:
+        with running(Settings(port=0, data_dir=tmp_path, https=True)) as url:
+            assert browser.get(f"{url}/healthz").status_code == 200
+        assert [record.message for record in caplog.records if record.levelname == "ERROR"] == []
