@@ -1,4 +1,4 @@
-"""`rope demo`: start the service, stream a simulated group into it, and show what comes back."""
+"""`rope demo`: start the service, and show simulated dancers or real phones streaming into it."""
 
 import argparse
 import math
@@ -9,6 +9,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from service.cli.progress import compiling_notice
 
@@ -22,11 +23,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_seconds,
         metavar="SECONDS",
         help="stop after this long; inf for never (default: Ctrl-C, or "
-        f"{UNATTENDED_SECONDS:g} s with no browser or no terminal)",
+        f"{UNATTENDED_SECONDS:g} s of dancers with no browser or no terminal)",
     )
     parser.add_argument("--no-browser", action="store_true", help="don't open the live page")
     parser.add_argument(
         "--port", type=_port, help=f"(default: {USUAL_PORT}, or a free one if that is taken)"
+    )
+    parser.add_argument(
+        "--phone", action="store_true", help="print a QR code for real phones to join, over HTTPS"
+    )
+    parser.add_argument(
+        "--host",
+        metavar="ADDRESS",
+        help="with --phone, this machine's address on the phones' network (default: ask)",
     )
 
 
@@ -37,8 +46,10 @@ def run(args: argparse.Namespace) -> int:
     # Being told to stop must also remove the temporary data.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with suppress(KeyboardInterrupt), _service(args.port) as url:
-            _show(url, args)
+        if args.host and not args.phone:
+            raise StartupError("--host is only for --phone. The dancers need no network.")
+        with suppress(KeyboardInterrupt):
+            (_phones if args.phone else _dancers)(args)
     except (RopeError, StartupError) as error:
         print(f"rope demo: {error}", file=sys.stderr)
         return 2
@@ -48,8 +59,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 @contextmanager
-def _service(port: int | None) -> Iterator[str]:
-    """On loopback, with data of its own. ROPE_* is ignored: it may point at a real deployment."""
+def _service(port: int | None, **settings: Any) -> Iterator[tuple[str, Path]]:
+    """Yields its URL and its data folder. ROPE_* is ignored: it may point at a real deployment."""
     from tempfile import TemporaryDirectory
 
     from rope_engine import warm_up
@@ -62,7 +73,8 @@ def _service(port: int | None) -> Iterator[str]:
     with TemporaryDirectory(prefix="rope-demo-") as folder, ExitStack() as stack:
 
         def start(port: int) -> str:
-            return stack.enter_context(running(Settings(port=port, data_dir=Path(folder))))
+            chosen = Settings(port=port, data_dir=Path(folder), **settings)
+            return stack.enter_context(running(chosen))
 
         try:
             url = start(USUAL_PORT if port is None else port)
@@ -70,15 +82,15 @@ def _service(port: int | None) -> Iterator[str]:
             if port is not None:
                 raise
             url = start(0)
-        yield url
+        yield url, Path(folder)
 
 
-def _show(url: str, args: argparse.Namespace) -> None:
-    from service.client import Client
+def _dancers(args: argparse.Namespace) -> None:
+    from rope_client import Client
     from service.demo.dancers import Dancers
     from service.demo.terminal import Log, Panel, is_terminal
 
-    with Client(url) as client:
+    with _service(args.port) as (url, _), Client(url) as client:
         dancers = Dancers(client)
         page = f"{url}/#/groups/{dancers.group}"
         opened = not args.no_browser and _open(page)
@@ -100,6 +112,60 @@ def _show(url: str, args: argparse.Namespace) -> None:
     samples, cycles = sum(view.samples for view in views), sum(view.cycle for view in views)
     print(f"\n{samples:,} samples answered, {cycles:,} cycles counted.")
     print("Next: `rope analyze FILE` for a recording of your own, or `rope serve`.")
+
+
+def _phones(args: argparse.Namespace) -> None:
+    import secrets
+
+    from rope_client import Client
+    from service.demo.phones import Phones
+    from service.demo.terminal import Log, Panel, is_terminal, print_qr
+    from service.tls import self_signed_files
+
+    host, key = _phone_host(args.host), f"rope_{secrets.token_urlsafe(24)}"
+    with (
+        _service(args.port, host=host, https=True, api_keys=[key]) as (url, folder),
+        Client(url, key, verify=str(self_signed_files(folder).cert)) as client,
+    ):
+        phones = Phones(client)
+        print(f"Join link: {phones.join_url}\nLive page: {phones.watch_url}")
+        print(f"Key, to change things at {url}: {key}\n")
+        print_qr(phones.join_url)
+        print(
+            "Scan this with one phone or several on the same network. The certificate is "
+            "self-signed,\nso accept the browser's warning. Ctrl-C stops the demo.\n",
+            flush=True,
+        )
+        if not args.no_browser:
+            _open(phones.watch_url)
+        display = Panel() if is_terminal() else Log()
+        for seconds, report in phones.watch():
+            if report.members:
+                display.show(seconds, report)
+            if seconds >= (args.duration or math.inf):
+                break
+
+
+def _phone_host(given: str | None) -> str:
+    """The address to listen on. Beyond loopback, the user either names it or agrees to it."""
+    from service.addresses import WILDCARDS, network_addresses
+    from service.errors import StartupError
+
+    if given and given not in WILDCARDS:
+        return given
+    if not (found := network_addresses()):
+        raise StartupError("This machine is on no network. Connect it to the phones' Wi-Fi.")
+    choices = f"--host {' or --host '.join(found)}"
+    if given:
+        raise StartupError(f"The QR code needs one address. Give {choices}.")
+    if not sys.stdin.isatty():
+        raise StartupError(f"Phones need it to listen on the network. To allow it, give {choices}.")
+    print("For phones to reach it, the demo must listen on the network. It will need a key.")
+    with suppress(EOFError):
+        for address in found:
+            if input(f"Listen on {address}? [y/N] ").strip().lower() in ("y", "yes"):
+                return address
+    raise StartupError("No address was chosen, so nothing was started.")
 
 
 def _open(page: str) -> bool:

@@ -8,8 +8,8 @@ from contextlib import ExitStack
 import numpy as np
 from numpy.typing import NDArray
 
+from rope_client import Client
 from rope_engine.simulate import movement
-from service.client import Client
 
 RATE = 50  # Hz
 PACKET = 5  # samples a message

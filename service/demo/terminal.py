@@ -1,14 +1,18 @@
 """Show a group's reports as text: redrawn in place on a terminal, a line a second elsewhere."""
 
+import io
 import math
 import os
 import shutil
 import sys
 
-from service.wire.group import GroupReport, Member
+import segno
+
+from rope_client.models import GroupReport, Member
 
 LINE_SECONDS = 1.0
 LONGEST_TRACK = 40  # characters
+MAX_ROWS = 12  # the page shows everyone
 BESIDE_TRACK = 38  # characters of name and figures
 
 
@@ -22,9 +26,9 @@ class Panel:
         columns = shutil.get_terminal_size().columns
         width = max(8, min(LONGEST_TRACK, columns - BESIDE_TRACK))
         lines = [
-            f"{'':10} {'0':<{width // 2}}{'2 pi':>{width - width // 2}}  phase    lag  a minute"
+            f"{'':10} {'0':<{width // 2}}{'2 pi':>{width - width // 2}}  phase    lag      /min"
         ]
-        lines += [f"{m.name or m.id:10} {_track(m, width)}" for m in report.members]
+        lines += [f"{_name(m):10} {_track(m, width)}" for m in report.members[:MAX_ROWS]]
         if report.order is None:
             lines += ["", "Synchrony"]
         else:
@@ -34,7 +38,8 @@ class Panel:
                 f"{'Synchrony':10} {bar:.<{width}}  {report.order:5.2f}  {_verdict(report.order)}",
             ]
         up = f"\x1b[{self._height}F" if self._height else ""
-        print(up + "\n".join(f"{line[: columns - 1]}\x1b[K" for line in lines), flush=True)
+        text = "\n".join(f"{line[: columns - 1]}\x1b[K" for line in lines)
+        print(f"{up}{text}\x1b[J", flush=True)
         self._height = len(lines)
 
 
@@ -45,19 +50,38 @@ class Log:
         self._due = -math.inf
 
     def show(self, seconds: float, report: GroupReport) -> None:
-        if seconds < self._due or report.order is None:
+        if seconds < self._due or all(member.phase is None for member in report.members):
             return
         if self._due == -math.inf:
-            print(f"time  {'phase of each dancer (rad)':{6 * len(report.members)}}synchrony")
+            print(f"time  {'phase of each member (rad)  ':{6 * len(report.members)}}synchrony")
         self._due = math.floor(seconds) + LINE_SECONDS
         phases = "".join(
             "   -  " if m.phase is None else f"{m.phase:4.2f}  " for m in report.members
         )
-        print(f"{seconds:3.0f}s  {phases}{report.order:4.2f}  {_verdict(report.order)}", flush=True)
+        order = "" if report.order is None else f"{report.order:4.2f}  {_verdict(report.order)}"
+        print(f"{seconds:3.0f}s  {phases}{order}".rstrip(), flush=True)
+
+
+def print_qr(text: str) -> None:
+    code = segno.make_qr(text, error="L", boost_error=False)
+    try:
+        "▀▄█".encode(sys.stdout.encoding or "ascii")
+    except UnicodeEncodeError:
+        return code.terminal(border=2)  # twice the size, in plain spaces
+    drawn = io.StringIO()
+    code.terminal(drawn, border=2, compact=True)
+    # The blocks are the light modules, so the colours must not depend on the terminal's theme.
+    line = "\x1b[97;40m{}\x1b[0m" if is_terminal() else "{}"
+    print("\n".join(map(line.format, drawn.getvalue().splitlines())))
 
 
 def is_terminal() -> bool:
     return sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def _name(member: Member) -> str:
+    """A name comes from a stranger's phone, so it must not reach the terminal as control codes."""
+    return "".join(c if c.isprintable() else " " for c in member.name or member.id)[:10]
 
 
 def _track(member: Member, width: int) -> str:

@@ -12,10 +12,13 @@ from types import SimpleNamespace
 import httpx
 import numpy as np
 import pytest
+import zxingcpp
 
+from service import addresses
 from service.cli import demo, main
-from service.demo import dancers, terminal
-from tests.service.harness import COMPILE_PATIENCE, PATIENCE, ROOT, eventually
+from service.demo import dancers, phones, terminal
+from service.errors import StartupError
+from tests.service.harness import COMPILE_PATIENCE, PATIENCE, ROOT, Service, eventually
 
 
 @pytest.fixture
@@ -84,3 +87,68 @@ def test_the_dancers_drift_out_of_step_and_back():
     first, middle, last = np.abs(np.exp(1j * dancers.true_phases(t)).mean(axis=1))
     assert min(first, last) > 0.95
     assert middle < 0.3
+
+
+def test_for_phones_it_prints_a_qr_code_of_a_link_that_works(monkeypatch, capsys):
+    seen = {}
+
+    def a_phone_joins(link):
+        seen["link"] = link
+        terminal_qr(link)
+        base, token = link.split("/phone#")
+        with Service(base) as stranger, Service(base, token) as phone:
+            assert stranger.http.get("/v1/sessions").status_code == 401
+            group = phone.http.get("/v1/invites/self").json()["id"]
+            me = phone.http.post(f"/v1/groups/{group}/join", json={"name": "\x1b[2JAnn"}).json()
+            seen["url"] = f"{base}/v1/sessions/{me['session_id']}/samples?token={me['token']}"
+
+    def it_moves(panel, seconds, report):
+        show(panel, seconds, report)
+        if report.lags_meaningful and report.members[0].status == "tracking":
+            seen["tethered"] = True
+            raise KeyboardInterrupt
+        t = seen["t"] = seen.get("t", [0])[-1] + np.arange(1, 101) / 50
+        x = np.cos(6 * t[:, None] - np.arange(6))
+        with Service("") as phone:
+            phone.http.post(seen["url"], json={"t": t.tolist(), "x": x.tolist()})
+
+    terminal_qr, show = terminal.print_qr, terminal.Panel.show
+    monkeypatch.setattr(terminal, "print_qr", a_phone_joins)
+    monkeypatch.setattr(terminal.Panel, "show", it_moves)
+    monkeypatch.setattr(terminal, "is_terminal", lambda: True)
+    monkeypatch.setattr(phones, "STEADY_SECONDS", 0)
+    flags = ["--host", "127.0.0.1", "--port", "0", "--no-browser", "--duration", str(PATIENCE)]
+    assert main(["demo", "--phone", *flags]) == 0
+    assert seen.get("tethered")
+    out = capsys.readouterr().out
+    assert seen["link"].startswith("https://127.0.0.1:")
+    assert re.search(r"^ \[2JAnn +\.*O", out, re.MULTILINE)
+
+    lines = re.findall(r"[ ▀▄█]*█[ ▀▄█]{40,}", out)
+    light = np.array([[c in half for c in line] for line in lines for half in ("▀█", "▄█")])
+    (code,) = zxingcpp.read_barcodes(np.kron(light, np.full((4, 4), 255)).astype(np.uint8))
+    assert code.text == seen["link"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "answer", "words"),
+    [
+        (["--phone"], None, "--host 192.0.2.7"),
+        (["--phone"], "", "nothing was started"),
+        (["--phone", "--host", "0.0.0.0"], None, "one address"),
+        (["--host", "127.0.0.1"], None, "only for --phone"),
+        (["--phone"], "y", "would listen on 192.0.2.7"),
+    ],
+)
+def test_it_listens_on_the_network_only_if_asked_to(monkeypatch, capsys, flags, answer, words):
+    def instead_of_listening(port, host, https, api_keys):
+        assert https
+        assert len(api_keys[0]) > 30
+        raise StartupError(f"would listen on {host}")
+
+    monkeypatch.setattr(demo, "_service", instead_of_listening)
+    monkeypatch.setattr(addresses, "network_addresses", lambda: ["192.0.2.7"])
+    monkeypatch.setattr(sys, "stdin", SimpleNamespace(isatty=lambda: answer is not None))
+    monkeypatch.setattr("builtins.input", lambda _: answer)
+    assert main(["demo", *flags]) == 2
+    assert words in capsys.readouterr().err
