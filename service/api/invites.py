@@ -33,7 +33,7 @@ from service.wire.rest import SessionCreate
 router = api_router("invites")
 
 _SESSION_SETTINGS = {"tau_max", "tau_min", "baseline_id"}
-_HOW = "Start the service with `rope serve --host 0.0.0.0 --https`, or set ROPE_PUBLIC_URL."
+_HOW = "Start the service with --host 0.0.0.0 --https, or set ROPE_PUBLIC_URL."
 
 
 @router.post("", status_code=201, response_model=InviteView)

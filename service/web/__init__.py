@@ -1,10 +1,13 @@
-"""The live page at /, and the API's reference at /docs. Both work with no other host."""
+"""The live page, the phone's page and the API's reference. They need no other host."""
 
+import json
 from importlib.util import find_spec
 from pathlib import Path
 
 from fastapi import APIRouter, HTTPException
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, Response
+
+from rope_engine.results import REPAIRS
 
 STATIC = Path(__file__).parent / "static"
 # Stated here, since a machine's own table may not know JavaScript and modules then fail to load.
@@ -42,9 +45,21 @@ async def live_page() -> FileResponse:
     return _file(STATIC / "index.html", POLICY + NO_MARKUP_FROM_STRINGS)
 
 
+@router.api_route("/phone", methods=["GET", "HEAD"])
+async def phone_page() -> FileResponse:
+    return _file(STATIC / "phone.html", POLICY + NO_MARKUP_FROM_STRINGS)
+
+
 @router.get("/docs")
 async def reference() -> FileResponse:
     return _file(STATIC / "docs.html")
+
+
+@router.get("/static/js/repairs.js")
+async def repair_phrases() -> Response:
+    """The engine's words for each kind of repair, so that the page needs no copy of them."""
+    script = f"export const REPAIRS = {json.dumps(dict(REPAIRS))};"
+    return Response(script, media_type=MEDIA_TYPES[".js"], headers=_headers(POLICY))
 
 
 @router.get("/static/{name:path}")
@@ -55,10 +70,13 @@ async def asset(name: str) -> FileResponse:
 
 
 def _file(path: Path, policy: str = POLICY) -> FileResponse:
-    headers = {
+    return FileResponse(path, media_type=MEDIA_TYPES[path.suffix], headers=_headers(policy))
+
+
+def _headers(policy: str) -> dict[str, str]:
+    return {
         "Content-Security-Policy": policy,
         "X-Content-Type-Options": "nosniff",
         "Referrer-Policy": "same-origin",
         "Cache-Control": "no-cache",  # modules of two releases must never meet
     }
-    return FileResponse(path, media_type=MEDIA_TYPES[path.suffix], headers=headers)

@@ -34,15 +34,19 @@ def new_page(browser):
             faults.append(message.text)
 
     def requested(request):
-        if not request.url.startswith(("http://127.0.0.1:", "data:")):
+        if not request.url.startswith(
+            ("http://127.0.0.1:", "https://127.0.0.1:", "data:", "blob:")
+        ):
             faults.append(request.url)
 
-    def open_page(url, **options):
-        contexts.append(browser.new_context(**options))
+    def open_page(url, script=None, **options):
+        contexts.append(browser.new_context(ignore_https_errors=True, **options))
         page = contexts[-1].new_page()
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", heard)
         page.on("request", requested)
+        if script:
+            page.add_init_script(script)
         page.goto(url)
         return page
 

@@ -2,69 +2,27 @@
 
 import math
 import re
-import threading
 import time
-from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from service.client import Client
 from service.server import running
 from service.settings import Settings
 from tests.service.harness import PATIENCE, Service, eventually, free_port, in_thread
-
-MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script>\"'&amp; {{x}} " + "W" * 90
-PHONE = {"viewport": {"width": 360, "height": 700}, "is_mobile": True, "has_touch": True}
-PERIOD = 1.25
-
-
-@contextmanager
-def circling(service, lags, channels=2, key=None):
-    """Stream circles into sessions, each `lag` radians behind, five times as fast as life."""
-    stop = threading.Event()
-
-    def feed():
-        with Client(service.url, key) as client, ExitStack() as stack:
-            streams = {id: stack.enter_context(client.stream(id)) for id in lags}
-            t = np.arange(-300, 0) / 50
-            while not stop.wait(0.04):
-                for id, stream in streams.items():
-                    stream.send(t, circle(math.tau * t / PERIOD - lags[id], channels))
-                t = t[-1] + np.arange(1, 11) / 50
-
-    thread = threading.Thread(target=feed)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join()
-
-
-def circle(phase, channels=2):
-    return np.cos(phase[:, None] - np.arange(channels) * 1.3)
-
-
-def badge(page):
-    return page.get_by_role("status").first
-
-
-def figure(page, name):
-    return page.locator(f"[data-ref={name}]").first
-
-
-def shows_the_current_point(canvas):
-    """Whether the canvas holds the orange that marks now."""
-    return canvas.evaluate("""canvas => {
-        const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-        return new Uint32Array(data.buffer).includes(0xff1a71e8);
-    }""")
-
-
-def fits_the_screen(page):
-    return page.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]
+from tests.web.pages import (
+    MARKUP,
+    PERIOD,
+    PHONE,
+    badge,
+    circle,
+    circling,
+    downloaded,
+    figure,
+    fits_the_screen,
+    shows_the_current_point,
+)
 
 
 def test_from_an_empty_service_to_a_session_by_keyboard(service, new_page):
@@ -143,10 +101,12 @@ def test_a_group_shows_who_is_in_step(service, new_page):
     a, b, c = (service.session(name=name, baseline_id=baseline) for name in "ABC")
     group = service.create("groups", members=[a, b], clock="shared")["id"]
     with circling(service, {a: 0, b: 0, c: math.pi}):
-        page = new_page(f"{service.url}/#/groups/{group}")
+        page = new_page(f"{service.url}/#/groups/{group}", **PHONE)
         expect(figure(page, "order")).to_have_text(re.compile(r"1\.00|0\.9\d"))
         expect(page.get_by_text("lags show who leads")).to_be_visible()
+        assert fits_the_screen(page)
         page.get_by_role("button", name="Edit").click()
+        expect(page.get_by_label("Clock")).to_have_value("shared")
         page.get_by_label("C", exact=True).check()
         page.get_by_role("button", name="Save").click()
         expect(figure(page, "order")).to_have_text(re.compile(r"0\.3\d"))
@@ -169,12 +129,16 @@ def test_markup_in_names_stays_text_and_fits_a_phone(service, new_page):
         assert (page.locator("img").count(), page.locator("script").count()) == (1, 1)
 
     check("nav li")
+    assert page.locator("h1").bounding_box()["y"] < page.locator("nav").bounding_box()["y"]
     page.get_by_role("button", name="New group").tap()
     check("dialog fieldset")
     page.get_by_label("Name").fill(MARKUP)
     page.get_by_role("checkbox").check()
+    page.get_by_label("Clock").select_option("shared")
+    page.get_by_label("Metadata").fill(f"room={MARKUP}")
     page.get_by_role("button", name="Create", exact=True).tap()
-    check("h1", "tbody th")
+    check("h1", "tbody th", ".details")
+    assert service.http.get("/v1/groups").json()["items"][0]["clock"] == "shared"
     page.locator("tbody a").tap()
     check("h1", "select[name=baseline_id]")
     assert page.url.endswith(id)
@@ -219,6 +183,12 @@ def test_try_it_with_a_finger(service, new_page):
 
     draw_until_tracking(page, touch)
     assert page.evaluate("scrollY") == 0
+    expect(page.get_by_text("/min", exact=True)).to_be_visible()
+    label, value = (
+        page.get_by_text("Confidence").bounding_box(),
+        figure(page, "confidence").bounding_box(),
+    )
+    assert value["x"] - label["x"] - label["width"] >= 5
     assert fits_the_screen(page)
 
 
@@ -281,3 +251,70 @@ def test_the_reference_needs_no_other_host(service, new_page):
     page.get_by_role("button", name="Try it out").click()
     page.get_by_role("button", name="Execute").click()
     expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
+
+
+def test_the_engines_other_settings_and_metadata(service, new_page):
+    id = service.session(metadata={"patient": MARKUP})
+    page = new_page(f"{service.url}/#/sessions/{id}")
+    expect(figure(page, "details")).to_contain_text(MARKUP)
+    settings = page.get_by_role("form", name="Settings")
+    settings.get_by_text("More settings").click()
+    settings.get_by_label("tau_min").fill("0.5")
+    settings.get_by_label("reference").fill("2, 3")
+    settings.get_by_label("repair").uncheck()
+    settings.get_by_label("Metadata").fill("no equals sign")
+    settings.get_by_role("button", name="Apply").click()
+    expect(settings.locator("output.bad")).to_contain_text("key=value")
+    settings.get_by_label("Metadata").fill("patient = 17\nnote=a=b")
+    settings.get_by_role("button", name="Apply").click()
+    expect(settings.locator("output")).to_have_text("Applied.")
+    view = service.view(id)
+    assert (view["tau_min"], view["reference"], view["repair"]) == (0.5, [2, 3], False)
+    assert view["metadata"] == {"patient": "17", "note": "a=b"}
+    expect(figure(page, "details")).to_contain_text("Turned off")
+
+
+def test_a_sessions_sets_are_shown_ended_and_downloaded(service, new_page):
+    loop = circle(np.linspace(0, math.tau, 32, endpoint=False)).tolist()
+    id = service.session(name="Knee", baseline_id=service.create("baselines", positions=loop)["id"])
+    page = new_page(f"{service.url}/#/sessions/{id}")
+    expect(page.get_by_text("Nothing was recorded")).to_be_visible()
+    expect(figure(page, "details")).to_contain_text("Never")
+    t = np.arange(1500) / 50
+    moving = (t < 10) | (t > 20)
+    x = circle(math.tau * np.cumsum(moving) / 50 / PERIOD)
+    service.http.post(f"/v1/sessions/{id}/samples", json={"t": t.tolist(), "x": x.tolist()})
+    page.get_by_role("button", name="End recording").click()
+    page.get_by_role("dialog").get_by_role("button", name="End recording").click()
+    expect(page.get_by_role("dialog")).to_be_hidden()
+    events = service.http.get(f"/v1/sessions/{id}/events?type=connection").json()["items"]
+    assert "ended" in [event["state"] for event in events]
+
+    count = service.view(id)["cycle"]
+    assert count in (15, 16)
+    page.get_by_label("Period").select_option("Last hour")
+    expect(page.get_by_text(f"{count} cycles in 2 sets")).to_be_visible()
+    expect(page.locator(".sets tbody [data-ref=rate]")).to_have_text([re.compile(r"4\d\.\d")] * 2)
+    name, rows = downloaded(page)
+    assert name == "Knee cycles.csv"
+    assert [int(row["cycle"]) for row in rows] == list(range(1, count + 1))
+
+
+def test_a_watch_link_shows_a_group_and_its_members_and_no_controls(tmp_path, new_page):
+    key = "the-right-key-0123456789"
+    with in_thread(tmp_path, key=key, api_keys=[key]) as service:
+        a, b = (service.session(name=name) for name in ("Ann", "Bob"))
+        group = service.create("groups", name="Class", members=[a, b])["id"]
+        link = service.create("invites", group_id=group, scope="watch")["url"]
+        with circling(service, {a: 0, b: 1}, key=key):
+            page = new_page(link)
+            expect(page.get_by_text("2 of 2 members tracked")).to_be_visible()
+            expect(page.get_by_text("Lags rest on estimated clocks")).to_be_visible()
+            controls = page.locator("body :is(button, form, nav):visible:not(#skip)")
+            expect(controls).to_have_text(["Download CSV"])
+            page.get_by_role("link", name="Ann").click()
+            expect(badge(page)).to_have_text("Tracking")
+            expect(controls).to_have_text(["Download CSV"])
+        page.goto(service.create("invites", group_id=group, scope="watch", expires_in=0.001)["url"])
+        expect(page.get_by_text("This link has expired")).to_be_visible()
+        expect(page.get_by_label("API key")).to_have_count(0)

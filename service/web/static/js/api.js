@@ -1,63 +1,52 @@
-// REST. Addresses are relative, so the page also works under a proxy's path prefix.
+// The live page's calls to the service, with its key or its watch link's token.
+import { call, explainToGuest, send } from "./http.js";
 import { askForKey, currentKey } from "./key.js";
+import { guestToken } from "./place.js";
+import { LiveSocket } from "./socket.js";
 
-const TIMEOUT_MS = 15_000;
 const LARGEST_PAGE = 500;
+const DOWNLOAD_TIMEOUT_MS = 300_000;
 
 /** Sent, on the window, after this page has created, changed or deleted something. */
 export const CHANGED = "rope:changed";
 
-export class ApiError extends Error {
-  /** `status` is 0 when the service didn't answer. */
-  constructor(status, message) {
-    super(message);
-    this.status = status;
-  }
-}
-
-async function send(method, path, body, key) {
-  let response;
-  try {
-    response = await fetch(`v1/${path}`, {
-      method,
-      headers: {
-        "Content-Type": "application/json",
-        ...(key && { Authorization: `Bearer ${key}` }),
-      },
-      body: body && JSON.stringify(body),
-      cache: "no-store",
-      keepalive: method === "DELETE", // so that it outlives a closing tab
-      signal: AbortSignal.timeout(TIMEOUT_MS),
-    });
-  } catch {
-    throw new ApiError(0, "The service can't be reached.");
-  }
-  const answer = await response.json().catch(() => null);
-  if (response.ok) return answer;
-  throw new ApiError(response.status, answer?.detail ?? `The service answered ${response.status}.`);
-}
-
 async function checkKey(key) {
   try {
-    await send("GET", "groups?limit=1", undefined, key);
+    await send("GET", "groups?limit=1", key);
   } catch (error) {
     throw error.status === 401 ? new Error("That key was not accepted.") : error;
   }
 }
 
-/** Returns the answer's body, or throws an ApiError. Asks for a key if the service wants one. */
-export async function request(method, path, body) {
+/** Run `action` with the page's credential. Asks for a key if the service wants one. */
+async function authorized(action) {
   for (;;) {
     const key = currentKey();
     try {
-      const answer = await send(method, path, body, key);
-      if (method !== "GET" && path !== "tokens") dispatchEvent(new Event(CHANGED));
-      return answer;
+      return await action(guestToken ?? key);
     } catch (error) {
-      if (error.status !== 401) throw error;
+      if (guestToken) error.message = explainToGuest(error);
+      if (guestToken || error.status !== 401) throw error;
       if (key === currentKey()) await askForKey(checkKey);
     }
   }
+}
+
+/** Returns the answer's body, or throws an ApiError. */
+export async function request(method, path, body) {
+  const answer = await authorized((credential) => send(method, path, credential, body));
+  if (method !== "GET" && path !== "tokens") dispatchEvent(new Event(CHANGED));
+  return answer;
+}
+
+/** Save a route's answer as a file. A plain link would need the key in its address. */
+export async function download(path, name) {
+  const response = await authorized((credential) =>
+    call("GET", path, credential, undefined, DOWNLOAD_TIMEOUT_MS),
+  );
+  const href = URL.createObjectURL(await response.blob());
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_TIMEOUT_MS);
 }
 
 /** The newest `count` of a kind, and whether there are more. */
@@ -74,4 +63,16 @@ export async function list(kind, count = LARGEST_PAGE) {
     cursor = page.next;
   } while (cursor && items.length < count);
   return { items, more: Boolean(cursor) };
+}
+
+/** `kind` is "session" or "group", and `scope` "watch" or "stream". The rest is LiveSocket's. */
+export function openSocket({ kind, id, scope = "watch", ...options }) {
+  // Proxies log addresses, so a socket carries an expiring token and never the key.
+  const renew = async () =>
+    currentKey() && (await request("POST", "tokens", { [`${kind}_id`]: id, scope })).token;
+  return new LiveSocket({
+    path: `${kind}s/${id}/${scope}`,
+    token: guestToken ?? renew,
+    ...options,
+  });
 }

@@ -15,6 +15,15 @@ export function stamp(template, parent) {
   return refs;
 }
 
+/** Use "local" or "session" storage. Returns null if the browser has blocked it. */
+export function storage(kind, use) {
+  try {
+    return use(window[`${kind}Storage`]);
+  } catch {
+    return null;
+  }
+}
+
 /** Leaves unchanged text alone, so that a selection holds and a screen reader doesn't repeat it. */
 export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;

@@ -5,8 +5,9 @@ const STATES = {
   listening: ["Listening", "warn"],
   lost: ["Lost", "bad"],
   silent: ["Silent", ""],
-  out_of_time: ["Out of time", "warn"],
+  out_of_time: ["Clock is off", "warn"],
   idle: ["Idle", ""],
+  stopped: ["Stopped", ""],
   connecting: ["Connecting…", ""],
   live: ["Live", "good"],
   reconnecting: ["Reconnecting…", "warn"],
@@ -22,6 +23,34 @@ export const counted = (count, noun) =>
 export function fixed(value, digits) {
   return Number.isFinite(value) ? value.toFixed(digits) : "–";
 }
+
+/** The unit under a phase, with its uncertainty if that is known. */
+export const radians = (uncertainty) =>
+  Number.isFinite(uncertainty) ? `± ${uncertainty.toFixed(2)} rad` : "radians";
+
+/** `time` is Unix seconds, or ISO 8601. */
+const dateOf = (time) => new Date(typeof time === "number" ? 1000 * time : time);
+
+export const dateAndTime = (time) =>
+  dateOf(time).toLocaleString(undefined, {
+    month: "short",
+    day: "numeric",
+    hour: "numeric",
+    minute: "2-digit",
+  });
+
+/** The time of day if it is today, and otherwise with the date. */
+export function moment(time) {
+  const today = dateOf(time).toDateString() === new Date().toDateString();
+  return today ? dateOf(time).toLocaleTimeString() : dateAndTime(time);
+}
+
+export function duration(seconds) {
+  const whole = Math.round(seconds);
+  return whole < 60 ? `${whole} s` : `${Math.floor(whole / 60)} min ${whole % 60} s`;
+}
+
+export const percent = (share) => (Number.isFinite(share) ? `${Math.round(100 * share)}%` : "–");
 
 export function signed(value, digits) {
   if (!Number.isFinite(value)) return "–";

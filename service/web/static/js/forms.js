@@ -4,6 +4,23 @@ import { ask } from "./dialog.js";
 import { stamp } from "./dom.js";
 import { counted, nameOf } from "./format.js";
 
+export const same = (a, b) => JSON.stringify(a ?? null) === JSON.stringify(b ?? null);
+
+const metadataText = (metadata) =>
+  Object.entries(metadata ?? {})
+    .map(([key, value]) => `${key}=${value}`)
+    .join("\n");
+
+function metadataIn(text) {
+  const entries = text.split("\n").flatMap((line) => {
+    if (!line.trim()) return [];
+    const at = line.indexOf("=");
+    if (at < 1) throw new Error(`Metadata is key=value on each line, but one line is "${line}".`);
+    return [[line.slice(0, at).trim(), line.slice(at + 1).trim()]];
+  });
+  return Object.fromEntries(entries);
+}
+
 /** The fields of a session's settings, in `form`. */
 export class SessionFields {
   #baselines = [];
@@ -25,11 +42,22 @@ export class SessionFields {
     this.#showBaselines();
   }
 
+  /** What has been typed, which need not be valid yet. */
+  get text() {
+    return JSON.stringify([...new FormData(this.fields.name.form)]);
+  }
+
   get values() {
-    const { name, tau_max, mode, baseline_id } = this.fields;
+    const { name, tau_max, tau_min, reference, repair, mode, baseline_id, history, metadata } =
+      this.fields;
     return {
       name: name.value || null,
       tau_max: tau_max.valueAsNumber,
+      tau_min: tau_min.valueAsNumber || null,
+      reference: reference.value.match(/\d+/g)?.map(Number) ?? null,
+      repair: repair.checked,
+      history: history.checked,
+      metadata: metadataIn(metadata.value),
       mode: mode.value,
       baseline_id: mode.value === "tethered" ? baseline_id.value : null,
     };
@@ -38,6 +66,11 @@ export class SessionFields {
   set values(session) {
     this.fields.name.value = session.name ?? "";
     this.fields.tau_max.value = session.tau_max;
+    this.fields.tau_min.value = session.tau_min ?? "";
+    this.fields.reference.value = session.reference?.join(", ") ?? "";
+    this.fields.repair.checked = session.repair;
+    this.fields.history.checked = session.history;
+    this.fields.metadata.value = metadataText(session.metadata);
     this.fields.mode.value = session.mode;
     this.#showBaselines(session.baseline_id ?? "");
   }
@@ -75,7 +108,7 @@ export function createSession() {
   });
 }
 
-/** Change a group's name and members, or create one. */
+/** Change a group's settings and members, or create one. */
 export async function editGroup(group = null) {
   const sessions = await list("sessions").then(
     (page) => page.items,
@@ -86,11 +119,16 @@ export async function editGroup(group = null) {
   const choices = [...sessions, ...unlisted.map((id) => ({ id }))];
   return ask({
     title: group ? "Edit the group" : "New group",
-    text: choices.length ? null : "There are no sessions yet. You can add them later.",
+    text: choices.length
+      ? null
+      : "There are no sessions yet. You can invite phones or add sessions later.",
     submit: group ? "Save" : "Create",
     build(parent, form) {
       const ui = stamp("group-fields", parent);
       form.elements.name.value = group?.name ?? "";
+      form.elements.clock.value = group?.clock ?? "separate";
+      form.elements.metadata.value = metadataText(group?.metadata);
+      form.elements.metadata.dataset.shown = form.elements.metadata.value;
       ui.choices.hidden = !choices.length;
       for (const session of choices) {
         const choice = stamp("choice", ui.choices);
@@ -99,14 +137,17 @@ export async function editGroup(group = null) {
       }
     },
     async action(fields) {
-      const name = fields.name.value || null;
+      const settings = { name: fields.name.value || null, clock: fields.clock.value };
+      if (fields.metadata.value !== fields.metadata.dataset.shown)
+        settings.metadata = metadataIn(fields.metadata.value);
       const members = new FormData(fields.name.form).getAll("member");
       if (group) {
         const add = members.filter((id) => !before.includes(id));
         const remove = before.filter((id) => !members.includes(id));
-        await request("PATCH", `groups/${group.id}`, { name, add, remove });
+        await request("PATCH", `groups/${group.id}`, { ...settings, add, remove });
       } else {
-        location.hash = `#/groups/${(await request("POST", "groups", { name, members })).id}`;
+        const { id } = await request("POST", "groups", { ...settings, members });
+        location.hash = `#/groups/${id}`;
       }
     },
   });

@@ -1,24 +1,16 @@
 // The API key, kept for this tab only.
 import { ask } from "./dialog.js";
-import { stamp } from "./dom.js";
+import { stamp, storage } from "./dom.js";
 
 const ITEM = "rope-key";
 const forget = document.getElementById("forget-key");
 let key = null;
 let asking = null;
 
-function storage(use) {
-  try {
-    return use(sessionStorage);
-  } catch {
-    return null; // storage is blocked, so the key lasts until a reload
-  }
-}
-
 function setKey(value) {
   key = value;
   forget.hidden = !key;
-  storage((items) => (key ? items.setItem(ITEM, key) : items.removeItem(ITEM)));
+  storage("session", (items) => (key ? items.setItem(ITEM, key) : items.removeItem(ITEM)));
 }
 
 export const currentKey = () => key;
@@ -40,7 +32,7 @@ export function askForKey(check) {
   return asking;
 }
 
-setKey(storage((items) => items.getItem(ITEM)));
+setKey(storage("session", (items) => items.getItem(ITEM)));
 forget.addEventListener("click", () => {
   setKey(null);
   location.reload();

@@ -1,14 +1,15 @@
 // Shows the view that the address's fragment names.
 import { startLists } from "./lists.js";
+import { currentPlace, guestToken } from "./place.js";
 import { showGroup } from "./views/group.js";
 import { showSession } from "./views/session.js";
 import { showTry } from "./views/try.js";
 import { showWelcome } from "./views/welcome.js";
 
 const ROUTES = [
-  ["session", /^#\/sessions\/([\w-]+)$/, showSession],
-  ["group", /^#\/groups\/([\w-]+)$/, showGroup],
-  ["try", /^#\/try$/, showTry],
+  ["session", /^\/sessions\/([\w-]+)$/, showSession],
+  ["group", /^\/groups\/([\w-]+)$/, showGroup],
+  ["try", /^\/try$/, showTry],
   ["welcome", /(?:)/, showWelcome],
 ];
 
@@ -17,13 +18,15 @@ let leaving = new AbortController();
 
 /** A view gets the element to fill, a signal that fires when it is left, and its id. */
 function route() {
+  const { path, token } = currentPlace();
+  if (token !== guestToken) return location.reload();
   leaving.abort();
   leaving = new AbortController();
   main.replaceChildren();
-  const [name, pattern, show] = ROUTES.find(([, pattern]) => pattern.test(location.hash));
+  const [name, pattern, show] = ROUTES.find(([, pattern]) => pattern.test(path));
   document.body.dataset.view = name;
   document.title = "ROPE";
-  show(main, leaving.signal, location.hash.match(pattern)[1]);
+  show(main, leaving.signal, path.match(pattern)[1]);
 }
 
 addEventListener("hashchange", () => {
@@ -35,5 +38,7 @@ addEventListener("pagehide", () => leaving.abort());
 addEventListener("pageshow", (event) => event.persisted && route());
 document.getElementById("skip").addEventListener("click", () => main.focus());
 
-startLists();
+document.body.toggleAttribute("data-guest", Boolean(guestToken));
+if (guestToken) document.getElementById("brand").hash = location.hash;
+else startLists();
 route();

@@ -1,14 +1,12 @@
 // A websocket that connects again by itself, until the service says that it is no use.
-import { request } from "./api.js";
-import { currentKey } from "./key.js";
+import { explainToGuest } from "./http.js";
 
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 4000;
+const CONNECT_MS = 10_000;
 const SILENCE_MS = 65_000; // three missed heartbeats
 const MAX_UNSENT_BYTES = 1 << 20;
 const UNAUTHORIZED = 4401;
-
-const isFinal = (code) => code >= 4400 && code < 4500 && code !== UNAUTHORIZED;
 
 export class LiveSocket {
   #socket = null;
@@ -17,15 +15,16 @@ export class LiveSocket {
   #closed = false;
 
   /**
-   * `kind` is "session" or "group", and `scope` "watch" or "stream". `onState` gets "live",
-   * "reconnecting", or "ended" with the reason.
+   * `token` is an invite's, or a function that gets a fresh one (or null) for each attempt.
+   * `onState` gets "live", "reconnecting", or "ended" with the reason.
    */
-  constructor({ kind, id, scope = "watch", query = {}, onMessage = () => {}, onState }) {
-    Object.assign(this, { kind, id, scope, query, onMessage, onState });
+  constructor({ path, token, query = {}, onMessage = () => {}, onState }) {
+    Object.assign(this, { path, token, query, onMessage, onState });
+    this.renews = typeof token === "function";
     this.#connect();
   }
 
-  /** Drops the message while the socket is down or behind: late samples are of no use to a demo. */
+  /** Drops the message while the socket is down or far behind. */
   send(message) {
     if (
       this.#socket?.readyState === WebSocket.OPEN &&
@@ -41,14 +40,10 @@ export class LiveSocket {
   }
 
   async #address() {
-    const { kind, id, scope, query } = this;
-    const url = new URL(`v1/${kind}s/${id}/${scope}?${new URLSearchParams(query)}`, location.href);
+    const url = new URL(`v1/${this.path}?${new URLSearchParams(this.query)}`, location.href);
     url.protocol = url.protocol.replace("http", "ws");
-    // Proxies log addresses, so a socket carries an expiring token and never the key.
-    if (currentKey()) {
-      const { token } = await request("POST", "tokens", { [`${kind}_id`]: id, scope });
-      url.searchParams.set("token", token);
-    }
+    const token = this.renews ? await this.token() : this.token;
+    if (token) url.searchParams.set("token", token);
     return url;
   }
 
@@ -57,29 +52,34 @@ export class LiveSocket {
     try {
       url = await this.#address();
     } catch (error) {
-      const final = error.status >= 400 && error.status < 500 && error.status !== 429;
-      return final ? this.#end(error.message) : this.#retry();
+      return error.final ? this.#end(error.message) : this.#retry();
     }
     if (this.#closed) return;
     let refusal = "The service closed the connection.";
     this.#socket = new WebSocket(url);
-    this.#expectWord();
+    this.#awaitMessage(CONNECT_MS);
     this.#socket.onmessage = ({ data }) => {
       const message = JSON.parse(data);
-      this.#expectWord();
-      if (message.type === "error") refusal = message.detail;
+      this.#awaitMessage(SILENCE_MS);
+      if (message.type === "error") {
+        const { code, detail } = message;
+        refusal = this.renews ? detail : explainToGuest({ code, message: detail });
+      }
       if (message.type === "ready") {
         this.#pause = FIRST_PAUSE_MS;
         this.onState("live");
       }
       this.onMessage(message);
     };
-    this.#socket.onclose = ({ code }) => (isFinal(code) ? this.#end(refusal) : this.#retry());
+    this.#socket.onclose = ({ code }) => {
+      const final = code >= 4400 && code < 4500 && !(code === UNAUTHORIZED && this.renews);
+      return final ? this.#end(refusal) : this.#retry();
+    };
   }
 
-  #expectWord() {
+  #awaitMessage(ms) {
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => this.#retry(), SILENCE_MS);
+    this.#timer = setTimeout(() => this.#retry(), ms);
   }
 
   #retry() {

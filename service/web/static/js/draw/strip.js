@@ -31,7 +31,7 @@ export function drawStrip(canvas, trace, span) {
     const values = points.map((point) => point.x[lane]);
     const yOf = scale(extent(values), [(lane + 1) * height - 5, lane * height + 3]);
     sheet.line(path(values, yOf), seriesColour(lane + 1), 1.6);
-    sheet.text(`${lane + 1}`, [LEFT - 10, (lane + 0.5) * height], "right");
+    sheet.text(`${lane}`, [LEFT - 10, (lane + 0.5) * height], "right");
   }
   if (!lanes) sheet.text("No samples are coming in", [sheet.width / 2, split / 2]);
 

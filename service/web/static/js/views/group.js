@@ -1,15 +1,19 @@
 // One group: everyone on one circle, synchrony over time, and the members.
-import { request } from "../api.js";
-import { keyedList, setText, stamp } from "../dom.js";
+import { openSocket, request } from "../api.js";
+import { keyedList, onSubmit, say, setText, stamp } from "../dom.js";
 import { everyFrame, seriesVariable } from "../draw/canvas.js";
 import { drawCircle } from "../draw/circle.js";
-import { drawLags, drawOrder, HISTORY_SECONDS } from "../draw/history.js";
+import { drawLags, drawOrder, liveTimeline } from "../draw/chart.js";
 import { counted, fixed, nameOf, signed, stateLabel, stateTone } from "../format.js";
-import { confirmDelete, editGroup } from "../forms.js";
-import { LiveSocket } from "../socket.js";
+import { confirmDelete, editGroup, same } from "../forms.js";
+import { showInvite } from "../invite.js";
+import { linkTo } from "../place.js";
+import { detailList, metadataRows } from "./details.js";
 import { Heading } from "./heading.js";
+import { showGroupPast } from "./past.js";
 
 const REPORT_RATE = 10;
+const CHART_SECONDS = 60;
 const STALE_SECONDS = 1; // phases are carried forward no longer than this
 
 function about({ members, lags_meaningful }) {
@@ -19,6 +23,48 @@ function about({ members, lags_meaningful }) {
   return lags_meaningful
     ? `${count} · on one baseline, so lags show who leads`
     : `${count} · not on one baseline: rates and locking hold, but lags and synchrony are arbitrary`;
+}
+
+function aboutClocks({ clock }, { members }) {
+  if (!clock || members.length < 2) return null;
+  if (clock === "shared") return "Lags compare time stamps from one shared clock.";
+  const worst = Math.max(...members.map((member) => member.clock.uncertainty ?? -1));
+  const error = worst < 0 ? "" : ` (to within about ${Math.ceil(1000 * worst)} ms)`;
+  return `Lags rest on estimated clocks${error}. A device on a slower network seems to be behind.`;
+}
+
+/** Offers to make one member's loop everyone's baseline. Returns a function to give it reports. */
+function tetherForm(ui, id) {
+  const { leader } = ui.tether.elements;
+  let asked = false;
+  let offered = null;
+  ui.retether.addEventListener("click", () => {
+    asked = !asked;
+    ui.tether.querySelector("output").value = "";
+    scrollTo(0, 0);
+  });
+  onSubmit(ui.tether, async () => {
+    const { skipped } = await request("POST", `groups/${id}/baseline`, {
+      session_id: leader.value,
+    });
+    const causes = Object.values(skipped);
+    asked = causes.length > 0;
+    if (asked) throw new Error(`${counted(causes.length, "member")} left out. ${causes[0]}`);
+  });
+  return (report) => {
+    const tracked = report.members.filter((member) => member.status === "tracking");
+    ui.retether.hidden = !tracked.length;
+    ui.tether.hidden = !(asked || (tracked.length > 1 && !report.lags_meaningful));
+    const choices = tracked.map((member) => [nameOf(member), member.id]);
+    if (same(choices, offered) || document.activeElement === leader) return;
+    const chosen = leader.value;
+    leader.replaceChildren(...choices.map((choice) => new Option(...choice)));
+    leader.selectedIndex = Math.max(
+      0,
+      tracked.findIndex((member) => member.id === chosen),
+    );
+    offered = choices;
+  };
 }
 
 /** The members, each with the other whose phase keeps the steadiest distance from theirs. */
@@ -31,7 +77,7 @@ function withPartners({ members, pairs }) {
 }
 
 function fillMember(row, member, index) {
-  row.link.href = `#/sessions/${member.id}`;
+  row.link.href = linkTo(`/sessions/${member.id}`);
   row.dot.style.color = `var(${seriesVariable(index)})`;
   row.status.dataset.tone = stateTone(member.status);
   setText(row.name, nameOf(member));
@@ -46,31 +92,48 @@ export function showGroup(main, left, id) {
   const heading = new Heading(main, "Group");
   const ui = stamp("group", main);
   const showMembers = keyedList(ui.members, "member", fillMember);
+  const showDetails = detailList(ui.details);
+  const offerTether = tetherForm(ui, id);
   const history = [];
   let group = { id };
   let report = null;
+  let activeAt = 0;
 
   async function loadGroup() {
     group = await request("GET", `groups/${id}`).catch(() => group); // the socket says what is wrong
     if (!left.aborted && group.members) heading.name = nameOf(group);
+    showDetails(metadataRows(group));
     return group;
   }
 
   function showReport(message) {
     report = message;
-    const t = performance.now() / 1000;
-    history.push({ t, order: report.order, lags: report.members.map((member) => member.lag) });
-    while (history[0].t < t - HISTORY_SECONDS) history.shift();
+    const x = performance.now() / 1000;
+    if (!history.length)
+      showGroupPast(
+        ui.past,
+        left,
+        id,
+        () => group,
+        () => activeAt,
+      );
+    if (report.members.some((member) => member.status === "tracking")) activeAt = x;
+    history.push({ x, order: report.order, lags: report.members.map((member) => member.lag) });
+    while (history[0].x < x - CHART_SECONDS) history.shift();
     ui.body.hidden = false;
     ui.table.hidden = !report.members.length;
     ui.empty.hidden = !ui.table.hidden;
     heading.about = about(report);
     setText(ui.order, fixed(report.order, 2));
+    say(ui.clocks, aboutClocks(group, report));
+    offerTether(report);
     showMembers(withPartners(report));
-    drawOrder(ui.orders, history);
-    drawLags(ui.lags, history);
+    const timeline = liveTimeline(history);
+    drawOrder(ui.orders, timeline);
+    drawLags(ui.lags, timeline);
   }
 
+  heading.action("Invite", "primary", () => showInvite("group", group));
   ui.edit.addEventListener(
     "click",
     async () => (await editGroup(await loadGroup())) && loadGroup(),
@@ -80,11 +143,11 @@ export function showGroup(main, left, id) {
   );
   everyFrame(left, () => {
     if (!report) return;
-    const age = performance.now() / 1000 - history.at(-1).t;
+    const age = performance.now() / 1000 - history.at(-1).x;
     drawCircle(ui.circle, report, Math.min(age, STALE_SECONDS), ui.hold.checked);
   });
 
-  const socket = new LiveSocket({
+  const socket = openSocket({
     kind: "group",
     id,
     query: { rate: REPORT_RATE },

@@ -26,10 +26,18 @@ export class Heading {
     this.#showBadge();
   }
 
+  /** Add a button, which a watch link's page hides. */
+  action(textContent, className, onClick) {
+    const button = Object.assign(document.createElement("button"), { textContent, className });
+    button.addEventListener("click", onClick);
+    this.ui.actions.append(button);
+  }
+
   /** For a LiveSocket's `onState`. */
   showLink = (link, reason) => {
     this.link = link;
     say(this.ui.notice, reason);
+    this.ui.actions.hidden = link === "ended";
     this.#showBadge();
   };
 

@@ -4,7 +4,7 @@ import { everyFrame } from "../draw/canvas.js";
 import { drawDial } from "../draw/dial.js";
 import { LoopPlot } from "../draw/loop.js";
 import { drawStrip, MAX_LANES } from "../draw/strip.js";
-import { fixed } from "../format.js";
+import { fixed, percent, radians } from "../format.js";
 import { Trace } from "../trace.js";
 
 export const WATCH_RATE = 30;
@@ -63,14 +63,15 @@ export class Monitor {
     const { ui, trace, phase } = this;
     trace.advance(seconds);
     this.heading.state = this.state;
-    const { period, confidence } = phase === null ? {} : this.#latest;
+    const { period, confidence, uncertainty } = phase === null ? {} : this.#latest;
     setText(ui.phase, fixed(phase, 1));
+    setText(ui.uncertainty, radians(uncertainty));
     setText(ui.rate, fixed(period ? 60 / period : null, 1));
     setText(ui.period, fixed(period, 2));
     setText(ui.cycles, this.#latest?.cycle.toLocaleString("en") ?? "–");
-    setText(ui.confidence, confidence === undefined ? "–" : `${Math.round(100 * confidence)}%`);
+    setText(ui.confidence, percent(confidence));
     ui.bar.style.width = `${100 * (confidence ?? 0)}%`;
-    drawDial(ui.dial, phase);
+    drawDial(ui.dial, phase, uncertainty);
     drawStrip(
       ui.strip,
       trace,

@@ -1,16 +1,15 @@
 // "Try it": the pointer's position is streamed to a session of its own, like any device's signal.
-import { request } from "../api.js";
+import { openSocket, request } from "../api.js";
 import { stamp } from "../dom.js";
-import { everyFrame, TAU } from "../draw/canvas.js";
+import { everyFrame } from "../draw/canvas.js";
 import { drawPad } from "../draw/pad.js";
 import { clock, Pen } from "../pen.js";
-import { LiveSocket } from "../socket.js";
+import { carried, lastOf } from "../phase.js";
 import { Heading } from "./heading.js";
 import { Monitor, WATCH_RATE } from "./monitor.js";
 
 const TAU_MAX = 4; // seconds: a slow hand's loop
 const SEND_MS = 40;
-const CARRY_SECONDS = 0.5;
 const RETRY_MS = 2000;
 const ADVICE = {
   idle: "Your movement is streamed to this service, just as a wearable's would be.",
@@ -38,29 +37,27 @@ class PadSession {
 
   /** The latest phase, carried forward to this moment: the page and its samples share a clock. */
   get phase() {
-    const [t, phase, period] = ["t", "phase", "period"].map(
-      (name) => this.#reply?.[name].at(-1) ?? null,
-    );
-    if (phase === null) return null;
-    return (phase + (TAU * Math.min(Math.max(0, clock() - t), CARRY_SECONDS)) / period) % TAU;
+    return this.#reply && carried(this.#reply, clock() - this.#reply.t);
   }
 
   async #start() {
     this.#startAt = Infinity;
     try {
-      this.#id = (await request("POST", "sessions", { tau_max: TAU_MAX, name: "Try it" })).id;
+      this.#id = (
+        await request("POST", "sessions", { tau_max: TAU_MAX, name: "Try it", history: false })
+      ).id;
     } catch (error) {
       return this.#onState("ended", error.message);
     }
     if (this.left.aborted) return this.#end();
     const common = { kind: "session", id: this.#id, onState: this.#onState };
     this.#sockets = [
-      new LiveSocket({
+      openSocket({
         ...common,
         scope: "stream",
-        onMessage: (m) => m.type === "phase" && (this.#reply = m),
+        onMessage: (m) => m.type === "phase" && (this.#reply = lastOf(m)),
       }),
-      new LiveSocket({
+      openSocket({
         ...common,
         query: { rate: WATCH_RATE },
         onMessage: (m) => this.monitor.take(m),

@@ -1,6 +1,8 @@
 import { stamp } from "../dom.js";
-import { createSession } from "../forms.js";
+import { createSession, editGroup } from "../forms.js";
 
 export function showWelcome(main) {
-  stamp("welcome", main).create.addEventListener("click", createSession);
+  const ui = stamp("welcome", main);
+  ui.create.addEventListener("click", createSession);
+  ui.group.addEventListener("click", () => editGroup());
 }

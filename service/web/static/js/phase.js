@@ -1,0 +1,16 @@
+import { TAU } from "./draw/canvas.js";
+
+const CARRY_SECONDS = 0.5; // a reply older than this is carried no further
+
+/** The figures at the last sample of a reply to a batch. */
+export function lastOf(reply) {
+  return Object.fromEntries(
+    Object.entries(reply).map(([name, v]) => [name, Array.isArray(v) ? v.at(-1) : v]),
+  );
+}
+
+/** The phase `age` seconds after a sample, or null if that had none. */
+export function carried({ phase, period }, age) {
+  if (phase === null || !period) return phase;
+  return (phase + (TAU * Math.min(Math.max(0, age), CARRY_SECONDS)) / period) % TAU;
+}

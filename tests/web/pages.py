@@ -1,0 +1,70 @@
+"""What the page's tests share: signals to show, and ways to read the page."""
+
+import csv
+import io
+import math
+import threading
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+from rope_client import Client
+
+MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script>\"'&amp; {{x}} " + "W" * 90
+PHONE = {"viewport": {"width": 360, "height": 700}, "is_mobile": True, "has_touch": True}
+PERIOD = 1.25
+
+
+@contextmanager
+def circling(service, lags, channels=2, key=None):
+    """Stream circles into sessions, each `lag` radians behind, five times as fast as life."""
+    stop = threading.Event()
+
+    def feed():
+        with Client(service.url, key) as client, ExitStack() as stack:
+            streams = {id: stack.enter_context(client.stream(id)) for id in lags}
+            t = np.arange(-300, 0) / 50
+            while not stop.wait(0.04):
+                for id, stream in streams.items():
+                    stream.send(t, circle(math.tau * t / PERIOD - lags[id], channels))
+                t = t[-1] + np.arange(1, 11) / 50
+
+    thread = threading.Thread(target=feed)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+
+
+def circle(phase, channels=2):
+    return np.cos(phase[:, None] - np.arange(channels) * 1.3)
+
+
+def badge(page):
+    return page.get_by_role("status").first
+
+
+def figure(page, name):
+    return page.locator(f"[data-ref={name}]").first
+
+
+def shows_the_current_point(canvas):
+    """Whether the canvas holds the orange that marks now."""
+    return canvas.evaluate("""canvas => {
+        const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+        return new Uint32Array(data.buffer).includes(0xff1a71e8);
+    }""")
+
+
+def fits_the_screen(page):
+    return page.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]
+
+
+def downloaded(page):
+    """Press the History card's button. Return the file's name and its rows."""
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download CSV").click()
+    text = download.value.path().read_text("utf-8-sig")
+    return download.value.suggested_filename, list(csv.DictReader(io.StringIO(text)))
