@@ -1,6 +1,7 @@
 """`rope demo`: start the service, and show simulated dancers or real phones streaming into it."""
 
 import argparse
+import ipaddress
 import math
 import os
 import signal
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from service.cli.progress import compiling_notice
+from service.errors import StartupError
 
 USUAL_PORT = 8000
 UNATTENDED_SECONDS = 24.0  # one round: in step, out of step, and in step again
@@ -40,9 +42,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from rope_engine import RopeError
-    from service.errors import StartupError
-
     # Being told to stop must also remove the temporary data.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -50,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
             raise StartupError("--host is only for --phone. The dancers need no network.")
         with suppress(KeyboardInterrupt):
             (_phones if args.phone else _dancers)(args)
-    except (RopeError, StartupError) as error:
+    except StartupError as error:
         print(f"rope demo: {error}", file=sys.stderr)
         return 2
     finally:
@@ -64,7 +63,6 @@ def _service(port: int | None, **settings: Any) -> Iterator[tuple[str, Path]]:
     from tempfile import TemporaryDirectory
 
     from rope_engine import warm_up
-    from service.errors import StartupError
     from service.server import running
     from service.settings import Settings
 
@@ -133,7 +131,8 @@ def _phones(args: argparse.Namespace) -> None:
         print_qr(phones.join_url)
         print(
             "Scan this with one phone or several on the same network. The certificate is "
-            "self-signed,\nso accept the browser's warning. Ctrl-C stops the demo.\n",
+            "self-signed,\nso accept the browser's warning. If the code is cut off, enlarge this "
+            "window.\nCtrl-C stops the demo.\n",
             flush=True,
         )
         if not args.no_browser:
@@ -149,10 +148,12 @@ def _phones(args: argparse.Namespace) -> None:
 def _phone_host(given: str | None) -> str:
     """The address to listen on. Beyond loopback, the user either names it or agrees to it."""
     from service.addresses import WILDCARDS, network_addresses
-    from service.errors import StartupError
 
     if given and given not in WILDCARDS:
-        return given
+        try:
+            return str(ipaddress.ip_address(given))
+        except ValueError:
+            raise StartupError("--host must be an IP address, such as 192.168.1.20.") from None
     if not (found := network_addresses()):
         raise StartupError("This machine is on no network. Connect it to the phones' Wi-Fi.")
     choices = f"--host {' or --host '.join(found)}"

@@ -34,6 +34,8 @@ def run(args: argparse.Namespace) -> int:
     from service.settings import Settings
 
     flags = {name: getattr(args, name) for name in FLAGS}
+    # An empty address, as from an unset shell variable, would mean every network.
+    flags["host"] = (args.host or "").strip() or None
     try:
         return serve(Settings.load(**{k: v for k, v in flags.items() if v is not None}))
     except StartupError as error:

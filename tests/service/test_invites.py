@@ -75,9 +75,15 @@ def test_an_invite_allows_its_one_thing_among_all_routes(owner, kind, scope, all
             f"sessions/{session}/watch": scope == "watch",
             f"groups/{group}/watch": (kind, scope) == ("group", "watch"),
             f"sessions/{stranger}/stream": False,
+            "events": False,
         }.items():
             with holder.socket(f"/v1/{path}") as socket:
                 assert (socket.ready["type"] == "ready") == expected, path
+        with holder.socket("/v1/streams") as socket:
+            for id in (session, stranger):
+                socket.send({"packets": [{"session": id, "t": 1, "x": SAMPLE["x"]}]})
+                reply = socket.receive("replies")["replies"][0]
+                assert (reply["type"] == "phase") == (scope == "feed" and id == session)
         details = holder.http.get("/v1/invites/self").json()
     assert reached == allowed
     assert (details["scope"], details["kind"], details["id"]) == (scope, kind, ids[kind])

@@ -7,6 +7,8 @@ import sys
 import psutil
 import pytest
 
+from service import server
+from service.cli import main
 from service.errors import StartupError
 from service.settings import Settings
 from tests.service.harness import (
@@ -74,6 +76,13 @@ def test_settings_come_from_the_environment_and_flags_win(monkeypatch):
     settings = Settings.load(port=2)
     assert (settings.port, settings.host, settings.api_keys) == (2, "::1", ["a", "b"])
     assert (settings.redis_url, Settings().host) == (None, "127.0.0.1")
+
+
+@pytest.mark.parametrize("flags", [[], ["--https"], ["--host", ""]])
+def test_only_a_named_address_takes_it_beyond_loopback(monkeypatch, flags):
+    monkeypatch.delenv("ROPE_HOST", raising=False)
+    monkeypatch.setattr(server, "serve", lambda settings: settings.host != "127.0.0.1")
+    assert main(["serve", *flags]) == 0
 
 
 @pytest.mark.parametrize(
@@ -159,18 +168,18 @@ def test_a_worker_that_dies_is_replaced_and_sigterm_ends_them_all(tmp_path, redi
         return [child for child in parent.children() if "spawn_main" in " ".join(child.cmdline())]
 
     def times_ready():
-        return server.log.read_text().count('"message": "ready"')
+        return command.log.read_text().count('"message": "ready"')
 
     script = tmp_path / "sound.py"
     script.write_text(STAND_IN.format(workers=2, fails="never"))
     variables = environment(redis_url=next(redis_urls))
-    server = Child([sys.executable, script], tmp_path / "log", variables)
-    server.is_ready = lambda: times_ready() == 2
-    with server:
-        parent = psutil.Process(server.process.pid)
+    command = Child([sys.executable, script], tmp_path / "log", variables)
+    command.is_ready = lambda: times_ready() == 2
+    with command:
+        parent = psutil.Process(command.process.pid)
         workers()[0].kill()
         eventually(lambda: times_ready() == 3)
         running = workers()
         assert len(running) == 2
-        assert server.terminate() == 0
+        assert command.terminate() == 0
     assert not any(worker.is_running() for worker in running)

@@ -136,6 +136,7 @@ def test_for_phones_it_prints_a_qr_code_of_a_link_that_works(monkeypatch, capsys
         (["--phone"], None, "--host 192.0.2.7"),
         (["--phone"], "", "nothing was started"),
         (["--phone", "--host", "0.0.0.0"], None, "one address"),
+        (["--phone", "--host", "laptop"], None, "IP address"),
         (["--host", "127.0.0.1"], None, "only for --phone"),
         (["--phone"], "y", "would listen on 192.0.2.7"),
     ],

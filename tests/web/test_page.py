@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from rope_engine.results import REPAIRS
 from service.server import running
 from service.settings import Settings
+from service.wire.stream import StatusChange
 from tests.service.harness import PATIENCE, Service, eventually, free_port, in_thread
 from tests.web.pages import (
     MARKUP,
@@ -318,3 +320,24 @@ def test_a_watch_link_shows_a_group_and_its_members_and_no_controls(tmp_path, ne
         page.goto(service.create("invites", group_id=group, scope="watch", expires_in=0.001)["url"])
         expect(page.get_by_text("This link has expired")).to_be_visible()
         expect(page.get_by_label("API key")).to_have_count(0)
+
+
+def test_details_show_repairs_and_a_moved_zero(service, new_page):
+    id = service.session()
+    t = np.arange(600) / 50
+    degrees = (170 + 60 * np.sin(math.tau * t / PERIOD) + 180) % 360 - 180
+    service.http.post(f"/v1/sessions/{id}/samples", json={"t": t.tolist(), "x": degrees.tolist()})
+    wraps = service.view(id)["repairs"]["angle_wraps"]
+    page, sockets = new_page(service.url), []
+
+    def pass_through(socket):
+        socket.connect_to_server()
+        sockets.append(socket)
+
+    page.route_web_socket("**/watch*", pass_through)
+    page.goto(f"{service.url}/?again#/sessions/{id}")
+    expect(figure(page, "details")).to_contain_text(f"{wraps} {REPAIRS['angle_wraps']}")
+    expect(figure(page, "details")).not_to_contain_text("Phase zero moved")
+    moved = StatusChange(t=12, status="tracking", reason=None, detail=None, zero_moved=True)
+    sockets[0].send(moved.model_dump_json())
+    expect(figure(page, "details")).to_contain_text("Phase zero moved")

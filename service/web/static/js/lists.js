@@ -13,7 +13,7 @@ function describeSession(row, session) {
   // A sender over HTTP holds no socket, but its count of samples rises.
   const active = session.connected || session.samples > (samplesSeen.get(row) ?? Infinity);
   samplesSeen.set(row, session.samples);
-  const state = active ? session.status : "idle";
+  const state = active && !session.idle ? session.status : "idle";
   row.dot.dataset.tone = stateTone(state);
   return state === "tracking" ? `${fixed(60 / session.period, 0)}/min` : stateLabel(state);
 }

@@ -84,6 +84,7 @@ class Run {
   #take(message) {
     if (message.type === "error") say(ui.notice, message.detail);
     if (message.type !== "phase") return;
+    say(ui.notice, null);
     this.#latest = lastOf(message);
     setText(ui.cycles, this.#latest.cycle.toLocaleString("en"));
     setText(ui.rate, fixed(this.#latest.period && 60 / this.#latest.period, 0));

@@ -18,6 +18,7 @@ export class Sender {
   #socket;
   #timer;
   #link = "connecting";
+  #heard = false;
   #failures = 0;
   #posting = false;
 
@@ -31,7 +32,7 @@ export class Sender {
       onMessage: (message) => this.#take(message),
       onState: (link, reason) => {
         this.#show(link, reason);
-        const neverOpened = link === "reconnecting" && this.#seq === null;
+        const neverOpened = link === "reconnecting" && !this.#heard;
         if (neverOpened && ++this.#failures >= SOCKET_ATTEMPTS) this.#switchToHttp();
       },
     });
@@ -79,6 +80,7 @@ export class Sender {
   }
 
   #take(message) {
+    this.#heard = true;
     if (message.durable_seq)
       this.#unconfirmed = this.#unconfirmed.filter(({ seq }) => seq > message.durable_seq);
     if (message.type === "ready") {
@@ -94,7 +96,7 @@ export class Sender {
   /** Some browsers open no websocket on a self-signed certificate, even once it is accepted. */
   async #switchToHttp() {
     const session = await send("GET", "invites/self", this.token).catch(() => null);
-    if (!session || this.#seq !== null) return;
+    if (!session || this.#heard || !this.#socket) return;
     this.#socket.close();
     this.#socket = null;
     this.#seq = this.#answered = session.last_seq;

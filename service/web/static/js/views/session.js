@@ -44,7 +44,7 @@ function settingsForm(ui, id, fields) {
     const changes = Object.entries(fields.values).filter(([name, v]) => !same(v, shown[name]));
     const session = await request("PATCH", `sessions/${id}`, Object.fromEntries(changes));
     show(session);
-    return session.listening_again ? "Applied. It is listening again." : "Applied.";
+    return session.listening_again ? "Applied. It has to learn the loop again." : "Applied.";
   });
   return (session) => {
     const outdated = Object.keys(shown).some((name) => !same(session[name], shown[name]));
