@@ -1,6 +1,8 @@
 """Thousands of devices that stream in real time, on a socket each or on a shared one."""
 
 import asyncio
+import math
+import random
 import re
 import time
 from collections import Counter, deque
@@ -18,6 +20,7 @@ from tests.service.harness import Service
 
 INTERVAL = 0.2  # seconds between a device's packets
 PACKETS = 200  # in a message of the shared socket
+PAUSE_SECONDS = 5.0
 SCRIPTS, SCRIPT_SECONDS = 20, 400
 
 
@@ -25,62 +28,65 @@ SCRIPTS, SCRIPT_SECONDS = 20, 400
 class Device:
     id: bytes
     script: list[bytes]
-    sent: int = 0
+    socket: Sender | None = None
+    answered: int = 0
     due: deque[float] = field(default_factory=deque)  # of its unanswered packets
-    refused: bool = False
+    starts_at: float = math.inf  # it is silent until then
+    refused: bool = False  # since its last reply
 
 
 class Fleet:
+    """A device that is turned away tries again after `PAUSE_SECONDS` or so."""
+
     def __init__(self, server: Service, shared=False, packed=False, query="") -> None:
         self.refusals: Counter[str] = Counter()
         self._server, self._shared, self._packed, self._query = server, shared, packed, query
+        self._url = server.url.replace("http", "ws")
         self._devices: dict[bytes, Device] = {}
-        self._groups: list[tuple[Sender, list[Device]]] = []  # each is sent as one message
+        self._socket: Sender | None = None
         self._delays: list[float] = []
+        self._random = random.Random(0)
+        self._redials: set[asyncio.Task[None]] = set()
+
+    @property
+    def streaming(self) -> int:
+        return sum(device.answered > 0 and not device.refused for device in self._devices.values())
 
     async def grow(self, count: int) -> None:
         """Create sessions, and open sockets, until there are `count` devices."""
-        with ThreadPoolExecutor(4) as pool:
-            ids = list(
-                pool.map(lambda _: self._server.session(), range(count - len(self._devices)))
-            )
-        base = self._server.url.replace("http", "ws")
+        with ThreadPoolExecutor(8) as pool:
+            ids = [*pool.map(lambda _: self._server.session(), range(count - len(self._devices)))]
+        if self._shared and self._socket is None:
+            url = f"{self._url}/v1/streams{self._query}"
+            self._socket = await Sender.connect(url, wire.SUBPROTOCOL, self._on_shared_socket)
         for id in ids:
             script = _script(len(self._devices) % SCRIPTS, self._shared, self._packed)
-            device = self._devices[id.encode()] = Device(id.encode(), script)
+            device = self._devices[id.encode()] = Device(id.encode(), script, self._socket)
             if not self._shared:
-                url = f"{base}/v1/sessions/{id}/stream{self._query}"
-                sender = await Sender.connect(url, self._packed and binary.SUBPROTOCOL)
-                sender.on_message = partial(self._on_own_socket, device)
-                self._groups.append((sender, [device]))
-            elif not self._groups:
-                url = f"{base}/v1/streams{self._query}"
-                sender = await Sender.connect(url, wire.SUBPROTOCOL)
-                sender.on_message = self._on_shared_socket
-                self._groups.append((sender, [device]))
-            elif len(self._groups[-1][1]) == PACKETS:
-                self._groups.append((self._groups[-1][0], [device]))
-            else:
-                self._groups[-1][1].append(device)
+                await self._dial(device)
 
-    async def run(self, seconds: float, ramp: float = 0.0) -> np.ndarray:
+    async def run(
+        self, seconds: float, ramp: float = 0.0, devices: int | None = None
+    ) -> np.ndarray:
         """Stream, answered or not. Return each reply's delay in ms, from when its packet was due.
 
-        Devices that have not sent yet start one after another, over `ramp` seconds.
+        New devices start one after another, over `ramp` seconds. `devices` uses only so many.
         """
-        groups, start = self._groups, time.perf_counter() + 0.01
-        new = [group for _, group in groups if not group[0].sent]
-        begins = {group[0]: start + ramp * n / len(new) for n, group in enumerate(new)}
-        self._delays = []
+        devices, size = [*self._devices.values()][:devices], PACKETS if self._shared else 1
+        groups = [devices[at : at + size] for at in range(0, len(devices), size)]
+        new = [device for device in devices if device.starts_at == math.inf]
+        start, self._delays = time.perf_counter() + 0.01, []
+        for number, device in enumerate(new):
+            device.starts_at = start + ramp * number / len(new)
         for step in range(round(seconds / INTERVAL) * len(groups)):
             moment = start + INTERVAL * step / len(groups)
             while (wait := moment - time.perf_counter()) > 0:
                 await asyncio.sleep(max(wait, 0.001))
-            sender, group = groups[step % len(groups)]
-            if moment >= begins.get(group[0], 0.0) and (parts := [*self._packets(group, moment)]):
-                sender.transport.write(self._message(parts))
+            group = groups[step % len(groups)]
+            if parts := [*self._packets(group, moment)]:
+                group[0].socket.transport.write(self._message(parts))
         deadline = time.perf_counter() + 60
-        while any(device.due and not device.refused for device in self._devices.values()):
+        while any(device.due for device in devices):
             if time.perf_counter() > deadline:
                 raise RuntimeError("replies are missing")
             await asyncio.sleep(0.01)
@@ -91,23 +97,28 @@ class Fleet:
             raise RuntimeError(f"the server refused streams: {dict(self.refusals)}")
 
     def close(self) -> None:
-        for sender, _ in self._groups:
-            sender.transport.close()
+        for task in self._redials:
+            task.cancel()
+        for socket in {device.socket for device in self._devices.values()} - {None}:
+            socket.transport.close()
+
+    async def _dial(self, device: Device, pause: float = 0.0) -> None:
+        await asyncio.sleep(pause)
+        url = f"{self._url}/v1/sessions/{device.id.decode()}/stream{self._query}"
+        on_message = partial(self._on_own_socket, device)
+        device.socket = await Sender.connect(url, self._packed and binary.SUBPROTOCOL, on_message)
 
     def _packets(self, group: list[Device], moment: float) -> Iterator[bytes]:
         for device in group:
-            if not device.refused:
-                body = device.script[device.sent]
-                device.sent += 1
+            if device.starts_at <= moment and device.socket:
+                body = device.script[device.answered + len(device.due)]
                 device.due.append(moment)
                 if not self._shared:
                     yield body
+                elif self._packed:
+                    yield device.id + body
                 else:
-                    yield (
-                        device.id + body
-                        if self._packed
-                        else b'{"session":"%b",%b' % (device.id, body)
-                    )
+                    yield b'{"session":"%b",%b' % (device.id, body)
 
     def _message(self, parts: list[bytes]) -> bytes:
         if not self._shared:
@@ -118,23 +129,36 @@ class Fleet:
 
     def _on_own_socket(self, device: Device, message: bytes) -> None:
         if message.startswith(b'{"type":"phase"'):
-            self._delays.append(time.perf_counter() - device.due.popleft())
+            self._answered(device, time.perf_counter())
         elif message.startswith(b'{"type":"error"'):
-            self._refused(device, message)
+            device.socket.transport.close()
+            device.socket = None
+            device.due.clear()
+            self._redials.add(
+                asyncio.ensure_future(self._dial(device, self._refused(device, message)))
+            )
 
     def _on_shared_socket(self, message: bytes) -> None:
         now = time.perf_counter()
         for id, text in _text_entries(message) if message[:1] == b"{" else _packed_entries(message):
             device = self._devices[id]
             if text is None or text.startswith(b"phase"):
-                self._delays.append(now - device.due.popleft())
+                self._answered(device, now)
             elif text.startswith((b"error", b"closed")):
-                self._refused(device, text)
+                if text.startswith(b"error"):
+                    device.due.popleft()
+                if device.starts_at < now:
+                    self._refused(device, text)
 
-    def _refused(self, device: Device, text: bytes) -> None:
-        if not device.refused:
-            device.refused = True
-            self.refusals[re.search(rb'"code":"(\w+)', text)[1].decode()] += 1
+    def _answered(self, device: Device, now: float) -> None:
+        device.answered, device.refused = device.answered + 1, False
+        self._delays.append(now - device.due.popleft())
+
+    def _refused(self, device: Device, text: bytes) -> float:
+        pause = PAUSE_SECONDS * self._random.uniform(1, 2)
+        device.refused, device.starts_at = True, time.perf_counter() + pause
+        self.refusals[re.search(rb'"code":"(\w+)', text)[1].decode()] += 1
+        return pause
 
 
 def _text_entries(message: bytes) -> Iterator[tuple[bytes, bytes | None]]:

@@ -64,14 +64,14 @@ class Sender(asyncio.Protocol):
         self._open = asyncio.get_running_loop().create_future()
 
     @classmethod
-    async def connect(cls, url: str, subprotocol: str | None = None) -> "Sender":
+    async def connect(cls, url: str, subprotocol: str | None = None, on_message=None) -> "Sender":
         address, loop = urlsplit(url), asyncio.get_running_loop()
         handshake = ClientProtocol(
             parse_uri(url), subprotocols=[subprotocol] if subprotocol else None
         )
         transport, sender = await loop.create_connection(cls, address.hostname, address.port)
         transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        sender.transport = transport
+        sender.transport, sender.on_message = transport, on_message or sender.on_message
         transport.write(handshake.connect().serialize())
         await asyncio.wait_for(sender._open, 30)
         return sender

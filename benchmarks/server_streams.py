@@ -32,8 +32,10 @@ FORMS = {
     LATEST: {"shared": True, "packed": True, "query": "?latest=true&fields=phase,cycle,status"},
 }
 LOCK_SECONDS = 6.0  # for a new stream to find its rhythm, which costs more than following it
+STARTS_A_SECOND = 300
 ROUNDS, ROUND_SECONDS = 5, 2.0
 STEP, STEP_SECONDS = 1.12, 5.0
+RUSH_SECONDS, OVERLOAD_SECONDS = 5.0, 15.0
 PROMPT_MS = 50.0
 
 
@@ -47,13 +49,14 @@ async def cpu(folder: Path, count: int) -> None:
         fleets = [
             Fleet(server, **form) for server, form in zip(servers, FORMS.values(), strict=True)
         ]
+        ramp = count / STARTS_A_SECOND
         table = np.empty((ROUNDS + 1, len(fleets)))
         for turn, case in np.ndindex(table.shape):
             fleet, server = fleets[case], servers[case]
             server.process.send_signal(signals.SIGCONT)
             await fleet.grow(count)
             before = cpu_seconds(server)
-            delays = await fleet.run(ROUND_SECONDS if turn else LOCK_SECONDS)
+            delays = await fleet.run(ROUND_SECONDS if turn else ramp + LOCK_SECONDS, ramp)
             table[turn, case] = 1e6 * (cpu_seconds(server) - before) / len(delays)
             server.process.send_signal(signals.SIGSTOP)
             fleet.expect_no_refusal()
@@ -75,16 +78,18 @@ async def capacity(folder: Path, name: str, first: int) -> int:
         empty = process.memory_info().rss
         for count in _steps(first):
             await fleet.grow(count)
-            await fleet.run(LOCK_SECONDS * (1 if most or misses else 2), ramp=LOCK_SECONDS / 2)
+            ramp = (count - fleet.streaming) / STARTS_A_SECOND
+            await fleet.run(ramp + LOCK_SECONDS, ramp)
             used, others = cpu_seconds(server), cpu_seconds_of_others(server)
             p50, p99 = np.percentile(await fleet.run(STEP_SECONDS), [50, 99])
             used, others = cpu_seconds(server) - used, cpu_seconds_of_others(server) - others
-            fleet.expect_no_refusal()
             each = (process.memory_info().rss - empty) / count / 1000
             print(f"  {name}, {count} streams: p50 {p50:.0f} ms, p99 {p99:.0f} ms, ", end="")
             print(f"{used / STEP_SECONDS:.0%} of the core, {each:.0f} KB each on ", end="")
             print(f"{empty / 1e6:.0f} MB; other programs took {max(0, others) / STEP_SECONDS:.0%}")
-            most, misses = (count, 0) if p99 < PROMPT_MS else (most, misses + 1)
+            most, misses = (
+                (count, 0) if p99 < PROMPT_MS and fleet.streaming == count else (most, misses + 1)
+            )
             if misses == 2 or p50 > 4 * PROMPT_MS:
                 break
         fleet.close()
@@ -96,22 +101,23 @@ def _steps(first: int) -> Iterator[int]:
 
 
 async def overload(folder: Path, name: str, carried: int) -> None:
-    """Everything is offered within two seconds. A stream that is turned away does not return."""
-    count, seconds = int(1.5 * carried), 10.0
+    """Half of what the core can carry is streaming. As much as it can carry then comes on top."""
+    count, saved = int(1.5 * carried), 'rope_checkpoints_total{outcome="saved"}'
     with Process(folder, max_live_sessions=50_000) as server, apart(server):
         fleet = Fleet(server, **FORMS[name])
         await fleet.grow(count)
-        early = await fleet.run(2 * LOCK_SECONDS, ramp=2.0)
-        saves = server.metric('rope_checkpoints_total{outcome="saved"}')
-        late = await fleet.run(seconds)
-        saves = server.metric('rope_checkpoints_total{outcome="saved"}') - saves
+        await fleet.run(2 * LOCK_SECONDS, ramp=LOCK_SECONDS, devices=count // 3)
+        print(f"{name}, offered {count}:")
+        for period, ramp in (("as they arrive", RUSH_SECONDS), ("afterwards", 0.0)):
+            saves = server.metric(saved)
+            p50, p99 = np.percentile(await fleet.run(OVERLOAD_SECONDS, ramp), [50, 99])
+            saves = (server.metric(saved) - saves) / OVERLOAD_SECONDS
+            print(
+                f"  {period}: p50 {p50:.0f} ms, p99 {p99:.0f} ms, {fleet.streaming} let in, ",
+                end="",
+            )
+            print(f"{saves:.0f} checkpoints a second, refusals {dict(fleet.refusals)}")
         fleet.close()
-    print(f"{name}, offered {count}: {count - fleet.refusals.total()} kept, ", end="")
-    print(f"the rest told {dict(fleet.refusals)}; {saves / seconds:.0f} checkpoints a second")
-    print(
-        f"  p99 {np.percentile(early, 99):.0f} ms in the first {2 * LOCK_SECONDS:.0f} s, ", end=""
-    )
-    print(f"and {np.percentile(late, 99):.0f} ms in the next {seconds:.0f}")
 
 
 async def main(folder: Path, parts: list[str], streams: int, names: list[str]) -> None:

@@ -1,7 +1,6 @@
 """The socket that feeds a session."""
 
 import time
-from contextlib import suppress
 from functools import partial
 
 from fastapi import APIRouter, WebSocket
@@ -9,7 +8,7 @@ from fastapi import APIRouter, WebSocket
 from service.api.access import permit
 from service.api.keys import Caller
 from service.api.peers import Peer
-from service.api.senders import Gate, limits
+from service.api.senders import Flusher, Gate, limits
 from service.errors import Refusal
 from service.runtime.sessions.intake import INLINE_BYTES
 from service.runtime.sessions.live import Live
@@ -18,9 +17,11 @@ from service.session.encode import Shape
 from service.session.replies import Answer
 from service.transport import Shortcut
 from service.wire import binary
-from service.wire.stream import Durable, Flush, Limits, Ready, StreamOptions
+from service.wire.stream import Flush, Limits, Ready, StreamOptions
 
 router = APIRouter()
+
+TURN_SECONDS = 0.001
 
 
 @router.websocket("/v1/sessions/{id}/stream")
@@ -47,8 +48,8 @@ class _Sender:
         self._peer, self._live, self._packed = peer, live, packed
         self._runtime, self._intake = peer.runtime, peer.runtime.intake
         self._shape, self._events = Shape.of(options), options.events
-        self._gate = Gate(peer, binary.SUBPROTOCOL, packed)
-        self._flushes = 0
+        self._gate = Gate(peer, binary.SUBPROTOCOL, packed, TURN_SECONDS)
+        self._flusher = Flusher(peer.runtime, live, peer.send)
 
     async def greet(self, received: int | None) -> None:
         async with self._live.lock:  # the writer before may have left a message in a thread
@@ -80,7 +81,7 @@ class _Sender:
         if self._peer.dismissed:
             return
         if isinstance(message, Flush):
-            return self._flush()
+            return self._flusher.ask()
         live, shape = self._live, self._shape
         answer = (
             None if len(data) > INLINE_BYTES else self._intake.at_once(live, message, shape, start)
@@ -108,17 +109,3 @@ class _Sender:
     async def _send(self, answer: Answer) -> None:
         for text in answer if self._events else answer[:1]:
             await self._peer.send(text)
-
-    def _flush(self) -> None:
-        """Beside the stream, which must not wait for the store. Piled-up requests are merged."""
-        self._flushes += 1
-        if self._flushes == 1:
-            self._runtime.tasks.spawn(self._commit())
-
-    async def _commit(self) -> None:
-        while asked := self._flushes:
-            with suppress(Refusal):  # `durable_seq` then shows that nothing moved
-                await self._runtime.ownership.commit(self._live)
-            durable = Durable(durable_seq=self._live.session.durable_seq)
-            await self._peer.send(durable.model_dump_json())
-            self._flushes -= asked

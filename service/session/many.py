@@ -8,7 +8,7 @@ import time
 from array import array
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +30,14 @@ from service.wire.stream import Stamp
 Bytes = bytes | memoryview
 # A packet's place in the call, its session, itself, its stamps, seconds and values, and its clock.
 _Item = tuple[int, Session, Ordinary, Sequence[Stamp], Bytes, Bytes, PacketClock | None]
+
+
+class _Result(NamedTuple):
+    items: list[_Item]
+    columns: encode.Columns
+    starts: list[int]  # of each item's rows
+    ends: list[int]
+    stale: dict[int, int]
 
 
 def feed_many(
@@ -114,9 +122,8 @@ def _apply(
     ends = list(accumulate([len(item[3]) for item in items]))
     starts = [0, *ends[:-1]]
     out, events, stale = process_many([item[1].estimator for item in items], t, x, ends)
-    columns = _columns(items, out, ends, shape)
-    write = _packed_replies if shape.packed else _json_replies
-    replies = write(items, columns, starts, ends, stale, shape)
+    result = _Result(items, _columns(items, out, ends, shape), starts, ends, stale)
+    replies = _packed_replies(result, shape) if shape.packed else _json_replies(result, shape)
     wall = time.time()
     no_phase = np.isnan(out.phase[np.array(ends) - 1]).tolist()
     for i, (place, session, packet, stamps, _, _, clock) in enumerate(items):
@@ -145,14 +152,8 @@ def _columns(items: list[_Item], out: Estimates, ends: list[int], shape: Shape) 
     return {name: values[last] for name, values in columns.items()}
 
 
-def _json_replies(
-    items: list[_Item],
-    columns: encode.Columns,
-    starts: list[int],
-    ends: list[int],
-    stale: dict[int, int],
-    shape: Shape,
-) -> list[Any]:
+def _json_replies(result: _Result, shape: Shape) -> list[Any]:
+    items, columns, starts, ends, stale = result
     lists, with_t, replies = (
         encode.for_json(columns, as_lists=shape.latest).items(),
         "t" in shape.fields,
@@ -169,14 +170,8 @@ def _json_replies(
     return replies
 
 
-def _packed_replies(
-    items: list[_Item],
-    columns: encode.Columns,
-    starts: list[int],
-    ends: list[int],
-    stale: dict[int, int],
-    shape: Shape,
-) -> list[Any]:
+def _packed_replies(result: _Result, shape: Shape) -> list[Any]:
+    items, columns, starts, ends, stale = result
     stamps = [_as_view(item[3]) for item in items]
     flags = [packed.INTEGER_STAMPS if each.format == "q" else 0 for each in stamps]
     if shape.latest:

@@ -1,5 +1,6 @@
 """`/v1/streams`: many sessions on one socket."""
 
+import asyncio
 import json
 import threading
 
@@ -8,6 +9,7 @@ import pytest
 
 from rope_engine import PhaseEstimator
 from service.api.streams import members
+from service.runtime.sessions.ownership import Ownership
 from service.wire import binary, packed
 from service.wire.streams import MAX_PACKETS
 from tests.service.harness import PATIENCE, eventually, in_thread
@@ -248,7 +250,7 @@ def test_a_long_batch_holds_up_only_its_own_session(service, monkeypatch):
 
 
 def test_packets_on_their_way_cannot_skip_a_refused_one(tmp_path, monkeypatch):
-    monkeypatch.setattr(members, "HOLD_SECONDS", 3600)
+    monkeypatch.setattr("service.api.streams.refused.HOLD_SECONDS", 3600)
     with in_thread(tmp_path, max_live_sessions=1) as service, service.streams() as socket:
         first, second = service.session(), service.session()
         socket.exchange([packet(first)])
@@ -258,6 +260,30 @@ def test_packets_on_their_way_cannot_skip_a_refused_one(tmp_path, monkeypatch):
         assert socket.exchange([packet(second, 1)])[0]["type"] == "error"
         replies = socket.exchange([packet(second, 0), packet(second, 1)])
         assert [(r["type"], r.get("seq_gap")) for r in replies] == [("phase", None)] * 2
+
+
+def test_a_rush_of_new_sessions_is_refused_rather_than_left_to_pile_up(service, monkeypatch):
+    acquire, go_on = Ownership._acquire, threading.Event()
+
+    async def slow(*arguments):
+        await asyncio.to_thread(go_on.wait, PATIENCE)
+        return await acquire(*arguments)
+
+    for name, value in {"SLOTS": 1, "SLOT_SECONDS": 0.0}.items():
+        monkeypatch.setattr(members, name, value)
+    streaming, loading, waiting = ids = [service.session() for _ in range(3)]
+    with service.streams() as socket:
+        socket.exchange([packet(streaming)])
+        monkeypatch.setattr(Ownership, "_acquire", slow)
+        socket.send({"packets": [packet(loading), packet(waiting)]})
+        socket.send({"packets": [packet(id, 1) for id in ids]})
+        early = [
+            (r["session"], r["seq"], r.get("code")) for r in socket.entries(3, "phase", "error")
+        ]
+        assert early == [(streaming, 2, None), (waiting, 1, "busy"), (waiting, 2, "busy")]
+        go_on.set()
+        assert [r["seq"] for r in of(loading, socket.entries(2, "phase"))] == [1, 2]
+        assert socket.exchange([packet(waiting)])[0]["type"] == "phase"
 
 
 def test_a_key_or_token_reaches_only_its_own_sessions(tmp_path):

@@ -25,6 +25,7 @@ from service.wire.streams import MAX_PACKETS, SessionsRequest, StreamsLimits, St
 
 router = APIRouter()
 
+TURN_SECONDS = 0.005
 TURN_BYTES = 2**17  # of samples answered together: about 5 ms of work, and 200 ms at the worst
 MIN_TOGETHER = 4  # packets; fewer cost less one by one
 # A message waits for its new sessions to load, so that its replies keep the order of its packets.
@@ -48,7 +49,7 @@ async def _serve(binary: bool, peer: Peer, caller: Caller) -> None:
     runtime, options = peer.runtime, peer.options(ReplyOptions)
     box = Outbox(peer, options.events)
     members = Members(peer, caller, box)
-    gate = Gate(peer, packed.SUBPROTOCOL, binary)
+    gate = Gate(peer, packed.SUBPROTOCOL, binary, TURN_SECONDS)
     handler = _Handler(peer, gate, members, box, Shape.of(options))
     ready = StreamsReady(limits=StreamsLimits(**limits(runtime.settings), max_packets=MAX_PACKETS))
     await peer.send(ready.model_dump_json())

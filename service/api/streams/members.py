@@ -5,7 +5,6 @@ packets queue behind that, and a task of its own answers them, so no other sessi
 """
 
 import asyncio
-import math
 import time
 from collections import deque
 from collections.abc import Callable, Coroutine
@@ -15,9 +14,12 @@ from typing import Any, NamedTuple
 from service.api.access import permit
 from service.api.keys import Caller
 from service.api.peers import Peer
+from service.api.senders import Flusher
 from service.api.streams import outbox
 from service.api.streams.outbox import Outbox
+from service.api.streams.refused import Refused, not_open
 from service.errors import Refusal, Unavailable
+from service.runtime.sessions.admission import busy
 from service.runtime.sessions.intake import INLINE_BYTES
 from service.runtime.sessions.live import Live
 from service.session import encode
@@ -26,12 +28,11 @@ from service.session.packets import Packet
 from service.session.replies import Answer
 from service.wire.streams import Retry
 
-# After a passing refusal, packets that were already on their way are refused for this long.
-# Applying one would skip the packets that the sender is about to resend.
-HOLD_SECONDS = 5.0
 QUEUE_MESSAGES = 4  # times `max_message_bytes` may be queued; the socket is then read no further
 JOB_BYTES = 256  # that a queued job takes, beside its samples
-MAX_BARRED = 100_000  # refused sessions that a socket remembers
+# Sessions are opened a few at a time, so that a rush of them cannot crowd out those that are open.
+# One whose packets keep coming while it waits this long for its turn is refused as `busy`.
+SLOTS, SLOT_SECONDS = 32, 1.0
 
 
 class Request(NamedTuple):
@@ -46,12 +47,6 @@ class Request(NamedTuple):
 Job = Packet | Request
 
 
-class _Closed(NamedTuple):
-    why: Refusal
-    reopens_at_seq: float  # a packet numbered up to this opens the session again
-    until: float
-
-
 class Member:
     """A session that is open on this socket, or being opened. It is the session's `Writer`."""
 
@@ -61,7 +56,9 @@ class Member:
         self.lost: Refusal | None = None
         self.queue: deque[tuple[Job, Shape]] = deque()
         self.task: asyncio.Task[None] | None = None
-        self.flushes = 0
+        self.flusher: Flusher | None = None
+        self.waiting_since: float | None = time.monotonic()  # for a slot to be opened in
+        self.has_slot = False
 
     def dismiss(self, why: Refusal) -> None:
         self._members.lose(self, why)
@@ -72,8 +69,10 @@ class Members:
         self.ready: dict[str | None, Live] = {}
         self._peer, self._runtime, self._caller, self._outbox = peer, peer.runtime, caller, box
         self._members: dict[str, Member] = {}
-        self._closed: dict[str, _Closed] = {}
+        self._refused = Refused()
+        self._slots = asyncio.Semaphore(SLOTS)
         self._queued_bytes = 0
+        self._max_queued = QUEUE_MESSAGES * peer.runtime.settings.max_message_bytes
         self._room = asyncio.Event()
         self._room.set()
 
@@ -82,13 +81,9 @@ class Members:
 
         The future ends when that has succeeded or failed, or has to wait for another writer.
         """
-        if id in self._members:
+        if id in self._members or (not asked and self._refused.bars(id, seq)):
             return None
-        if (closed := self._closed.get(id)) and not asked:
-            lapsed = time.monotonic() > closed.until
-            if not (lapsed or (seq or 0) <= closed.reopens_at_seq):
-                return None
-        self._closed.pop(id, None)
+        self._refused.forget(id)
         self._members[id] = member = Member(self, id)
         settled: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._start(member, self._open(member, seq, settled))
@@ -97,10 +92,15 @@ class Members:
     def answer(self, id: str, job: Job, shape: Shape) -> Answer | None:
         """Answer in place if that needs no waiting. Otherwise queue the job, and return None."""
         if (member := self._members.get(id)) is None:
-            return self._refuse(id, job)
+            return self._refuse(job, self._refused.why(id))
         live = self.ready.get(id)
+        if live and isinstance(job, Request) and job.type == "flush":
+            self._flush(member, live)
+            return None
         if live and not live.lock.locked() and (answer := self._at_once(member, live, job, shape)):
             return answer
+        if self._is_piling_up(member):
+            self._turn_away(member)
         self.ready.pop(id, None)
         member.queue.append((job if isinstance(job, Request) else job.alone(), shape))
         self._charge(job.size + JOB_BYTES)
@@ -116,15 +116,15 @@ class Members:
         member.lost = why
         self.ready.pop(member.id, None)
         if member.live:
-            self._bar(member.id, why, member.live.session.durable_seq + 1)
+            self._refused.add(member.id, why, member.live.session.durable_seq + 1)
         if member.task is None:
             del self._members[member.id]
             self._outbox.send_soon(member.id, outbox.closed(why))
 
     def sweep(self) -> None:
         """Let go of idle sessions, and forget old refusals."""
-        now, since = time.monotonic(), time.time() - self._runtime.settings.idle_seconds
-        self._closed = {id: each for id, each in self._closed.items() if each.until > now}
+        self._refused.forget_lapsed()
+        since = time.time() - self._runtime.settings.idle_seconds
         for id, live in list(self.ready.items()):
             if id and live.active_at < since and not live.dirty:
                 del self.ready[id]
@@ -132,7 +132,7 @@ class Members:
 
     def close(self) -> None:
         for member in self._members.values():
-            member.lost = member.lost or _not_open()
+            member.lost = member.lost or not_open()
             member.queue.clear()
             if member.live:
                 self._runtime.ownership.detach(member.live, member)
@@ -148,13 +148,44 @@ class Members:
             self._room.set()
 
     async def _open(self, member: Member, seq: int | None, settled: asyncio.Future[None]) -> None:
+        """A session keeps its slot until it has caught up, or has to wait for something slow."""
+
         def settle() -> None:
             if not settled.done():
                 settled.set_result(None)
 
-        await self._attach(member, seq, settle)
-        settle()
-        await self._work(member)
+        def step_aside() -> None:
+            settle()
+            self._free_slot(member)
+
+        await self._slots.acquire()
+        member.waiting_since, member.has_slot = None, True
+        try:
+            if not member.lost:
+                await self._attach(member, seq, step_aside)
+            settle()
+            await self._work(member)
+        finally:
+            step_aside()
+
+    def _free_slot(self, member: Member) -> None:
+        if member.has_slot:
+            member.has_slot = False
+            self._slots.release()
+
+    def _is_piling_up(self, member: Member) -> bool:
+        if member.waiting_since is None or member.lost or not member.queue:
+            return False
+        long = time.monotonic() - member.waiting_since > SLOT_SECONDS
+        return long or self._queued_bytes > self._max_queued / 2
+
+    def _turn_away(self, member: Member) -> None:
+        """Stop waiting for a slot, and refuse what is queued."""
+        member.lost = busy()
+        self._refused.add(member.id, member.lost, member.queue[0][0].seq)
+        if member.task:
+            member.task.cancel()
+        self._start(member, self._work(member))
 
     async def _attach(self, member: Member, seq: int | None, on_wait: Callable[[], None]) -> None:
         async def present() -> bool:
@@ -166,7 +197,7 @@ class Members:
             member.live = await self._runtime.ownership.attach(owner, member.id, member, present)
         except Refusal as why:
             member.lost = why
-            self._bar(member.id, why, seq or math.inf)
+            self._refused.add(member.id, why, seq)
         else:
             if member.lost:  # the socket closed meanwhile
                 self._runtime.ownership.detach(member.live, member)
@@ -175,6 +206,8 @@ class Members:
         """Answer a session's queue. It is `ready` again only once those answers have been sent."""
         while member.queue:
             job, shape = member.queue.popleft()
+            if job.size > INLINE_BYTES:
+                self._free_slot(member)
             try:
                 answers = await self._in_turn(member, job, shape)
             finally:
@@ -182,7 +215,7 @@ class Members:
             sending = [self._outbox.send_soon(member.id, a, shape.packed) for a in answers]
             if sending and not member.queue:
                 await asyncio.shield(sending[-1])
-            else:
+            elif not member.lost:
                 await asyncio.sleep(0)
         member.task = None
         if member.live and not member.lost:
@@ -207,31 +240,24 @@ class Members:
         if opens and not (member.live or member.lost):  # it follows a release
             await self._attach(member, job.seq, lambda: None)
         if member.lost or (live := member.live) is None:
-            return [self._refuse(member.id, job, member.lost)]
+            return [self._refuse(job, member.lost or not_open())]
         if isinstance(job, Request):
             return await self._request(member, live, job)
         intake = self._runtime.intake
         try:
-            return [
-                await intake.in_turn(live, member, await intake.read(job.read, job.size), shape)
-            ]
+            message = await intake.read(job.read, job.size)
+            return [await intake.in_turn(live, member, message, shape)]
         except Refusal as why:
             if why.status >= 500 and not member.lost:  # the server is stopping
                 live.dismiss_writer(why)
-            return [
-                self._refuse(member.id, job, member.lost)
-                if member.lost
-                else self._error(why, job.seq)
-            ]
+            return [self._refuse(job, member.lost) if member.lost else self._error(why, job.seq)]
 
     async def _request(self, member: Member, live: Live, request: Request) -> list[Answer]:
         if request.type == "flush":
-            member.flushes += 1
-            if member.flushes == 1:
-                self._runtime.tasks.spawn(self._flush(member, live))
+            self._flush(member, live)
             return []
         if request.type == "release":
-            member.live = None
+            member.live = member.flusher = None
             self._runtime.ownership.detach(live, member, "released")
             with suppress(Refusal):  # `durable_seq` then shows that nothing moved
                 await self._runtime.ownership.commit(live)
@@ -241,17 +267,14 @@ class Members:
             missed = [] if request.received is None else live.session.replay(request.received)
             return [_position(live), *missed]
 
-    async def _flush(self, member: Member, live: Live) -> None:
-        """Beside the packets, which must not wait for the store. Piled-up requests are merged."""
-        while asked := member.flushes:
-            with suppress(Refusal):
-                await self._runtime.ownership.commit(live)
-            durable = {"type": "durable", "durable_seq": live.session.durable_seq}
-            self._outbox.send_soon(member.id, [encode.text(durable)])
-            member.flushes -= asked
+    def _flush(self, member: Member, live: Live) -> None:
+        async def tell(durable: str) -> None:
+            self._outbox.send_soon(member.id, [durable])
 
-    def _refuse(self, id: str, job: Job, why: Refusal | None = None) -> Answer:
-        why = why or (closed.why if (closed := self._closed.get(id)) else _not_open())
+        member.flusher = member.flusher or Flusher(self._runtime, live, tell)
+        member.flusher.ask()
+
+    def _refuse(self, job: Job, why: Refusal) -> Answer:
         if isinstance(job, Request):
             return outbox.closed(why)
         return self._error(why, job.seq, outbox.retry_of(why))
@@ -260,17 +283,9 @@ class Members:
         self._runtime.metrics.refusals[why.code] += 1
         return outbox.error(why, seq, retry)
 
-    def _bar(self, id: str, why: Refusal, resend_from: float) -> None:
-        """Two writers would take a session from each other for ever, so that bar stays."""
-        until = math.inf if why.code == "taken_over" else time.monotonic() + HOLD_SECONDS
-        passing = outbox.retry_of(why) == "resume"
-        self._closed[id] = _Closed(why.with_traceback(None), resend_from if passing else -1, until)
-        if len(self._closed) > MAX_BARRED:
-            del self._closed[next(iter(self._closed))]
-
     def _charge(self, size: int) -> None:
         self._queued_bytes += size
-        if self._queued_bytes > QUEUE_MESSAGES * self._runtime.settings.max_message_bytes:
+        if self._queued_bytes > self._max_queued:
             self._room.clear()
         else:
             self._room.set()
@@ -278,7 +293,3 @@ class Members:
 
 def _position(live: Live) -> Answer:
     return [encode.text({"type": "ready", **live.session.position()})]
-
-
-def _not_open() -> Refusal:
-    return Unavailable("not_open", "The session is not open on this socket. Send a resume first.")
