@@ -130,7 +130,7 @@ class PhaseEstimator:
 
     @property
     def stale(self) -> int:
-        """How many of them were late or repeated, and so kept out."""
+        """How many of them were out of order or repeated, and so ignored."""
         return self._pipeline.conditioner.count("stale") if self._pipeline else 0
 
     @property

@@ -40,7 +40,7 @@ class Reason(StrEnum):
 
 _EXPLANATIONS = {
     Reason.WARMING_UP: "Waiting for the movement to repeat; this takes about two cycles.",
-    Reason.NO_DATA: "No values have come in for a while: a gap, or every channel is missing.",
+    Reason.NO_DATA: "No values have arrived for a while: a gap, or every channel is missing.",
     Reason.FLAT: "The signal is flat. Is the sensor worn and switched on?",
     Reason.NO_RHYTHM: (
         "Nothing repeats within tau_max: the sensor is at rest or sees only noise. If there is a "

@@ -50,17 +50,22 @@ HUM = np.dtype(
 
 
 @kernel
-def cancel(h: Record, tones: Record, value: float, steps: float) -> float:
-    """Return the value without its tones. `steps` sampling intervals have passed."""
+def cancel(h: Record, tones: Record, value: float, steps: float, limit: float) -> float:
+    """Return the value without its tones. `steps` sampling intervals have passed.
+
+    A tone beyond `limit` has run away, as gaps and wild input can make it, and starts again.
+    """
     for k in range(h.tones):
         tone = tones[k]
         cos, sin = tone.cos, tone.sin
         if steps > 1:
             cos, sin = math.cos(steps * tone.pace), math.sin(steps * tone.pace)
-            tone.memory = max(tone.memory - steps, _young(tone))
+            tone.memory = max(tone.memory - (steps - 1) ** 2 / tone.memory, _young(tone))
         real = tone.real * cos - tone.imaginary * sin
         tone.real, tone.imaginary = real, tone.real * sin + tone.imaginary * cos
-        value -= real
+        if not abs(real) <= limit:
+            tone.real = tone.imaginary = 0.0
+        value -= tone.real
     change = value - h.residue if steps == 1 and not math.isnan(h.residue) else 0.0
     h.residue = value
     for k in range(h.tones):

@@ -95,7 +95,8 @@ class Conditioner:
 
     def save(self) -> dict[str, NDArray[Any]]:
         """Return the arrays of a snapshot. Tones and waiting samples take room only if in use."""
-        arrays = {"conditioning": self._stream, "channels": self._channels, "hums": self._hums}
+        arrays: dict[str, NDArray[Any]] = {"conditioning": self._stream}
+        arrays["channels"], arrays["hums"] = self._channels, self._hums
         if self._hums["tones"].any():
             arrays["tones"] = self._tones[self._used()]
         if self._words.item(_REPAIRS["late_samples"]):

@@ -93,7 +93,7 @@ def run(
             if s.reorder and (q.wait or q.waiting):
                 times[i] = late.exchange(q, queue, channels, c.now, _step(s), time, row)
             else:
-                q.released = time
+                times[i] = q.released = max(time, q.released) if s.reorder else time
             q.shift = time - q.released
         shifts[i] = q.shift
         shifted |= q.shift != 0

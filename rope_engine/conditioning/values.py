@@ -44,7 +44,8 @@ def repair(
         observe(c, time, value, tau)
         row[j] = value + c.offset
         if h.tones:
-            row[j], filtered = hum.cancel(h, held[j], row[j], steps(c, elapsed)), True
+            row[j] = hum.cancel(h, held[j], row[j], steps(c, elapsed), spread(c))
+            filtered = True
             if h.unreviewed >= hum.REVIEW:
                 hum.review(h, held[j], c.step, _own_range(c, h, held[j]), tones.slowest(tau))
         if j == searched and c.step and tones.collect(search, row[j], steps(c, elapsed), c.step):

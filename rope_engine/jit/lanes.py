@@ -1,7 +1,8 @@
 """Sixteen float32 values that a kernel treats as one, with + - * between them.
 
 The compiler vectorises long plain loops by itself, but unrolls short ones into scalar code. These
-are LLVM vectors, so they use whatever vector instructions the processor has.
+are LLVM vectors, so they use whatever vector instructions the processor has. They need only
+numba's documented extension interface.
 """
 
 import operator
@@ -38,7 +39,7 @@ register_model(_LanesType)(_Model)
 def _address(
     context: Any, builder: Any, kind: Any, array: Any, index: Any, vector: Any = _VECTOR
 ) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
+    data = cgutils.create_struct_proxy(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 

@@ -1,4 +1,4 @@
-"""Arrays on a kernel's stack."""
+"""Arrays on a kernel's stack, through numba's documented extension interface."""
 
 from collections.abc import Callable
 from typing import Any, cast
@@ -6,7 +6,6 @@ from typing import Any, cast
 import numba
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
 
@@ -17,9 +16,11 @@ def _on_stack(_: Any, size: Any, dtype: Any) -> Any:
         item = context.get_data_type(kind.dtype)
         count = context.get_constant(numba.intp, size.literal_value)
         width = context.get_constant(numba.intp, context.get_abi_sizeof(item))
-        array = context.make_array(kind)(context, builder)
-        data = cgutils.alloca_once(builder, item, size=size.literal_value)
-        populate_array(array, data, [count], [width], width, None)
+        array = cgutils.create_struct_proxy(kind)(context, builder)  # zeroed: nothing owns it
+        array.data = cgutils.alloca_once(builder, item, size=size.literal_value)
+        array.nitems, array.itemsize = count, width
+        array.shape = cgutils.pack_array(builder, [count])
+        array.strides = cgutils.pack_array(builder, [width])
         return array._getvalue()
 
     return kind(size, dtype), build
