@@ -12,6 +12,7 @@ from rope_engine.jit import Floats, Record, entry, kernel
 from rope_engine.limits import MAX_MAGNITUDE
 
 MEMORY = 64  # samples over which the share that is kept out is averaged
+MANY = 0.45  # that share, for it to be given as the reason for no phase
 FROZEN = 256  # stale samples in a row, after which the last phase means nothing
 STOPPED_CLOCK = 5000  # samples in a row with one stamp: more than a second's worth at any rate
 SLOW_RATE = 2.5  # Hz; no rhythm at a rate below this more likely means milliseconds
@@ -115,14 +116,13 @@ def _time(s: Record, channels: Record, stamp: float, row: Floats, digest: float)
     step = b.interval if b.fitted else c.interval
     stamp = wraps.unwrap(s.wraps, c, stamp, digest, step, oldest < stamp + s.wraps.offset)
     delta = stamp - c.stamp if c.samples else 0.0
-    # Another sensor's sample: the latest one had values, but none in these channels.
-    other = oldest < c.stamp and c.digest != 0 and c.samples > 0
-    if other and oldest < stamp and -max(clock.STALE_SECONDS, c.tau_max) <= delta < 0:
+    if oldest < stamp and -max(clock.STALE_SECONDS, c.tau_max) <= delta < 0:
         late.note(s.late, c.now, -delta, c.tau_max)
         for j in range(len(row)):
             row[j] = row[j] if channels[j].stamp < stamp else math.nan
         time = c.now + delta
-    elif other and newest < c.stamp and 0 <= delta < bursts.MIN_PAUSE and 4 * delta <= _step(s):
+    elif oldest <= newest < c.stamp and c.digest != 0 and 0 <= delta <= _moment(s):
+        # Another sensor's sample of the same moment: the latest had values, but not these.
         time = c.now + delta
     else:
         before, jumps = c.now, c.jumps
@@ -149,6 +149,11 @@ def _step(s: Record) -> float:
 
 
 @kernel
+def _moment(s: Record) -> float:
+    return min(_step(s) / 4, bursts.MIN_PAUSE)
+
+
+@kernel
 def _average(share: float, happened: bool) -> float:
     return share + (happened - share) / MEMORY if happened or share > 0.01 else 0.0
 
@@ -161,8 +166,8 @@ def _trouble(s: Record) -> int:
         return SPARSE
     if s.clock.run > STOPPED_CLOCK:
         return STOPPED
-    if s.stale_share > 0.4:
+    if s.stale_share > MANY:
         return MOSTLY_STALE
-    if s.zero_share > 0.4:
+    if s.zero_share > MANY:
         return ALL_ZEROS if s.values.leading >= 0 else MOSTLY_ZEROS
     return SLOW if s.rate < SLOW_RATE else FINE

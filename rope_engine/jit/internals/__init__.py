@@ -17,7 +17,6 @@ OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     # Without numba's runtime a kernel cannot allocate, and passing an array costs nothing.
     "_nrt": False,
-    "no_cfunc_wrapper": True,
 }
 
 

@@ -1,7 +1,7 @@
 """Inner kernels, which become machine code only as part of the entry that calls them.
 
 Left alone, numba optimises and emits every kernel together with all its callees, and again for
-each constant argument. That triples the compile time. It also leaves several copies that round
+each constant argument. That doubles the compile time. It also leaves several copies that round
 differently, so a fresh compile and a load from the cache would not give the same bits.
 """
 
@@ -47,7 +47,7 @@ class Inner(registry.CPUDispatcher):
     """A kernel that only other kernels can call."""
 
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
-        options = options | {"nopython": True, "no_cpython_wrapper": True}
+        options = options | {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
         super().__init__(function, targetoptions=options, pipeline_class=_Compiler)
 
     def get_call_template(self, args: Any, kws: Any) -> Any:
