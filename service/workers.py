@@ -16,6 +16,7 @@ from typing import NamedTuple
 logger = logging.getLogger(__name__)
 
 START_FAILED = 3  # the exit status, as uvicorn has it
+RETRY_SECONDS = 1.0
 
 # Runs in the new process. It calls its argument once it is serving.
 Work = Callable[[Callable[[], None]], object]
@@ -24,39 +25,44 @@ Work = Callable[[Callable[[], None]], object]
 class _Worker(NamedTuple):
     process: BaseProcess
     readiness: Connection
+    is_replacement: bool
 
 
 def supervise(work: Work, count: int, shutdown_seconds: float) -> int:
-    """Replace workers that die. Return only if one dies before it was serving.
+    """Replace workers that die. Return only if one of the first dies before it was serving.
 
     An exception, such as a signal's, stops them all.
     """
     workers: dict[int, _Worker] = {}
+    replacing = False
     try:
         while True:
             while len(workers) < count:
-                worker = _start(work)
+                worker = _start(work, replacing)
                 workers[worker.process.sentinel] = worker
+            replacing = True
             ended = wait(list(workers))
             for sentinel in [sentinel for sentinel in workers if sentinel in ended]:
-                process, readiness = workers.pop(sentinel)
+                process, readiness, is_replacement = workers.pop(sentinel)
                 process.join()
                 about = {"pid": process.pid, "status": process.exitcode}
                 if not _was_ready(readiness):
-                    logger.error("a worker could not start, so the service stops", extra=about)
-                    return START_FAILED
+                    if not is_replacement:
+                        logger.error("a worker could not start, so the service stops", extra=about)
+                        return START_FAILED
+                    time.sleep(RETRY_SECONDS)  # the store may be away; the others' streams go on
                 logger.warning("a worker ended; starting another", extra=about)
     finally:
         _stop([worker.process for worker in workers.values()], shutdown_seconds)
 
 
-def _start(work: Work) -> _Worker:
+def _start(work: Work, is_replacement: bool) -> _Worker:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe(duplex=False)
     process = context.Process(target=_run, args=(work, theirs))
     process.start()
     theirs.close()
-    return _Worker(process, ours)
+    return _Worker(process, ours, is_replacement)
 
 
 def _run(work: Work, readiness: Connection) -> None:

@@ -23,21 +23,23 @@ router = api_router("sessions")
 
 HOLD_SECONDS = 5.0  # that a push waits for an earlier one, if no later ones end the wait
 DEFAULT_SENSORS = ["accelerometer", "gyroscope"]
+_NAME = "[A-Za-z][A-Za-z0-9_ ]{0,39}"
 
 Sensors = Annotated[
     str | None,
     Query(
-        pattern=r"^[A-Za-z0-9_ ]{1,40}(,[A-Za-z0-9_ ]{1,40}){0,7}$",
+        pattern=rf"^{_NAME}(,{_NAME}){{0,7}}$",
         description="Up to 8 sensors with x, y and z, by the app's names, separated by commas. "
         "Default: accelerometer,gyroscope; for a session of 3 channels, accelerometer.",
     ),
 ]
-_BODY = {
-    "requestBody": {
-        "required": True,
-        "content": {"application/json": {"schema": {"$ref": "#/components/schemas/Push"}}},
-    }
+_NO_SENSOR = {
+    "type": "object",
+    "properties": {"payload": {"type": "array"}},
+    "description": "Anything with no reading of a chosen sensor, such as the connection test.",
 }
+_SCHEMA = {"anyOf": [{"$ref": "#/components/schemas/Push"}, _NO_SENSOR]}
+_BODY = {"requestBody": {"content": {"application/json": {"schema": _SCHEMA}}}}
 _DETAILS = {
     "applied": None,
     "held": "It waits a few seconds for a push with a lower messageId.",
