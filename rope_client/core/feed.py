@@ -116,8 +116,7 @@ class Feed:
             self._applied = seq
             if not self.repeating:
                 self._answered = seq
-                self._backoff.reset()
-                self.jobs[0].replies.append(reply)
+                self._accept(self.jobs[0], reply)
             self._forget(reply["durable_seq"])
         elif self.repeating or reply["code"] == "duplicate":
             self.fail(Refused(reply))
@@ -177,6 +176,12 @@ class Feed:
         if self._applied == self._newest:
             return None
         return Packet(self._kept[self._applied - self._newest], self._applied + 1, self._answered)
+
+    def _accept(self, job: Job, reply: Message) -> None:
+        self._backoff.reset()
+        job.replies.append(reply)
+        if not (job.parts or job.then):
+            self._end_job()
 
     def _end_job(self, error: Exception | None = None) -> None:
         self._backoff.reset()

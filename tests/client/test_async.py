@@ -103,3 +103,14 @@ async def test_a_backends_socket_outlives_a_long_outage(tmp_path):
             reply = await streams.send(id, T[1000:], X[1000:])
             await streams.close()
     assert_same(reply.phase, PhaseEstimator(2.0).process(T, X).phase[1000:])
+
+
+async def test_a_self_signed_certificate_is_trusted_only_when_named(tmp_path):
+    with running(Settings(port=0, data_dir=tmp_path, https=True)) as url:
+        async with AsyncClient(url) as wary:
+            with pytest.raises(Unreachable, match="certificate"):
+                await wary.create_session(2.0)
+        async with AsyncClient(url, verify=tmp_path / "tls/cert.pem") as client:
+            id = (await client.create_session(2.0)).id
+            async with client.stream(id) as stream:
+                assert (await stream.send(T, X)).status[-1] == "tracking"

@@ -1,4 +1,4 @@
-"""Both clients ride out one `kill -9` of a real server that has saved almost nothing."""
+"""Every kind of sender rides out one `kill -9` of a real server that has saved almost nothing."""
 
 import json
 import subprocess
@@ -37,17 +37,20 @@ def test_python_and_javascript_resume_after_a_kill(tmp_path):
         Process(tmp_path, checkpoint_seconds=3600) as server,
         Client(server.url, retry_for=300) as client,
     ):
-        ours, theirs, events = client.create_session(2.0), client.create_session(2.0), []
+        ours, theirs, *relayed = (client.create_session(2.0) for _ in range(5))
+        events = []
         command = node("--input-type=module", "-e", SENDER, theirs.stream_url, blocks)
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         with (
             subprocess.Popen(**command, **pipes) as sender,
             client.stream(ours.id, on_event=events.append) as stream,
+            client.streams() as streams,
         ):
             try:
                 saved = phases(stream, BLOCKS[:10])
                 stream.flush()
                 unsaved = phases(stream, BLOCKS[10:30])
+                streams.send_many({each.id: (T[:1500], X[:1500]) for each in relayed})
                 assert sender.stdout.readline() == "halfway\n"
                 assert client.session(ours.id).durable_seq == 10
                 server.kill()
@@ -55,14 +58,19 @@ def test_python_and_javascript_resume_after_a_kill(tmp_path):
                 restart = threading.Thread(target=server.start)
                 restart.start()
                 rest = phases(stream, BLOCKS[30:])
+                many = streams.send_many({each.id: (T[1500:], X[1500:]) for each in relayed})
                 restart.join()
                 javascript = json.loads(sender.communicate(timeout=PATIENCE)[0])
             finally:
                 sender.kill()
-        assert [client.session(each.id).samples for each in (ours, theirs)] == [len(T)] * 2
+        assert [client.session(each.id).samples for each in (ours, theirs, *relayed)] == [
+            len(T)
+        ] * 5
 
     assert_same(np.r_[saved, unsaved, rest], expected.phase)
     assert_same(np.array(javascript["phase"], float), expected.phase)
+    for each in relayed:
+        assert_same(many[each.id].phase, expected.phase[1500:])
     cycles = list(range(1, expected.cycle[-1] + 1))
     assert [event.cycle for event in events if event.type == "cycle"] == cycles
     assert (javascript["cycles"], javascript["refusal"]) == (cycles, "wrong_channels")

@@ -58,7 +58,7 @@ def test_the_relay_counts_each_devices_repetitions_over_one_socket(backend, serv
         device.send(json.dumps(message))
         return json.loads(device.recv(PATIENCE))
 
-    lengths, counts = {"ann": 60, "bob": 30}, {}
+    lengths, counts = {"left-band": 60, "right-band": 30}, {}
     with ExitStack() as stack:
         devices = {
             name: stack.enter_context(connect(f"ws://{backend}/devices/{name}", proxy=None))
