@@ -7,7 +7,6 @@ from fastapi import Request, Response
 from service.api.access import AnyCaller, Owner, Running, permit
 from service.api.filters import Where
 from service.api.routing import Cursor, Limit, api_router, with_session_urls
-from service.session import journal
 from service.wire import rest
 
 router = api_router("sessions")
@@ -34,14 +33,14 @@ async def list_sessions(
 ) -> Any:
     """The figures of a session on another replica are those of its latest checkpoint."""
     page = await runtime.sessions.page(owner, cursor, limit, where)
-    return page | {"items": [_shown(request, view) for view in page["items"]]}
+    return page | {"items": [with_session_urls(request, view) for view in page["items"]]}
 
 
 @router.get("/{id}", response_model=rest.SessionView)
 async def get_session(id: str, caller: AnyCaller, runtime: Running, request: Request) -> Any:
     """A session's settings and latest figures."""
     state = await runtime.sessions.inspect(await permit(runtime, caller, id, "watch"), id)
-    return _shown(request, state["session"])
+    return with_session_urls(request, state["session"])
 
 
 @router.patch("/{id}", response_model=rest.PatchedSession)
@@ -57,7 +56,3 @@ async def patch_session(
 async def delete_session(id: str, owner: Owner, runtime: Running) -> None:
     """Delete a session with its history, and close its sockets."""
     await runtime.sessions.delete(owner, id)
-
-
-def _shown(request: Request, view: dict[str, Any]) -> dict[str, Any]:
-    return with_session_urls(request, journal.as_of_now(view, request.app.state.settings))
