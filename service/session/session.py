@@ -74,7 +74,7 @@ class Session:
     def feed(self, message: Message | End, now: float, shape: Shape = FULL) -> Answer:
         """Apply a message. Return its reply, then its events."""
         if message.seq and message.seq <= self.last_seq:
-            return self._repeat(message.seq)
+            return self._repeat(message.seq, isinstance(message, End))
         if not isinstance(message, Message):
             return self.finish(message, now)
         stale = self.estimator.stale
@@ -293,8 +293,9 @@ class Session:
             )
         return reason.explanation
 
-    def _repeat(self, seq: int) -> Answer:
-        if answer := self.replies.find(seq):
+    def _repeat(self, seq: int, is_end: bool) -> Answer:
+        answer = self.replies.find(seq)
+        if answer and encode.as_text(answer[0]).startswith('{"type":"ended"') == is_end:
             return _marked(answer)
         detail = f"This session is past seq {seq}, so it was not applied. Send {self.last_seq + 1}."
         raise Refusal("duplicate", detail, field="seq", status=HTTPStatus.CONFLICT, seq=seq)

@@ -12,6 +12,9 @@ from rope_engine import PhaseEstimator
 from service.errors import Refusal
 from service.session import checkpoint
 from service.session.decode import Message, decode
+from service.session.encode import Shape, as_text
+from service.session.many import feed_many
+from service.session.packets import UnreadPacket, split
 from service.session.session import Session
 from service.settings import Settings
 from service.wire import binary
@@ -141,3 +144,36 @@ def test_whatever_is_sent_is_answered_or_changes_nothing(time_unit, messages):
         else:
             assert reply.get("duplicate") or np.size(reply["status"]) == session.samples - before[2]
             checkpoint.load(session.view(), checkpoint.dump(session), Settings(), 0.0)
+
+
+pairs = st.lists(st.floats(-9, 9) | st.integers(-9, 9) | numbers, min_size=2, max_size=2)
+plausible = st.fixed_dictionaries(
+    {"t": pairs | numbers, "x": st.lists(pairs, min_size=2, max_size=2) | rows},
+    optional={"seq": st.integers(0, 2)},
+).map(json.dumps)
+
+
+@settings(max_examples=150)
+@given(
+    data=plausible | texts | frames,
+    time_unit=st.sampled_from(["s", "ns"]),
+    latest=st.booleans(),
+)
+def test_a_packet_answered_with_others_is_answered_as_if_alone(data, time_unit, latest):
+    spec = SessionCreate(tau_max=2.0, rate=50.0, time_unit=time_unit)
+    together, alone = (Session.start(spec, None, Settings()) for _ in range(2))
+    for session in (together, alone):
+        session.feed(Message(0, np.zeros(2)), 0.0)
+    is_frame = isinstance(data, bytes)
+    whole = b"s" * 32 + data if is_frame else f'{{"packets": [{{"session": "s", {data[1:]}]}}'
+    try:
+        (packet,) = split(whole)
+    except Refusal:
+        assert is_frame
+        return
+    if not isinstance(packet, UnreadPacket):
+        (answer,), _ = feed_many([together], [packet], Shape(latest=latest, packed=is_frame), 0.0)
+        if answer:
+            expected = alone.feed(decode(data, True), 0.0, Shape(latest=latest, packed=is_frame))
+            assert [*map(as_text, answer)] == [*map(as_text, expected)]
+        assert checkpoint.dump(together) == checkpoint.dump(alone)

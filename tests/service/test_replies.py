@@ -62,6 +62,8 @@ def test_the_end_of_a_recording_gives_the_librarys_final_count(service, way):
     assert (ended["type"], ended["t"], ended["cycle"]) == ("ended", T[-1], final.cycle)
     assert again == ended | {"duplicate": True}
     assert service.view(id)["cycle"] == final.cycle
+    samples = service.http.post(f"/v1/sessions/{id}/samples", json=MESSAGES[0] | {"seq": seq})
+    assert samples.json()["code"] == "duplicate"
     assert service.http.post(f"/v1/sessions/{service.session()}/end").json()["t"] is None
 
 
