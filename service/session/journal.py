@@ -21,7 +21,7 @@ _MAX_WAIT = 2**53  # microseconds; a clock may jump by any amount within a messa
 _IDLE_FIGURES = {
     "idle": True,
     "reason": Reason.NO_DATA,
-    "detail": "No samples are arriving. heard_at is the time of the last one.",
+    "detail": "No samples are arriving.",
     "phase": None,
     "uncertainty": None,
     "period": None,

@@ -242,6 +242,13 @@ def test_sets_are_split_at_rests(service):
     assert [row["set"] for row in rows].count("2") == sets[1].count
 
 
+def test_a_clock_that_wraps_does_not_split_a_set(service):
+    id, t = service.session(time_unit="ms"), np.rint(T * 1000).astype(int)
+    post(service, id, (t + 55_000) % 2**16, X)
+    (only,) = service.http.get(f"/v1/sessions/{id}/sets").json()["items"]
+    assert only["count"] == pytest.approx(20, abs=1)
+
+
 def test_the_end_of_a_recording_ends_its_set(service):
     id = service.session()
     post(service, id, T[:500], X[:500])
