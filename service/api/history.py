@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 from fastapi import Depends, Query, Request, Response
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, WithJsonSchema
 
 from service.api.access import AnyCaller, Running, permit
 from service.api.routing import api_router
@@ -39,7 +39,9 @@ def _with_plus(text: str) -> str:
     return re.sub(r"(T\S+) (\d\d:?\d\d)$", r"\1+\2", text[:64])
 
 
-Moment = Annotated[datetime, BeforeValidator(_with_plus)]
+# Dates, and times with no zone, are strings of no standard format.
+_MOMENT = WithJsonSchema({"anyOf": [{"type": "string"}, {"type": "number"}]})
+Moment = Annotated[datetime, BeforeValidator(_with_plus), _MOMENT]
 
 
 async def _period(
