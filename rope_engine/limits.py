@@ -1,6 +1,7 @@
 """The largest and smallest inputs the engine takes."""
 
 MAX_CHANNELS = 256
+MAX_REFERENCES = 32  # channels that measure a disturbance
 # Far above any sensor's range, and small enough that sums of squares stay finite.
 MAX_MAGNITUDE = 1e30
 MIN_BASELINE_POINTS = 4

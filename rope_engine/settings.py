@@ -9,7 +9,7 @@ import numpy as np
 from rope_engine.arrays import as_number
 from rope_engine.errors import InputError
 from rope_engine.geometry import Baseline, Frame, check_frame
-from rope_engine.limits import MAX_CHANNELS, MAX_LEAD, MAX_TAU, MIN_TAU
+from rope_engine.limits import MAX_CHANNELS, MAX_LEAD, MAX_REFERENCES, MAX_TAU, MIN_TAU
 
 Method = Literal["adaptive", "paper"]
 Zero = Literal["start", "peak"]
@@ -108,14 +108,14 @@ def _channel_indices(value: Any) -> tuple[int, ...] | None:
     indices = value.tolist() if isinstance(value, np.ndarray) else value
     if (
         not isinstance(indices, list | tuple | range)
-        or len(indices) >= MAX_CHANNELS
+        or len(indices) > MAX_REFERENCES
         or any(isinstance(i, bool) or not isinstance(i, Integral) for i in indices)
         or not all(0 <= i < MAX_CHANNELS for i in indices)
         or len(set(indices)) < len(indices)
     ):
         raise InputError(
-            f"reference must be a list of distinct channel indices from 0 to {MAX_CHANNELS - 1}, "
-            f"such as [2, 3, 4], not {value!r:.40}.",
+            f"reference must be a list of at most {MAX_REFERENCES} distinct channel indices from 0 "
+            f"to {MAX_CHANNELS - 1}, such as [2, 3, 4], not {value!r:.40}.",
             field="reference",
         )
     return tuple(map(int, indices)) or None

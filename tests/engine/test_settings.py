@@ -27,6 +27,7 @@ def live():
         *[({"reference": value}, "reference") for value in (1, "0", [-1], [0, 0], [0.5], [True])],
         ({"method": "paper", "tau_min": 0.5}, "tau_min"),
         ({"method": "paper", "reference": [0]}, "reference"),
+        ({"reference": range(33)}, "reference"),
         ({"repair": "no"}, "repair"),
         ({"zero": "top"}, "zero"),
         ({"window": (0.1, 0.2)}, "window"),
