@@ -11,8 +11,9 @@ ENV NUMBA_CPU_NAME=${CPU} \
 FROM base AS build
 ARG EXTRAS=redis
 COPY . /src
+# Only with this numba does the engine load its kernels from a read-only cache.
 RUN python -m venv /opt/rope \
-    && pip install --no-cache-dir --disable-pip-version-check "/src[${EXTRAS}]" \
+    && pip install --no-cache-dir --disable-pip-version-check "/src[${EXTRAS}]" "numba==0.68.*" \
     && pip uninstall --yes pip setuptools
 RUN python -c "import rope_engine; rope_engine.warm_up()" \
     && chmod -R a+rX /opt/rope/kernels
