@@ -49,7 +49,7 @@ def _miss(channels: Record, row: Floats, first: int) -> float:
         unflipped += abs(value + c.last) >= 2 * c.reach
     if not product < 0:
         return math.inf
-    unit = math.exp2(round(math.log2(now) / 2)) if now > 0.9 * FIXED_POINT**2 else 1.0
+    unit = 2.0 ** round(math.log2(now) / 2) if now > 0.9 * FIXED_POINT**2 else 1.0
     off = max(abs(math.sqrt(now) / unit - 1), abs(math.sqrt(before) / unit - 1))
     # While one part is near zero, a neighbouring channel could pass for it, but not at all times.
     return off + abs(math.sqrt(start) / unit - 1) + unflipped if off < LENGTH else math.inf
