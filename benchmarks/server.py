@@ -1,4 +1,4 @@
-"""What the server costs: python -m benchmarks.server [cpu dense live large start workers]
+"""What a socket for one session costs: python -m benchmarks.server [cpu shortcut dense large start workers]
 
 Everything runs on loopback, with default settings and checkpoints on. Where the system allows,
 the server has one core and the senders another.
@@ -125,30 +125,20 @@ async def dense(folder: Path) -> None:
     print(f"{np.median(table[:, 0] / table[:, 1]):.1f}×; {long} and {short} bytes")
 
 
-async def many(folder: Path, count: int = 1000, seconds: float = 40.0) -> None:
-    scripts = [[*map(frame, messages(*signal(seconds, seed=seed), 20))] for seed in range(20)]
-    with Process(folder) as rope, apart(rope):
-        process = psutil.Process(rope.process.pid)
-        empty = process.memory_info().rss
-        senders = await connect(rope, count)
-        counters = ("rope_checkpoints_total", "rope_checkpoint_bytes_total")
-        before = np.array([cpu_seconds(rope), *map(rope.metric, counters)])
-        others = cpu_seconds_of_others(rope)
-        delays = 1000 * await live(senders, scripts, 0.2)
-        others = max(0.0, cpu_seconds_of_others(rope) - others)
-        used, saves, saved = [cpu_seconds(rope), *map(rope.metric, counters)] - before
-        each = (process.memory_info().rss - empty) / count / 1000
-        tracking = rope.metric('rope_sessions{status="tracking"}')
-        hang_up(senders)
-    p50, p99, worst = np.percentile(delays, [50, 99, 100])
-    print(f"{count} live streams for {seconds:.0f} s: ", end="")
-    print(f"{count * len(scripts[0]) - len(delays)} replies missing, {tracking:.0f} tracking")
-    print(f"  reply p50 {p50:.1f} ms, p99 {p99:.1f} ms, worst {worst:.0f} ms")
-    settled = np.percentile(delays[5 * count :], 99)
-    print(f"  p99 {settled:.1f} ms after the first second, in which every estimator is set up")
-    print(f"  other programs took {others / seconds:.0%} of a core meanwhile")
-    print(f"  {used / seconds:.0%} of a core; {each:.0f} KB a session on {empty / 1e6:.0f} MB")
-    print(f"  {saves / seconds:.0f} checkpoints a second of {saved / saves / 1000:.0f} KB")
+async def shortcut(folder: Path) -> None:
+    """What `service/transport.py` saves, against the fallback for an unknown uvicorn."""
+    plain = Process(folder / "plain")
+    unknown = "import service.transport as t; t._CLASS = 'Unknown'; import service.__main__"
+    plain.command = [sys.executable, "-c", unknown, "serve"]
+    with Process(folder) as rope, plain, apart(rope, plain):
+        for size, (traffic, count) in itertools.product(
+            (1, 20), (("steady", 60), ("flat out", 200))
+        ):
+            sent = messages(*signal(size * count * (ROUNDS + 1) / RATE), size)
+            table = await costs(traffic, (rope, sent), (plain, sent))
+            (ours, without), ratio = np.median(table, axis=0), np.median(table[:, 0] / table[:, 1])
+            print(f"CPU a message of {size}, {traffic}: {ours:.0f} µs, ", end="")
+            print(f"{without:.0f} without the shortcut; it saves {1 - ratio:.0%}")
 
 
 async def large(folder: Path) -> None:
@@ -208,7 +198,7 @@ async def workers(folder: Path) -> None:
 PARTS = {
     "cpu": cpu,
     "dense": dense,
-    "live": many,
+    "shortcut": shortcut,
     "large": large,
     "start": start,
     "workers": workers,

@@ -92,6 +92,8 @@ async def capacity(folder: Path, name: str, first: int) -> int:
             )
             if misses == 2 or p50 > 4 * PROMPT_MS:
                 break
+        saved = [server.metric(f"rope_checkpoint{name}_total") for name in ("_bytes", "s")]
+        print(f"  a checkpoint takes {saved[0] / saved[1] / 1000:.0f} KB")
         fleet.close()
     return most
 
