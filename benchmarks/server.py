@@ -1,4 +1,6 @@
-"""What a socket for one session costs: python -m benchmarks.server [cpu shortcut dense large start workers]
+"""What a socket for one session costs.
+
+    python -m benchmarks.server [cpu shortcut dense large start workers]
 
 Everything runs on loopback, with default settings and checkpoints on. Where the system allows,
 the server has one core and the senders another.

@@ -3,6 +3,7 @@
 `python openapi/generate.py` writes both to files.
 """
 
+import inspect
 import json
 from functools import cache
 from importlib.metadata import version
@@ -90,7 +91,7 @@ def asyncapi() -> dict[str, Any]:
     models = [*dict.fromkeys(m for _, _, taken, sent in CHANNELS.values() for m in taken + sent)]
     messages: dict[str, Any] = {
         m.__name__: {
-            "summary": m.__doc__ or m.__name__,
+            "summary": inspect.cleandoc(m.__doc__ or m.__name__),
             "payload": _ref("components/schemas", m.__name__),
         }
         for m in models
@@ -98,7 +99,7 @@ def asyncapi() -> dict[str, Any]:
     for name, (module, _, _) in _PACKED.items():
         messages[name] = {
             "summary": f"A binary message, with the subprotocol {module.SUBPROTOCOL}.",
-            "description": module.__doc__,
+            "description": inspect.getdoc(module),
             "contentType": "application/octet-stream",
             "payload": {"type": "string", "format": "binary"},
         }

@@ -32,6 +32,7 @@ async def test_the_minimal_conversation(service):
             "cycle": 0,
             "period": None,
             "confidence": 0.0,
+            "uncertainty": None,
             "status": "listening",
         }
         batch = await ask({"seq": 7, "t": [12.31, 12.32], "x": [[0, 9, 1], [1, 9, 0]]})

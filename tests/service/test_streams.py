@@ -144,7 +144,7 @@ def test_packets_for_no_session(service):
     ("message", "code"),
     [
         ("{", "invalid_json"),
-        ('{"packets": ' + "[" * 5000 + "]" * 5000 + "}", "invalid_json"),
+        ('{"packets": ' + "[" * 100_000 + "]" * 100_000 + "}", "invalid_json"),
         ({"t": 1, "x": 1}, "invalid_message"),
         ({"type": "resume"}, "invalid_message"),
         ({"packets": [{}] * (MAX_PACKETS + 1)}, "too_many_packets"),
