@@ -4,11 +4,12 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rope_engine.analysis import Analysis, analyze
+    from rope_engine.analysis import Analysis, GroupAnalysis, analyze, analyze_group
     from rope_engine.errors import InputError, RopeError, SnapshotError
     from rope_engine.estimator import PhaseEstimator, warm_up
     from rope_engine.geometry import Baseline, Frame
-    from rope_engine.recording import Recording, read_recording
+    from rope_engine.offline import hindsight
+    from rope_engine.recording import Recording, read_members, read_recording
     from rope_engine.results import Alignment, Estimate, Estimates, Event, Reason, Status
     from rope_engine.settings import Settings
 
@@ -20,6 +21,7 @@ __all__ = [
     "Estimates",
     "Event",
     "Frame",
+    "GroupAnalysis",
     "InputError",
     "PhaseEstimator",
     "Reason",
@@ -29,17 +31,21 @@ __all__ = [
     "SnapshotError",
     "Status",
     "analyze",
+    "analyze_group",
+    "hindsight",
+    "read_members",
     "read_recording",
     "warm_up",
 ]
 
 # Loaded on first use: numba takes most of a second to import, and a client never needs it.
 _MODULES = {
-    "analysis": ("Analysis", "analyze"),
+    "analysis": ("Analysis", "GroupAnalysis", "analyze", "analyze_group"),
     "errors": ("InputError", "RopeError", "SnapshotError"),
     "estimator": ("PhaseEstimator", "warm_up"),
     "geometry": ("Baseline", "Frame"),
-    "recording": ("Recording", "read_recording"),
+    "offline": ("hindsight",),
+    "recording": ("Recording", "read_members", "read_recording"),
     "results": ("Alignment", "Estimate", "Estimates", "Event", "Reason", "Status"),
     "settings": ("Settings",),
 }

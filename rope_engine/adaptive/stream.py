@@ -1,99 +1,117 @@
-"""The per-sample loop: record the sample, step the filter, search when due, and answer."""
+"""The per-sample loop: record the sample, decide, and answer."""
 
 import math
 from typing import Any
 
 from numpy.typing import NDArray
 
-from rope_engine.adaptive.anchor import place_zero
-from rope_engine.adaptive.filter import wrap
-from rope_engine.adaptive.history import latest, record
-from rope_engine.adaptive.losing import lose
-from rope_engine.adaptive.search import challenge, listen
-from rope_engine.adaptive.state import ASKEW, BINS, HISTORY
-from rope_engine.adaptive.tracking import begin_output, catch_up, target
+from rope_engine.adaptive.decide.choice import decide
+from rope_engine.adaptive.decide.state import HYPOTHESES
+from rope_engine.adaptive.follow.likelihood import set_weights
+from rope_engine.adaptive.output.count import close_count, jump, show
+from rope_engine.adaptive.output.state import AT_BASELINE
+from rope_engine.adaptive.output.uncertainty import confidence, uncertainty
+from rope_engine.adaptive.output.zero import place_zero
+from rope_engine.adaptive.signal.history import TICKS, rebase, record
+from rope_engine.adaptive.signal.lowpass import low_pass
+from rope_engine.adaptive.signal.reference import subtract
+from rope_engine.adaptive.state import FINISH, MOVE_ZERO, NOTHING, REBUILD
 from rope_engine.jit import Floats, Record, entry, kernel
 from rope_engine.tracker import (
     CONFIDENCE,
     CYCLE,
     DURATION,
     FIT,
+    LISTENING,
+    LOST,
     MATCH,
-    NO_DATA,
     PERIOD,
     PHASE,
+    REASON,
+    ROWS,
     STATUS,
     TRACKING,
     UNCERTAINTY,
     ZERO_MOVED,
 )
 
-WAIT = 0.35  # cycles; a body that is later than this is taken to be early for the next cycle
-SHORTEST = 0.2  # of a period; passing zero again sooner completes no cycle
 LAST_PHASE = math.nextafter(math.tau, 0)
-STRAIN = 0.06  # cycles of pull on the flywheel that halve the confidence
 
 
 @entry
-def run(stream: NDArray[Any], channels: NDArray[Any], t: Floats, x: Floats, table: Floats) -> None:
-    """Fill one column of `table` for each sample."""
+def run(
+    stream: NDArray[Any], channels: NDArray[Any], fit: Floats, t: Floats, x: Floats, table: Floats
+) -> None:
+    """Fill one column of `table` for each sample. `fit` is the state of the reference filter."""
     s = stream[0]
-    if s.anchor_changed:
-        _move_zero(s, channels)
+    g, history, followed = s.history, channels["history"], channels[: s.followed]
+    if s.request != NOTHING:
+        _serve(s, followed)
     for i in range(len(t)):
         if not math.isnan(t[i]):
-            record(s, channels, t[i], x, i)
-            if s.known and s.stepped + s.period / BINS <= latest(s):
-                _skip_long_gap(s)
-                catch_up(s, channels, True)
-            if latest(s) + ASKEW * s.tick >= s.next_search:
-                if s.answer[STATUS] == TRACKING:
-                    challenge(s, channels)
-                else:
-                    listen(s, channels)
+            before = g.ticks
+            record(g, history, t[i], x, i)
+            if g.ticks > before:
+                _clean(s, history, fit, before)
+                decide(s, followed)
             _answer(s, t[i])
-        for row in range(MATCH + 1):
+        for row in range(ROWS):
             table[row, i] = s.answer[row]
-        table[UNCERTAINTY, i], table[FIT, i], table[ZERO_MOVED, i] = math.nan, math.nan, 0.0
 
 
 @kernel
-def _move_zero(s: Record, channels: Record) -> None:
-    s.anchor_changed = 0
-    if s.lessons > 0:
-        place_zero(s, channels, True)
-    if s.answer[STATUS] == TRACKING:
-        begin_output(s)
-
-
-@kernel
-def _skip_long_gap(s: Record) -> None:
-    """Give up on steps whose history is already overwritten."""
-    if latest(s) - s.stepped > (HISTORY - 2) * s.tick:
-        s.stepped = latest(s) - 1.5 * s.period
-        if s.answer[STATUS] == TRACKING:
-            lose(s, NO_DATA)
+def _clean(s: Record, history: Record, fit: Floats, before: int) -> None:
+    """Take what is known not to be the rhythm out of the ticks since `before`."""
+    g, first = s.history, max(before, s.history.ticks - TICKS)
+    if s.followed < len(history):
+        subtract(g, history[: s.followed], history[s.followed :], fit, first)
+    if s.tau_min:
+        low_pass(g, history[: g.signals], s.tau_min, first)
+    if g.ticks // TICKS > before // TICKS:
+        for i in range(s.followed):
+            rebase(g, history[i])
 
 
 @kernel
 def _answer(s: Record, t: float) -> None:
-    if s.answer[STATUS] != TRACKING:
-        s.answer[PHASE] = s.answer[PERIOD] = math.nan
-        s.answer[CONFIDENCE] = 0.0
-        return
-    # The phase never runs backwards: when the body is late, it waits.
-    ahead = target(s, t) - s.shown
-    shown = s.shown + max(wrap(ahead + WAIT - 0.5) - WAIT + 0.5, 0.0)
-    if math.floor(shown) > math.floor(s.shown) and t - s.wrapped > SHORTEST * s.period:
-        wrapped = max(s.wrapped, t - min((shown - math.floor(shown)) * s.period, s.spacing))
-        s.answer[DURATION], s.answer[MATCH] = wrapped - s.wrapped, s.match
-        s.wrapped = wrapped
-        s.pending += 1
-    s.shown = shown
-    if s.pending and s.doubt == 0 and not s.suspect:
-        s.count, s.counted, s.pending = s.count + s.pending, s.wrapped, 0.0
-    phase = shown + s.lead * s.rate
-    s.answer[PHASE] = min(math.tau * (phase - math.floor(phase)), LAST_PHASE)
-    s.answer[CYCLE] = max(s.answer[CYCLE], s.count)
-    s.answer[PERIOD] = 1 / s.rate
-    s.answer[CONFIDENCE] = s.match * s.focus / (1 + s.strain / STRAIN**2)
+    a, choice, h = s.answer, s.choice, s.hypotheses[s.choice.chosen]
+    if choice.tracking:
+        show(s, t)
+        rate = h.follower.pace.rate * choice.parts
+        phase = s.count.shown + s.lead * rate
+        a[PHASE] = min(math.tau * (phase - math.floor(phase)), LAST_PHASE)
+        a[PERIOD], a[STATUS] = 1 / rate, TRACKING
+        a[UNCERTAINTY] = uncertainty(h.follower, h.score.usual, choice.parts, s.lead * rate)
+        a[CONFIDENCE] = confidence(a[UNCERTAINTY])
+    else:
+        a[PHASE] = a[PERIOD] = a[UNCERTAINTY] = math.nan
+        a[CONFIDENCE], a[REASON] = 0.0, choice.reason
+        a[STATUS] = LOST if choice.locks else LISTENING
+    _tell_count(s)
+    a[ZERO_MOVED] = s.zero.moves
+
+
+@kernel
+def _tell_count(s: Record) -> None:
+    a, c = s.answer, s.count
+    if c.cycles > a[CYCLE]:
+        a[CYCLE], a[DURATION], a[MATCH] = c.cycles, c.duration, c.match
+        # The loop's fit to the baseline holds for a cycle only as far as the cycle fits the loop.
+        a[FIT] = min(s.zero.fit, c.match) if s.zero.anchor == AT_BASELINE else math.nan
+
+
+@kernel
+def _serve(s: Record, channels: Record) -> None:
+    """Do what Python asked for. One entry for everything halves the time that compiling takes."""
+    choice, h = s.choice, s.hypotheses[s.choice.chosen]
+    if s.request == REBUILD:
+        for k in range(HYPOTHESES):
+            set_weights(s.hypotheses[k].follower, channels["loops"][:, k])
+    elif s.request == MOVE_ZERO and h.score.alive:
+        place_zero(s, channels, choice.chosen)
+        s.zero.uses[:] = 0.0
+        jump(s)
+    elif s.request == FINISH and choice.tracking:
+        close_count(s, h.follower.flywheel.phase if h.score.evidence > 0 else s.span.end)
+        _tell_count(s)
+    s.request = NOTHING

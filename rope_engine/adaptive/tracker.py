@@ -6,126 +6,155 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine import snapshot
-from rope_engine.adaptive.anchor import TIE
-from rope_engine.adaptive.features import DELAY
-from rope_engine.adaptive.history import BRIDGE_TICKS
-from rope_engine.adaptive.proposals import OCTAVES, SLACK
-from rope_engine.adaptive.state import (
-    ASKEW,
-    AT_BASELINE,
-    AT_PEAK,
-    AT_START,
-    BASELINE,
-    BINS,
-    CHANNEL,
-    HISTORY,
-    STREAM,
-    TICKS_PER_TAU,
-)
+from rope_engine.adaptive import version1
+from rope_engine.adaptive.follow.features import DELAY
+from rope_engine.adaptive.follow.state import BINS, POSITION
+from rope_engine.adaptive.output.alignment import TIE
+from rope_engine.adaptive.output.state import AT_BASELINE, AT_PEAK, AT_START, BASELINE
+from rope_engine.adaptive.search.proposals import OCTAVES, SLACK
+from rope_engine.adaptive.signal.history import BRIDGE_TICKS, OFF_GRID, TICKS, TICKS_PER_TAU
+from rope_engine.adaptive.signal.reference import fit_size
+from rope_engine.adaptive.state import CHANNEL, FINISH, MOVE_ZERO, REBUILD, STREAM, stored
 from rope_engine.adaptive.stream import run
 from rope_engine.jit import Floats, records, unchecked
 from rope_engine.loops import turned
 from rope_engine.results import Alignment
 from rope_engine.settings import Settings
-from rope_engine.tracker import DURATION, MATCH, PERIOD, PHASE, ROWS, STATUS, TRACKING
+from rope_engine.tracker import DURATION, FIT, MATCH, PERIOD, PHASE, ROWS, UNCERTAINTY
 
 GOOD_FIT = 0.75  # below this correlation the baseline shows another movement
 
 
 class AdaptiveTracker:
-    """Learns the loop over many cycles, and follows phase and tempo along it."""
+    """Keeps rival hypotheses about the rhythm, and gives the phase of the best."""
 
     def __init__(self, settings: Settings, channels: int) -> None:
-        self._settings = settings
+        references = list(settings.reference or ())
+        self._signals = [c for c in range(channels) if c not in references]
+        followed = self._signals * (2 if settings.tau_min else 1)
+        self._order = followed + references if references or settings.tau_min else None
+        self._width, self._settings = channels, settings
         self._stream = records.zeros(1, STREAM)
-        self._channels = records.zeros(channels, CHANNEL)
-        s = self._stream[0]
-        s["tau_max"], s["tick"] = settings.tau_max, settings.tau_max / TICKS_PER_TAU
-        s["bridge"], s["heard"] = BRIDGE_TICKS * s["tick"], math.nan
-        s["origin"] = -ASKEW * s["tick"]
-        s["counted"], s["lead"] = -math.inf, settings.lead
-        s["answer"][[PHASE, PERIOD, DURATION, MATCH]] = math.nan
-        self._channels["value"] = self._channels["history"] = math.nan
-        self._channels["seen"] = -math.inf
-        self._set_anchor(settings)
-        self._nothing = np.empty(0), np.empty((0, channels)), np.empty((ROWS, 0))
-        self._run = unchecked(run, self._stream, self._channels, *self._nothing)
+        self._channels = records.zeros(len(followed) + len(references), CHANNEL)
+        self._fit = np.zeros(fit_size(len(followed), len(references)))
+        self.stream = self._stream[0]
+        self.followed = self._channels[: len(followed)]
+        self._unfiltered = self.followed[-len(self._signals) :]
+
+        s, g, traces = self.stream, self.stream["history"], self._channels["history"]
+        s["followed"], g["signals"], s["choice"]["parts"] = len(followed), len(self._signals), 1
+        g["tau_max"], g["tick"] = settings.tau_max, settings.tau_max / TICKS_PER_TAU
+        g["bridge"], g["origin"] = BRIDGE_TICKS * g["tick"], -OFF_GRID * g["tick"]
+        g["first_value"] = s["answer"][[PHASE, PERIOD, DURATION, MATCH, UNCERTAINTY, FIT]] = (
+            math.nan
+        )
+        traces["value"] = traces["ticks"] = traces["memory"] = math.nan
+        traces["seen"] = -math.inf
+        self._adopt(settings)
+        self._nothing = np.empty(0), np.empty((0, len(self._channels))), np.empty((ROWS, 0))
+        self._run = unchecked(run, self._stream, self._channels, self._fit, *self._nothing)
 
     @property
     def state(self) -> dict[str, NDArray[Any]]:
-        return {"stream": self._stream, "channels": self._channels}
+        return stored(self._stream, self._channels) | {"fit": self._fit}
 
     def restored(self) -> None:
-        pass
+        self._request(REBUILD)
 
     def migrate(self, blocks: dict[str, memoryview]) -> None:
-        snapshot.fill(self.state, blocks)
+        version1.migrate(blocks, self.stream, self._channels)
 
     def run(self, t: Floats, x: Floats, table: Floats) -> None:
-        self._run(self._stream, self._channels, t, x, table)
+        if self._order:
+            x = x.take(self._order, axis=1)
+        self._run(self._stream, self._channels, self._fit, t, x, table)
 
     def finish(self, column: Floats) -> None:
-        self.run(np.full(1, math.nan), np.zeros((1, len(self._channels))), column.reshape(ROWS, 1))
+        self._request(FINISH)
+        column[:] = self.stream["answer"]
 
     def retune(self, settings: Settings) -> bool:
-        s, old = self._stream[0], self._settings
-        if settings.tau_max != old.tau_max:
-            if s["known"] and not 2.0**-OCTAVES <= s["period"] / settings.tau_max <= SLACK:
-                return False
-            self._regrid(settings.tau_max)
-        s["lead"] = settings.lead
-        if (settings.baseline, settings.frame, settings.zero) != (
-            old.baseline,
-            old.frame,
-            old.zero,
+        old, chosen = self._settings, self._chosen
+        if settings.reference != old.reference or bool(settings.tau_min) != bool(old.tau_min):
+            return False  # the channels are laid out differently
+        period = chosen["follower"]["pace"]["period"]
+        if (
+            chosen["score"]["alive"]
+            and not _shortest(settings) <= period <= SLACK * settings.tau_max
         ):
-            self._set_anchor(settings)
-            s["anchor_changed"] = 1
-            self.run(*self._nothing)
-        self._settings = settings
+            return False
+        if settings.tau_max != old.tau_max:
+            self._regrid(settings.tau_max)
+        self._adopt(settings)
+        if any(getattr(settings, n) != getattr(old, n) for n in ("baseline", "frame", "zero")):
+            self._request(MOVE_ZERO)
         return True
 
     def loop(self) -> Floats | None:
-        s = self._stream[0]
-        if not s["known"]:
+        if not self._chosen["score"]["alive"]:
             return None
-        means = np.nan_to_num(self._channels["total"]) / BINS
-        return turned(self._channels["loop"][:, 0].T + means, s["zero"] + DELAY / BINS)
+        loops, parts = self._loops, int(self.stream["choice"]["parts"])
+        points = np.zeros((BINS, self._width))
+        means = np.nan_to_num(loops["base"] + loops["total"] / BINS)
+        points[:, self._signals] = loops["points"].T + means
+        return turned(points, self.stream["zero"]["place"] + DELAY / BINS, BINS * parts)[:BINS]
 
     def period(self) -> float:
-        return float(self._stream["period"][0])
+        return float(self._chosen["follower"]["pace"]["period"] / self.stream["choice"]["parts"])
 
     def trust(self) -> Floats:
-        return self._channels["trust"][:, 0]
+        trust = np.zeros(self._width)
+        trust[self._signals] = self._loops["trust"][:, POSITION]
+        return trust
 
     def alignment(self) -> Alignment | None:
-        s = self._stream[0]
-        if s["anchor"] != AT_BASELINE or s["answer"][STATUS] != TRACKING:
+        zero = self.stream["zero"]
+        if zero["anchor"] != AT_BASELINE or not self.stream["choice"]["tracking"]:
             return None
-        fit = float(s["fit"])
+        fit = float(zero["fit"])
         if fit < GOOD_FIT:
             return Alignment(fit, "mismatch")
-        return Alignment(fit, "ambiguous" if s["runner_up"] > fit - TIE else "aligned")
+        return Alignment(fit, "ambiguous" if zero["runner_up"] > fit - TIE else "aligned")
 
-    def _set_anchor(self, settings: Settings) -> None:
+    @property
+    def _chosen(self) -> Any:
+        return self.stream["hypotheses"][self.stream["choice"]["chosen"]]
+
+    @property
+    def _loops(self) -> NDArray[Any]:
+        return self._unfiltered["loops"][:, self.stream["choice"]["chosen"]]
+
+    def _request(self, request: int) -> None:
+        self.stream["request"] = request
+        self._run(self._stream, self._channels, self._fit, *self._nothing)
+
+    def _adopt(self, settings: Settings) -> None:
+        s, zero, self._settings = self.stream, self.stream["zero"], settings
+        s["lead"], s["tau_min"] = settings.lead, settings.tau_min or 0.0
+        s["history"]["shortest"] = _shortest(settings)
         if settings.baseline is None:
-            self._stream["anchor"] = AT_PEAK if settings.zero == "peak" else AT_START
+            zero["anchor"] = AT_PEAK if settings.zero == "peak" else AT_START
             return
-        self._stream["anchor"] = AT_BASELINE
-        loop = settings.baseline.seen_in(settings.frame)
+        zero["anchor"], zero["baseline_period"] = AT_BASELINE, settings.baseline.period or 0.0
+        loop = settings.baseline.seen_in(settings.frame)[:, self._signals]
         # Averaging onto the bins keeps a peak narrower than a bin from slipping between them.
         fine = math.ceil(len(loop) / BINS) | 1
         points = turned(loop, -(fine // 2) / (BINS * fine), BINS * fine)
-        self._channels["references"][:, BASELINE] = points.reshape(BINS, fine, -1).mean(axis=1).T
+        self._unfiltered["known"][:, BASELINE] = points.reshape(BINS, fine, -1).mean(axis=1).T
 
     def _regrid(self, tau_max: float) -> None:
         """Redraw the history with the ticks of a new tau_max, ending at the latest sample."""
-        s, tick = self._stream[0], tau_max / TICKS_PER_TAU
-        middles = s["now"] - (np.arange(HISTORY)[::-1] + 0.5) * tick
-        old = np.minimum((middles - s["origin"]) // s["tick"], s["ticks"] - 1).astype(np.int64)
-        history = self._channels["history"][:, old % HISTORY]
-        history[:, old < max(0, s["ticks"] - HISTORY)] = math.nan
-        self._channels["history"], self._channels["area"] = history, 0.0
-        s["tau_max"], s["tick"], s["next_search"] = tau_max, tick, s["now"]
-        s["origin"], s["ticks"] = s["now"] - HISTORY * tick, HISTORY
+        g, traces, tick = self.stream["history"], self._channels["history"], tau_max / TICKS_PER_TAU
+        middles = g["now"] - (np.arange(TICKS)[::-1] + 0.5) * tick
+        old = np.minimum((middles - g["origin"]) // g["tick"], g["ticks"] - 1).astype(np.int64)
+        ticks = traces["ticks"][:, old % TICKS]
+        ticks[:, old < max(0, g["ticks"] - TICKS)] = math.nan
+        traces["ticks"], traces["area"], self._fit[:] = ticks, 0.0, 0.0
+        g["tau_max"], g["tick"], self.stream["schedule"]["next_search"] = tau_max, tick, g["now"]
+        g["origin"], g["ticks"] = g["now"] - TICKS * tick, TICKS
+        alive = self.stream["hypotheses"]["score"]["alive"]
+        alive *= np.arange(len(alive)) == self.stream["choice"]["chosen"]
+
+
+def _shortest(settings: Settings) -> float:
+    return max(settings.tau_max / (1 << OCTAVES), settings.tau_min or 0.0)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rope_engine.adaptive.warping import TINY, ZERO
-from rope_engine.adaptive.windows import read_levels
+from rope_engine.adaptive.search.warping import TINY, ZERO
+from rope_engine.adaptive.search.windows import read_levels
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, load, spread, store
 from rope_engine.loops import vertex
@@ -25,10 +25,10 @@ _WITHIN = (np.arange(-LAST_LAG, FIRST_LAG + _LANES) > 0).astype(np.float32)
 
 
 @kernel
-def propose(s: Record, channels: Record, octave: int) -> tuple[float, int]:
+def propose(g: Record, channels: Record, octave: int) -> tuple[float, int]:
     """Return the octave's likeliest period, or 0, and how many channels move."""
-    longest = SLACK * s.tau_max / (1 << octave)
-    if longest < MIN_SAMPLES * s.spacing:
+    longest = SLACK * g.tau_max / (1 << octave)
+    if longest < MIN_SAMPLES * g.spacing:
         return 0.0, 0
     step, moving = longest / TOP_LAG, 0
     levels, agreements = scratch(_LEVELS, np.float64), scratch(_LANES, np.float32)
@@ -36,7 +36,7 @@ def propose(s: Record, channels: Record, octave: int) -> tuple[float, int]:
     for j in range(LAGS):
         votes[j] = loudest[j] = 0
     for i in range(len(channels)):
-        count = read_levels(s, channels[i], 0.0, step, _LEVELS - 2, FIRST_LAG, levels)
+        count = read_levels(g, channels[i], step, _LEVELS - 2, FIRST_LAG, levels)
         if count:
             moving += 1
             _agreements(levels, count, agreements)
@@ -50,7 +50,7 @@ def propose(s: Record, channels: Record, octave: int) -> tuple[float, int]:
     if best == 0 or loudest[best] < PLAUSIBLE:
         return 0.0, moving
     period = step * (FIRST_LAG + best + vertex(votes[best - 1], votes[best], votes[best + 1]))
-    return period if period >= MIN_SAMPLES * s.spacing else 0.0, moving
+    return period if period >= MIN_SAMPLES * g.spacing else 0.0, moving
 
 
 @kernel

@@ -4,44 +4,59 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive.history import level
-from rope_engine.adaptive.state import HISTORY, WINDOW
+from rope_engine.adaptive.signal.history import TICKS, level, whole_level
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH
+from rope_engine.jit.records import layout
 
-LONGEST = WINDOW - WIDTH  # points; zeros follow, so that lanes may read past the end
+POINTS = 256  # in the longest stretch that is compared
+LONGEST = POINTS - WIDTH  # points; zeros follow, so that lanes may read past the end
 ROUNDING = 1e-11  # of a channel's level: a smaller range is no movement
+
+# One for each channel. It is working space, and no part of a snapshot.
+WINDOW = layout(
+    [
+        ("weight", "f8"),  # in the comparison
+        ("smoothness", "f8"),  # 1 if it moves smoothly, 0 if it is white noise
+        ("agreement", "f8"),  # with itself one lag earlier
+        ("features", "f4", (2, POINTS)),  # position and velocity, newest first
+    ]
+)
 
 
 @kernel
-def cut(s: Record, channels: Record, ago: float, step: float, points: int, cycle: int) -> None:
-    """Fill each channel's window with `points` features, going back from `ago` by `step` seconds.
+def cut(g: Record, channels: Record, windows: Record, step: float, points: int, cycle: int) -> None:
+    """Fill each channel's window with `points` features, going back by `step` seconds.
 
     Positions lose their mean over `cycle` points.
     """
-    levels = scratch(WINDOW, np.float64)
+    levels = scratch(POINTS, np.float64)
     for i in range(len(channels)):
-        c = channels[i]
-        count = read_levels(s, c, ago, step, points, cycle, levels)
+        c = windows[i]
+        count = read_levels(g, channels[i], step, points, cycle, levels)
         if count:
             _features(c, levels, count, cycle)
         for p in range(count, points + WIDTH):
-            c.window[0, p] = c.window[1, p] = 0
+            c.features[0, p] = c.features[1, p] = 0
 
 
 @kernel
-def read_levels(
-    s: Record, c: Record, ago: float, step: float, points: int, cycle: int, levels: Floats
-) -> int:
+def read_levels(g: Record, c: Record, step: float, points: int, cycle: int, levels: Floats) -> int:
     """Write up to `points` levels from index 1 on, newest first and without their drift.
 
     Returns how many there are: 0 if the channel is still, mostly missing, or short of a `cycle`.
     """
-    width, end = step / s.tick, s.ticks - ago / s.tick
-    count = min(points, int((min(HISTORY - 1, s.ticks) - ago / s.tick) / width))
+    width, end = step / g.tick, g.ticks
+    count = min(points, int(min(TICKS - 1, g.ticks) / width))
     total = 0.0
+    whole = round(width)
+    if abs(width - whole) < 1e-9:  # as it is for most proposals, which then cost a third as much
+        for p in range(count):
+            levels[p + 1] = whole_level(c, end - (p + 1) * whole, whole)
+    else:
+        for p in range(count):
+            levels[p + 1] = level(c, end - (p + 1) * width, end - p * width)
     for p in range(count):
-        levels[p + 1] = level(c, end - (p + 1) * width, end - p * width)
         total += levels[p + 1]
     if math.isnan(total):
         count = _fill_gaps(levels, count)
@@ -81,7 +96,7 @@ def _detrend(levels: Floats, count: int, cycle: int, width: float) -> bool:
 
 @kernel
 def _features(c: Record, levels: Floats, count: int, cycle: int) -> None:
-    values = scratch(WINDOW, np.float64)
+    values = scratch(POINTS, np.float64)
     total, each, half = 0.0, 1 / cycle, cycle // 2
     for p in range(cycle):
         total += levels[p + 1]
@@ -96,10 +111,10 @@ def _features(c: Record, levels: Floats, count: int, cycle: int) -> None:
         last[p] = total
     for p in range(count):
         values[p] = 0.25 * (levels[p] + levels[p + 2]) + 0.5 * levels[p + 1] - each * values[p]
-    _standardise(values, count, c.window[0])
+    _standardise(values, count, c.features[0])
     for p in range(count):
         values[p] = levels[p] - levels[p + 2]
-    _standardise(values, count, c.window[1])
+    _standardise(values, count, c.features[1])
 
 
 @kernel

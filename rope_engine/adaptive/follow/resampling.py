@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine.adaptive.state import BINS, TRAIL
-from rope_engine.jit import Floats, kernel, scratch
+from rope_engine.adaptive.follow.state import BINS, TRAIL
+from rope_engine.jit import Floats, Singles, kernel, scratch
 from rope_engine.jit.lanes import dot4
 
 WEIGHTS = 4 * BINS  # in a plan
@@ -30,7 +30,7 @@ def plan_reading(at: Floats, size: int, rows: NDArray[np.uint32], weights: Float
 
 
 @kernel
-def read(ring: Floats, rows: NDArray[np.uint32], weights: Floats, out: Floats) -> None:
+def read(ring: Singles, rows: NDArray[np.uint32], weights: Floats, out: Singles) -> None:
     """Carry out the plan; `out` may be the ring itself."""
     unrolled = scratch(_UNROLLED, np.float64)
     for p in range(len(ring)):

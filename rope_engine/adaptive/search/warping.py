@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine.adaptive.state import FEATURES, WINDOW
+from rope_engine.adaptive.search.windows import POINTS
 from rope_engine.jit import Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, lesser, load, spread, store
 
 HALF = WIDTH // 2  # a lag may bend by this many points either way: one lane for each
-MAX_SPAN = WINDOW // 2
+MAX_SPAN = POINTS // 2
 LUCK = 0.3  # the agreement that a noisy channel reaches at the best of these lags
 CROWD = 0.045  # added per e-fold of channels: the luckiest of many does better
-MAX_VOICES = 16.0  # beyond this, channels of one body are no longer independent
+MAX_INDEPENDENT = 16  # beyond this, channels of one body are no longer independent
 ZERO: Any = np.float32(0)  # sums that start from these stay in single precision
 TINY: Any = np.float32(1e-12)
 _ROW = WIDTH + 2  # a wall on each side
@@ -22,17 +22,17 @@ _CELLS = (MAX_SPAN + 1) * _ROW
 
 
 @kernel
-def weigh(channels: Record, lag: int, span: int) -> float:
-    """Give each channel a say by how well it repeats near `lag`, so that noise has none.
+def weigh(windows: Record, lag: int, span: int) -> float:
+    """Weigh each channel by how well it repeats near `lag`, so that noise counts for nothing.
 
-    Returns the effective number of channels that have a say.
+    Returns the effective number of channels.
     """
     crosses = scratch(WIDTH, np.float32)
     total, square = 1e-12, 1e-24
-    luck = LUCK + CROWD * math.log(len(channels))
-    for i in range(len(channels)):
-        c = channels[i]
-        position, velocity = c.window[0], c.window[1]
+    luck = LUCK + CROWD * math.log(len(windows))
+    for i in range(len(windows)):
+        c = windows[i]
+        position, velocity = c.features[0], c.features[1]
         by_position = by_velocity = spread(0)
         for p in range(span):
             by_position = by_position + spread(position[p]) * load(position, p + lag - HALF)
@@ -46,47 +46,52 @@ def weigh(channels: Record, lag: int, span: int) -> float:
         for j in range(WIDTH):
             best = max(best, crosses[j])
         agreement = min(1.0, (span + lag) / span * best / (power + velocity_power))
-        c.say = max(agreement - luck, 0.05 * agreement) ** 2
-        c.poise = max(echo / velocity_power, 0.0) ** 2
-        total += c.say
-        square += c.say**2
-    for i in range(len(channels)):
-        channels[i].say /= total
-    return min(total * total / square, MAX_VOICES)
+        c.weight = max(agreement - luck, 0.05 * agreement) ** 2
+        c.smoothness = max(echo / velocity_power, 0.0) ** 2
+        total += c.weight
+        square += c.weight**2
+    for i in range(len(windows)):
+        windows[i].weight /= total
+    return min(total * total / square, MAX_INDEPENDENT)
 
 
 @kernel
-def compare(channels: Record, lag: int, span: int, bend: float) -> tuple[float, int]:
+def compare(windows: Record, lag: int, span: int, bend: float) -> tuple[float, float, int]:
     """Match the newest `span` points with those about `lag` earlier.
 
-    Sets each channel's agreement: 1 for the same, 0 for unrelated. Returns their mean by say,
-    and the lag at the oldest point.
+    Sets each channel's agreement: 1 for the same, 0 for unrelated. Returns their weighted mean,
+    the same for velocity alone, and the lag at the oldest point.
     """
     costs, lags = scratch(_CELLS, np.float32), scratch(MAX_SPAN, np.uint32)
     for p in range(span + 1):
         costs[p * _ROW] = costs[p * _ROW + _ROW - 1] = np.inf
         store(costs, p * _ROW + 1, spread(0))
-    for i in range(len(channels)):
-        position, velocity, say = channels[i].window[0], channels[i].window[1], channels[i].say
+    for i in range(len(windows)):
+        position, velocity, weight = (
+            windows[i].features[0],
+            windows[i].features[1],
+            windows[i].weight,
+        )
         for p in range(span):
             apart = spread(position[p]) - load(position, p + lag - HALF)
             faster = spread(velocity[p]) - load(velocity, p + lag - HALF)
             at = (p + 1) * _ROW + 1
-            store(costs, at, load(costs, at) + spread(say) * (apart * apart + faster * faster))
+            store(costs, at, load(costs, at) + spread(weight) * (apart * apart + faster * faster))
     _cheapest_path(costs, lag, span, bend, lags)
-    mean = 0.0
-    for i in range(len(channels)):
-        c = channels[i]
+    mean = velocity = 0.0
+    for i in range(len(windows)):
+        c = windows[i]
         c.agreement = 0.0
-        for f in range(FEATURES):
+        for f in range(2):
             cross, energy = ZERO, TINY
             for p in range(span):
-                now, before = c.window[f, p], c.window[f, p + lags[p]]
+                now, before = c.features[f, p], c.features[f, p + lags[p]]
                 cross += now * before
                 energy += now * now + before * before
-            c.agreement += 2 * cross / energy / FEATURES
-        mean += c.say * c.agreement
-    return mean, int(lags[span - 1])
+            c.agreement += cross / energy
+            velocity += f * c.weight * 2 * cross / energy
+        mean += c.weight * c.agreement
+    return mean, velocity, int(lags[span - 1])
 
 
 @kernel

@@ -1,0 +1,112 @@
+"""New hypotheses: from the best period that the search finds, or from the baseline."""
+
+import math
+
+from rope_engine.adaptive.decide.evidence import LOCK, above_chance, fisher, open_score, weigh_cycle
+from rope_engine.adaptive.decide.rivals import advantage, alike
+from rope_engine.adaptive.decide.state import HYPOTHESES
+from rope_engine.adaptive.follow.starting import start_on_history, start_on_points
+from rope_engine.adaptive.follow.state import BINS
+from rope_engine.adaptive.output.state import BASELINE
+from rope_engine.adaptive.search.known import STEPS, find_known
+from rope_engine.adaptive.search.periods import dissent, test
+from rope_engine.adaptive.search.proposals import OCTAVES, SLACK, propose
+from rope_engine.adaptive.signal.history import latest
+from rope_engine.jit import Record, kernel
+
+MARGIN = 0.3  # of evidence, by which a candidate must beat a hypothesis of its own period
+HALF = 4.0  # evidence against a period if all channels do the opposite after it
+KNOWN_START = 1.35  # Fisher's z of the fit at which the baseline's movement is taken to have begun
+SEARCHES = 8  # per tau_max without a phase, and twice as many when a lock looks near
+GLANCES = 32  # per tau_max, for the baseline's movement
+OLD_WAIT = 8  # tau_max between searches in the end, while the match stays good
+
+
+@kernel
+def search(s: Record, channels: Record) -> int:
+    """Start a hypothesis on the best period, if it deserves one. Return its slot, or -1."""
+    g, choice, chosen = s.history, s.choice, s.hypotheses[s.choice.chosen]
+    period, evidence = _best_period(s, channels)
+    wait = 1 / SEARCHES / (1 + (period > 0 or g.now - g.first_value < 2.5 * g.tau_max))
+    if choice.tracking:
+        age = (g.now - choice.since) / g.tau_max
+        wait = min(max(age - 2, 1) ** 2 / SEARCHES, OLD_WAIT)
+    s.schedule.searched, s.schedule.next_search = g.now, latest(g) + wait * g.tau_max
+    if period < g.shortest:  # periods under tau_min compete, so that their multiples cannot win
+        return -1
+    for k in range(HYPOTHESES):
+        f = s.hypotheses[k].follower
+        taken = s.hypotheses[k].score.alive and alike(period, f.pace.period)
+        if taken and weigh_cycle(g, f) + MARGIN > evidence:
+            return -1
+    held = chosen.follower.pace.period
+    ahead = evidence - chosen.score.evidence
+    if (
+        choice.tracking
+        and not alike(period, held)
+        and advantage(s, channels, period, held, ahead) <= 0
+    ):
+        return -1
+
+    slot, searched = _weakest(s), channels[: g.signals]
+    f, score = s.hypotheses[slot].follower, s.hypotheses[slot].score
+    test(g, searched["history"], searched["window"], period, s.trial)
+    loops = channels["loops"][:, slot]
+    start_on_history(g, channels["history"], searched["window"], f, loops, s.trial)
+    began = g.now - s.trial.earlier - period
+    open_score(score, 0.5 * (evidence + weigh_cycle(g, f)), f.match.value, began)
+    return slot if score.alive else -1
+
+
+@kernel
+def _best_period(s: Record, channels: Record) -> tuple[float, float]:
+    """Return the best of the octaves' proposals and its evidence, or zeros."""
+    g, searched = s.history, channels[: s.history.signals]
+    best, strongest, s.schedule.moving = 0.0, 0.0, 0
+    for octave in range(OCTAVES - 1, -1, -1):
+        period, moving = propose(g, searched["history"], octave)
+        s.schedule.moving = max(s.schedule.moving, moving)
+        if period == 0:
+            continue
+        test(g, searched["history"], searched["window"], period, s.trial)
+        evidence = above_chance(g, s.trial.match, period, 1.0)
+        if 2 * period < SLACK * g.tau_max:
+            evidence -= HALF * dissent(searched["window"])
+        ahead = evidence - strongest
+        if evidence > 0 and (best == 0 or advantage(s, channels, period, best, ahead) > 0):
+            best, strongest = period, evidence
+    return best, strongest
+
+
+@kernel
+def glance(s: Record, channels: Record) -> int:
+    """Start a hypothesis on the baseline, if its movement has begun. Return its slot, or -1."""
+    g, own = s.history, channels[-s.history.signals :]
+    s.schedule.next_glance = latest(g) + g.tau_max / GLANCES
+    usual = s.zero.baseline_period
+    fit, period, newest, size = find_known(g, own["history"], own["known"][:, BASELINE], usual)
+    # Smooth noise gets endless tries, so each false start asks more of the next.
+    if fisher(fit) < KNOWN_START + MARGIN * s.schedule.false_starts:
+        return -1
+    slot = _weakest(s)
+    f, loops = s.hypotheses[slot].follower, channels["loops"][:, slot]
+    for i in range(len(loops)):
+        for b in range(BINS):
+            loops[i].points[b] = size * own[i % len(own)].known[BASELINE, b]
+    start_on_points(g, channels["history"], f, loops, period, newest, STEPS)
+    # Until it has been measured, the usual match is a modest one: people differ from a baseline.
+    open_score(s.hypotheses[slot].score, LOCK, 0.9 * fit, g.now - STEPS / BINS * period)
+    s.schedule.false_starts += 1
+    return slot
+
+
+@kernel
+def _weakest(s: Record) -> int:
+    """Return a free slot, or that of the rival which is doing worst."""
+    slot, weakest = 0, math.inf
+    for k in range(HYPOTHESES):
+        score = s.hypotheses[k].score
+        standing = score.support + score.lead if score.alive else -1.0
+        if k != s.choice.chosen and standing < weakest:
+            slot, weakest = k, standing
+    return slot

@@ -1,0 +1,158 @@
+"""Choosing among the hypotheses and "no rhythm": lock, loss and switch."""
+
+import math
+
+from rope_engine.adaptive.decide.candidates import glance, search
+from rope_engine.adaptive.decide.evidence import LOCK, STILL, judge, presence
+from rope_engine.adaptive.decide.rivals import GIVE_UP, WORSE, alike, challenge, compare
+from rope_engine.adaptive.decide.state import HYPOTHESES
+from rope_engine.adaptive.follow.follower import is_behind, learn_if_due, step
+from rope_engine.adaptive.follow.state import BINS, BLOCKS, MEMORY
+from rope_engine.adaptive.output.count import close_count, open_count
+from rope_engine.adaptive.output.onset import ONSET_LAG, find_onset, note_block, start_span
+from rope_engine.adaptive.output.state import AT_BASELINE
+from rope_engine.adaptive.output.zero import carry_zero, keep_zero
+from rope_engine.adaptive.search.known import STEPS
+from rope_engine.adaptive.signal.history import OFF_GRID, earliest, latest
+from rope_engine.jit import Record, kernel
+from rope_engine.tracker import CHANGED, FLAT, NO_DATA, NO_RHYTHM, STOPPED, WARMING_UP
+
+FOLLOWED = 0.4  # the match from which a cycle is learned from
+SOON = 0.3  # tau_max from one search to the next, while the match is poor
+FORGET = 100  # cycles after a loss, by which the old rhythm needs as much support as a new one
+
+
+@kernel
+def decide(s: Record, channels: Record) -> None:
+    """Bring every hypothesis up to the present, look for new ones when due, and choose."""
+    g, choice = s.history, s.choice
+    for k in range(HYPOTHESES):
+        if s.hypotheses[k].score.alive and is_behind(g, s.hypotheses[k].follower):
+            _catch_up(s, channels, k)
+    now = latest(g) + OFF_GRID * g.tick
+    if now >= s.schedule.next_search:
+        slot = search(s, channels)
+        if slot >= 0:
+            _contend(s, channels, slot, 1.0)
+        if not choice.locks:
+            choice.reason = _why_none(g, s.schedule.moving)
+    if s.zero.anchor == AT_BASELINE and not choice.tracking and now >= s.schedule.next_glance:
+        slot = glance(s, channels)
+        if slot >= 0:
+            start_span(s.span, s.hypotheses[slot].follower, STEPS / BINS)
+            _choose(s, channels, slot, 1)
+
+
+@kernel
+def _catch_up(s: Record, channels: Record, k: int) -> None:
+    g, choice, f, score = s.history, s.choice, s.hypotheses[k].follower, s.hypotheses[k].score
+    history, loops = channels["history"], channels["loops"][:, k]
+    if f.pace.time < earliest(g) - g.tick:  # after a long gap, that history is already overwritten
+        f.pace.time = latest(g) - 2 * f.pace.period
+    while score.alive and is_behind(g, f):
+        leading = k == choice.chosen and choice.tracking
+        # A lost hypothesis keeps running on its loop as it was, so as to know it again.
+        active = leading or k != choice.chosen
+        followed = active and presence(f.match) * f.match.value > FOLLOWED
+        if step(g, history, f, loops, active, followed):
+            judge(g, f, score, choice.tenure if leading else 0.0)
+            if k == choice.chosen:
+                _review(s)
+            elif score.support > -GIVE_UP:
+                _contend(s, channels, k, 1 / BLOCKS)
+            else:
+                score.alive = False
+        if learn_if_due(g, f, loops, followed) and k == choice.chosen and choice.tracking:
+            choice.tenure += 1
+            length = f.pace.period / choice.parts
+            choice.unit += (length - choice.unit) / min(choice.tenure, 2 * MEMORY)
+            keep_zero(s, channels)
+            if f.learning.cycles >= 3:
+                s.schedule.false_starts = 0
+
+
+@kernel
+def _review(s: Record) -> None:
+    """Set the chosen hypothesis against "no rhythm"."""
+    g, choice, h = s.history, s.choice, s.hypotheses[s.choice.chosen]
+    f, score = h.follower, h.score
+    score.support = max(score.support, 0.0)
+    note_block(s.span, f, score.evidence, score.support == 0 and not choice.tracking)
+    # Noise gets endless tries at a lost loop, so the longer ago, the more it has to show.
+    needed = LOCK * min((g.now - choice.lost) / f.pace.period / FORGET, 1.0)
+    if choice.tracking and score.support == 0:
+        _lose(s)
+    elif not choice.tracking and score.support > needed:
+        choice.tracking, score.support = True, max(score.support, LOCK)
+        open_count(s)
+    if f.match.value < WORSE * score.usual:
+        soon = s.schedule.searched + SOON * g.tau_max
+        s.schedule.next_search = min(s.schedule.next_search, soon)
+
+
+@kernel
+def _lose(s: Record) -> None:
+    choice, h = s.choice, s.hypotheses[s.choice.chosen]
+    m = h.follower.match
+    choice.tracking, choice.lost, h.score.support = False, s.history.now, 0.0
+    # The last cycle may still hold the end of the movement.
+    choice.reason = NO_DATA if m.covered < 0.5 else STOPPED if m.size < 1.5 * STILL else CHANGED
+    close_count(s, s.span.end)
+    start_span(s.span, h.follower, ONSET_LAG)
+
+
+@kernel
+def _contend(s: Record, channels: Record, k: int, cycles: float) -> None:
+    """Weigh rival `k`'s last `cycles`, and change to it if it has won."""
+    choice, held = s.choice, s.hypotheses[s.choice.chosen]
+    parts = challenge(s, channels, k, cycles)
+    if parts == 0:
+        return
+    f = s.hypotheses[k].follower
+    fallen = held.follower.match.value < WORSE * held.score.usual
+    if choice.tracking and fallen and not alike(f.pace.period / parts, choice.unit):
+        _lose(s)  # not a better period for this movement, but another movement
+        return
+    # Any multiple of a rhythm repeats too, so the first to be proven need not be the best.
+    other = HYPOTHESES * (HYPOTHESES - 1) // 2 - k - choice.chosen
+    if parts == 1 and s.hypotheses[other].score.alive:
+        second = s.hypotheses[other].follower
+        if second.pace.period < f.pace.period and not alike(second.pace.period, f.pace.period):
+            k = other if compare(s, channels, f, second) < 0 else k
+        elif compare(s, channels, second, f) > 0:
+            k = other
+    find_onset(s, channels, k)
+    _choose(s, channels, k, parts)
+
+
+@kernel
+def _choose(s: Record, channels: Record, k: int, parts: int) -> None:
+    g, choice, new, old = s.history, s.choice, s.hypotheses[k], s.hypotheses[s.choice.chosen]
+    length = new.follower.pace.period / parts
+    same = old.score.alive and alike(length, choice.unit)
+    if same:
+        new.score.record = max(new.score.record, old.score.record)
+    else:
+        choice.tenure, choice.unit = 0, length
+    carry_zero(s, channels, k, parts, same)
+    old.score.alive = False
+    new.score.alive, new.score.support, new.score.favoured = (
+        True,
+        max(new.score.support, LOCK),
+        g.now,
+    )
+    for other in range(HYPOTHESES):
+        s.hypotheses[other].score.lead = 0.0
+    choice.chosen, choice.parts, choice.tracking, choice.since = k, parts, True, s.span.onset_time
+    choice.locks += 1
+    s.schedule.next_search = min(s.schedule.next_search, g.now + SOON * g.tau_max)
+    open_count(s)
+
+
+@kernel
+def _why_none(g: Record, moving: int) -> int:
+    if math.isnan(g.first_value) or g.now - g.last_value > 0.5 * g.tau_max:
+        return NO_DATA
+    if g.now - g.first_value < (2.5 if moving else 1.25) * g.tau_max:
+        return WARMING_UP
+    return NO_RHYTHM if moving else FLAT

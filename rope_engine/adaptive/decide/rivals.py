@@ -1,0 +1,124 @@
+"""The evidence for one hypothesis against another, and the cost of changing."""
+
+import math
+
+from rope_engine.adaptive.decide.evidence import LOCK, fisher
+from rope_engine.adaptive.follow.state import BINS, MEMORY, VELOCITY
+from rope_engine.adaptive.search.periods import contest, opposition
+from rope_engine.jit import Record, kernel
+
+SAME = 1.3  # periods closer than this ratio are the same rhythm at another tempo
+MULTIPLE = 1.6  # from this ratio on, the longer period repeats whenever the shorter does
+LONGER = 0.6  # the log-likelihood ratio that it must therefore exceed to replace the shorter
+SHORTER = 0.3  # and that it must fall below to be replaced
+OWN = 0.3  # the weight that the two hypotheses' own matches then keep
+TRUST = 2.0  # evidence for each e-fold of trust: a loop that explains more channels is likelier
+DRAG = 0.15  # taken off a rival of the same period for each cycle, so that an equal one ends
+SAME_COST = 3.0  # the lead that such a rival needs
+UNIT_COST = 0.15  # and that another period needs, for each cycle counted at the present one
+GIVE_UP = 0.25  # a rival ends when its support or its lead is this far below zero
+GRACE = 1.3  # cycles that a lost rhythm has to come back in
+WEAKEST_PART = 0.1  # of the strongest part's power, that each cycle of a pattern must have
+WORSE = 0.85  # of the usual match: a cycle below this has gone wrong
+MAX_PARTS = 3
+
+
+@kernel
+def alike(one: float, other: float) -> bool:
+    """Return whether two periods are the same rhythm."""
+    return one < SAME * other and other < SAME * one
+
+
+@kernel
+def advantage(s: Record, channels: Record, rival: float, held: float, ahead: float) -> float:
+    """Return the evidence for one period against another, if its own match is `ahead` so far."""
+    g, short, long = s.history, min(rival, held), max(rival, held)
+    if long < MULTIPLE * short:
+        return ahead - DRAG
+    searched = channels[: g.signals]
+    ratio = contest(g, searched["history"], searched["window"], short, long)
+    if math.isnan(ratio):
+        return 0.0
+    return (
+        ratio - LONGER if rival > held else (SHORTER if s.choice.parts == 1 else LONGER) - ratio
+    ) + OWN * ahead
+
+
+@kernel
+def compare(s: Record, channels: Record, rival: Record, held: Record) -> float:
+    """Return the evidence in the last cycle for one follower against another."""
+    ahead = fisher(rival.match.value) - fisher(held.match.value)
+    ahead += TRUST * math.log(rival.match.trust / held.match.trust)
+    return advantage(s, channels, rival.pace.period, held.pace.period, ahead)
+
+
+@kernel
+def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
+    """Set rival `k`'s last `cycles` against the chosen hypothesis.
+
+    Returns 0 unless it has won, and then how many cycles its loop holds.
+    """
+    g, choice, rival, held = s.history, s.choice, s.hypotheses[k], s.hypotheses[s.choice.chosen]
+    period, held_period = rival.follower.pace.period, held.follower.pace.period
+    proven, same = rival.score.support >= LOCK, alike(period, choice.unit)
+    if not held.score.alive:
+        return int(proven)
+    # Any part of a long cycle may repeat, so the whole must have had time to show itself again.
+    wait = (2.0 if choice.tracking else GRACE) * choice.unit
+    if SAME * period < choice.unit and choice.tenure >= 2 and g.now - rival.score.began < wait:
+        return 0
+    if not choice.tracking and (same or g.now - held.score.favoured > GRACE * period):
+        return int(proven)
+
+    rival.score.lead += cycles * min(compare(s, channels, rival.follower, held.follower), 1.0)
+    rival.score.alive = rival.score.lead > -GIVE_UP
+    parts = _parts(s, channels, k)
+    ratio = max(period, choice.unit) / min(period, choice.unit)
+    if parts != choice.parts and (parts > 1 or same):  # the unit stays, so little is at stake
+        # A pattern is taken up only if it mends what has gone wrong.
+        mends = held.follower.match.value < WORSE * held.score.usual < rival.follower.match.value
+        cost = 0.0 if same else 0.5 * SAME_COST if mends else math.inf
+    elif ratio < MULTIPLE or alike(period, held_period):
+        cost = SAME_COST
+    else:
+        cost = UNIT_COST * min(max(choice.tenure - 2, 1.0), 2.5 * MEMORY)
+    return parts if proven and rival.score.lead > cost else 0
+
+
+@kernel
+def _parts(s: Record, channels: Record, k: int) -> int:
+    """Return how many of the established cycles make up the rival's loop.
+
+    Beats that come in pairs are best followed as a pair, but are still two cycles. That is not so
+    if a part of the loop is empty, or if a channel does the opposite in it, as in a stride.
+    """
+    g, period = s.history, s.hypotheses[k].follower.pace.period
+    parts = round(period / s.choice.unit)
+    if not (2 <= parts <= MAX_PARTS and alike(period, parts * s.choice.unit)):
+        return 1
+    if s.choice.tenure < MEMORY:
+        return 1
+    if (
+        parts != s.choice.parts
+        and g.signals > 1
+        and opposition(channels["window"][: g.signals]) > 0.05
+    ):
+        return 1
+    loops, steepest = channels["loops"][: g.signals, k], 0
+    for b in range(BINS):
+        steepest = b if _speed(loops, b) > _speed(loops, steepest) else steepest
+    weakest, strongest, size = math.inf, 0.0, BINS // parts
+    for part in range(parts):
+        power = 0.0
+        for b in range(size):
+            power += _speed(loops, (steepest + part * size + b - size // 2) % BINS)
+        weakest, strongest = min(weakest, power), max(strongest, power)
+    return parts if weakest > WEAKEST_PART * strongest else 1
+
+
+@kernel
+def _speed(loops: Record, b: int) -> float:
+    total = 0.0
+    for i in range(len(loops)):
+        total += loops[i].scaled[VELOCITY, b] ** 2
+    return total

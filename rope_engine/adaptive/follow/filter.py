@@ -1,0 +1,93 @@
+"""The forward filter over phase and tempo."""
+
+import math
+
+import numpy as np
+
+from rope_engine.adaptive.follow.state import BINS, TEMPOS
+from rope_engine.jit import Record, Singles, kernel, scratch
+from rope_engine.jit.lanes import WIDTH, load, spread, store, total
+
+MIDDLE = TEMPOS // 2
+TEMPO_STEP = 0.06  # of the usual tempo, between neighbouring tempos
+TEMPO_LEAK = 0.04  # chance in each step of moving to either neighbour
+TEMPO_PULL = 0.016  # added towards the usual tempo, for each tempo away from it
+WANDER = 0.02  # chance in each step of slipping a bin either way
+JUMP = 0.02  # chance in each cycle of starting anywhere
+LATE = 0.3  # cycles; a body that is later than this is taken to be early for the next cycle
+USUAL_JITTER = 0.02  # cycles; a person's usual mean lateness, for which those hold
+_COS = np.cos(np.arange(BINS) * math.tau / BINS).astype(np.float32)
+_SIN = np.sin(np.arange(BINS) * math.tau / BINS).astype(np.float32)
+_WRAPPED = BINS + 2
+_CELLS = TEMPOS * _WRAPPED
+
+
+@kernel
+def wrap(cycles: float) -> float:
+    """Return the equal phase difference that lies within half a cycle of zero."""
+    return cycles - math.floor(cycles + 0.5)
+
+
+@kernel
+def start_filter(s: Record, phase: float, width: float) -> None:
+    """Put the filter within about `width` cycles of `phase`, at about the usual tempo."""
+    s.mass = 0.0
+    for row in range(TEMPOS):
+        for b in range(BINS):
+            away = wrap(b / BINS - phase) / width
+            s.belief[row, b] = 1 / ((1 + away**2) ** 2 * (2 + (row - MIDDLE) ** 2))
+            s.mass += s.belief[row, b]
+    s.phase = s.farthest = phase
+    s.tempo, s.focus, s.residual, s.power = 1.0, 1.0, 0.5, 0.0
+    s.odds[:] = 1.0
+
+
+@kernel
+def advance(s: Record, likelihood: Singles, irregularity: float) -> None:
+    """Move the belief on by one step, weigh it, and read the phase off it."""
+    mixed = scratch(_CELLS, np.float32)
+    _change_tempo(s, mixed)
+    # An uneven rhythm gets a wider range of tempos and more jumps, and a steady one less.
+    loose = math.sqrt(irregularity / USUAL_JITTER)
+    step = min(TEMPO_STEP * loose, 0.2)
+    mass = east = north = hurry = spread(0)
+    for row in range(TEMPOS):
+        extra = (row - MIDDLE) * step
+        wander = WANDER * (1 - abs(extra))
+        stay, skip = max(-extra, 0.0) + wander, max(extra, 0.0) + wander
+        # A little belief everywhere lets an early beat pull the phase to it at once.
+        jump = spread(loose * JUMP / BINS**2 * (1.0 if row == MIDDLE else 0.01))
+        at = row * _WRAPPED
+        mixed[at], mixed[at + 1] = mixed[at + BINS], mixed[at + BINS + 1]
+        for b in range(0, BINS, WIDTH):
+            odds = (
+                jump + spread(skip) * load(mixed, at + b) + spread(stay) * load(mixed, at + b + 2)
+            )
+            odds = (odds + spread(1 - stay - skip) * load(mixed, at + b + 1)) * load(likelihood, b)
+            store(s.belief[row], b, odds)
+            mass, hurry = mass + odds, hurry + spread(extra) * odds
+            east, north = east + odds * load(_COS, b), north + odds * load(_SIN, b)
+    s.mass = total(mass)
+    x, y = total(east) / s.mass, total(north) / s.mass
+    s.tempo, s.focus = 1 + total(hurry) / s.mass, min(1.0, math.sqrt(x * x + y * y))
+    s.phase += wrap(math.atan2(y, x) / math.tau - s.phase)
+    if s.focus > 0.5:
+        s.phase += s.phase < s.farthest - LATE
+        s.farthest = max(s.farthest, s.phase)
+
+
+@kernel
+def _change_tempo(s: Record, mixed: Singles) -> None:
+    """Let each tempo leak into its neighbours, more readily towards the usual one."""
+    scale = 1 / s.mass
+    leak, pull = scale * TEMPO_LEAK, scale * TEMPO_PULL
+    for row in range(TEMPOS):
+        side = row - MIDDLE
+        slower, faster = max(row - 1, 0), min(row + 1, TEMPOS - 1)
+        from_slower = spread((leak + pull * max(1 - side, 0)) * (row > 0))
+        from_faster = spread((leak + pull * max(1 + side, 0)) * (row < TEMPOS - 1))
+        keep = spread(scale - leak * (faster - slower) - pull * abs(side))
+        at = row * _WRAPPED
+        for b in range(0, BINS, WIDTH):
+            odds = keep * load(s.belief[row], b) + from_slower * load(s.belief[slower], b)
+            store(mixed, at + b + 2, odds + from_faster * load(s.belief[faster], b))

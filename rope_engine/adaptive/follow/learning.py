@@ -1,0 +1,135 @@
+"""Learning the loop: each cycle is aligned to it in hindsight, then averaged in."""
+
+import math
+
+import numpy as np
+
+from rope_engine.adaptive.follow.likelihood import NOISE_FLOOR, weigh_bins
+from rope_engine.adaptive.follow.resampling import WEIGHTS, plan_reading, read
+from rope_engine.adaptive.follow.state import BINS, MEMORY, SPAN, TRAIL
+from rope_engine.jit import Floats, Record, Singles, kernel, scratch
+
+WAIT = 0.2  # cycles that pass before a cycle is learned from
+PATH_BEND = 0.3  # odds that a path stays or skips a bin, against moving on by one
+PATH_SMOOTH = 2  # steps each side over which a path is averaged, to fall between bins
+MAX_SHIFT = 8  # bins by which one cycle may re-time the loop
+_EDGES = BINS + 1
+_WRAPPED = BINS + 2
+_MOVES = TRAIL * BINS
+_PAD = SPAN + 1
+_PADDED = BINS + _PAD + 1
+
+
+@kernel
+def learn(f: Record, loops: Record) -> None:
+    """Average the last whole cycle into the loop, and keep the loop even in time."""
+    when = scratch(_EDGES, np.float64)
+    if not _trace_cycle(f, loops, when):
+        return
+    f.learning.cycles += 1
+    rate = 1 / min(f.learning.cycles, MEMORY)
+    shift, slope = scratch(BINS, np.float64), scratch(BINS, np.float64)
+    slope[:] = 1e-12
+    rows, weights = scratch(BINS, np.uint32), scratch(WEIGHTS, np.float64)
+    plan_reading(when, TRAIL, rows, weights)
+    cycle, slid = scratch(BINS, np.float32), 0.0
+    for i in range(len(loops)):
+        read(loops[i].trail, rows, weights, cycle)
+        slid += _average_in(loops[i], cycle, rate, slope)
+    # Bins that the signal reaches late move later. Steep parts hold the loop as a whole in place.
+    moved, steepness = 0.0, 0.0
+    for b in range(BINS):
+        shift[b] = rate * ((when[b] - when[0]) * BINS / (when[BINS] - when[0]) - b)
+        moved += slope[b] * shift[b]
+        steepness += slope[b]
+    for b in range(BINS):
+        when[b] = b - min(max(shift[b] + (slid - moved) / steepness, -MAX_SHIFT), MAX_SHIFT)
+    plan_reading(when, BINS, rows, weights)
+    for i in range(len(loops)):
+        read(loops[i].points, rows, weights, loops[i].points)
+
+
+@kernel
+def _trace_cycle(f: Record, loops: Record, when: Floats) -> bool:
+    """Write the step at which the likeliest path passed each bin of its last whole cycle."""
+    path, smooth = scratch(TRAIL, np.float64), scratch(TRAIL, np.float64)
+    count = min(TRAIL - SPAN, f.pace.steps)
+    if not _likeliest_path(f, loops, count, path):
+        return False
+    for p in range(count):
+        reach = min(PATH_SMOOTH, p, count - 1 - p)
+        total = 0.0
+        for q in range(p - reach, p + reach + 1):
+            total += path[q]
+        smooth[p] = total / (2 * reach + 1)
+    if smooth[1] > 0 or smooth[count - 3] <= BINS:
+        return False
+    p = 1
+    for b in range(BINS + 1):
+        while smooth[p + 1] <= b:
+            p += 1
+        when[b] = f.pace.steps - count + p + (b - smooth[p]) / (smooth[p + 1] - smooth[p])
+    return True
+
+
+@kernel
+def _likeliest_path(f: Record, loops: Record, count: int, path: Floats) -> bool:
+    """Viterbi's algorithm on the last `count` steps: a path stays, or moves on one bin or two."""
+    best, before = scratch(BINS, np.float32), scratch(_WRAPPED, np.float32)
+    likelihood, moves = scratch(BINS, np.float32), scratch(_MOVES, np.uint8)
+    best[:] = 1
+    for p in range(count):
+        weigh_bins(loops, f.pace.steps - count + p, f.filter.residual, likelihood)
+        total = np.float32(0)
+        for b in range(BINS):
+            before[b + 2] = best[b]
+            total += best[b]
+        before[0], before[1] = before[BINS], before[BINS + 1]
+        scale, bend, row = np.float32(1) / total, np.float32(PATH_BEND), moves[p * BINS :]
+        for b in range(BINS):
+            stay, move, skip = before[b + 2] * bend, before[b + 1], before[b] * bend
+            bent = max(stay, skip)
+            row[b] = 1 if move >= bent else (0 if stay >= skip else 2)
+            best[b] = max(max(move, bent) * scale, np.float32(1e-12)) * likelihood[b]
+    at = 0
+    for b in range(BINS):
+        if best[b] > best[at]:
+            at = b
+    if not 3 <= at < BINS // 2:
+        return False
+    at += BINS
+    for p in range(count - 1, -1, -1):
+        path[p] = at
+        at -= moves[p * BINS + at % BINS]
+    return True
+
+
+@kernel
+def _average_in(loop: Record, cycle: Singles, rate: float, slope: Floats) -> float:
+    """Move one channel's loop towards the cycle, and add its steepness to `slope`.
+
+    Returns how far that slid the loop back, times its steepness.
+    """
+    change, old = scratch(_PADDED, np.float64), scratch(_PADDED, np.float64)
+    for b in range(BINS):
+        old[b + _PAD] = loop.points[b]
+        change[b + _PAD] = 0.0 if math.isnan(cycle[b]) else cycle[b] - old[b + _PAD]
+    for b in range(_PAD):
+        old[b], change[b] = old[b + BINS], change[b + BINS]
+    old[BINS + _PAD] = old[_PAD]
+    by_position, by_velocity, miss, slid = loop.scale[0] ** 2, loop.scale[1] ** 2, 0.0, 0.0
+    for b in range(BINS):
+        p = b + _PAD
+        faster = change[p] - change[p - SPAN]
+        rise = 0.5 * (old[p + 1] - old[p - 1])
+        bend = rise - 0.5 * (old[p + 1 - SPAN] - old[p - 1 - SPAN])
+        miss += change[p] * change[p] / BINS
+        slope[b] += by_position * rise * rise + by_velocity * bend * bend
+        slid += by_position * rise * change[p] + by_velocity * bend * faster
+    # A cycle far from the loop is more likely a stumble than the new shape.
+    usual = loop.noise[0] + NOISE_FLOOR * loop.power[0]
+    if miss > usual > 0:
+        rate *= math.sqrt(usual / miss)
+    for b in range(BINS):
+        loop.points[b] += rate * change[b + _PAD]
+    return rate * slid

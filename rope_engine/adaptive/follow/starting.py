@@ -1,0 +1,89 @@
+"""Starting a follower: on a cycle from the history, or on a known loop."""
+
+import math
+
+from rope_engine.adaptive.follow.features import next_features, start_features
+from rope_engine.adaptive.follow.filter import start_filter
+from rope_engine.adaptive.follow.flywheel import start_flywheel
+from rope_engine.adaptive.follow.follower import step
+from rope_engine.adaptive.follow.learning import WAIT
+from rope_engine.adaptive.follow.likelihood import set_weights
+from rope_engine.adaptive.follow.match import measure, update_noise
+from rope_engine.adaptive.follow.state import BINS, FEATURES
+from rope_engine.adaptive.signal.history import latest, level
+from rope_engine.jit import Record, kernel
+
+SEAM = 8  # bins over which the first loop's end is blended into its start
+KNOWN_NOISE = 0.1  # of a known loop's variance: how far another performance is taken to stray
+
+
+@kernel
+def start_on_history(
+    g: Record, channels: Record, windows: Record, f: Record, loops: Record, trial: Record
+) -> None:
+    """Take the trial's earlier cycle as the loop, and follow its later one up to the present."""
+    start = latest(g) - trial.period - trial.earlier - 1e-3 * g.tick  # so that the last step fits
+    start_features(g, channels, f.pace, loops, start, trial.earlier)
+    for _ in range(BINS):
+        next_features(g, channels, f.pace, loops, trial.earlier / BINS, False)
+    for i in range(len(loops)):
+        for b in range(BINS):
+            loops[i].points[b] = 0.0 if math.isnan(loops[i].trail[b]) else loops[i].trail[b]
+    _start(g, f, loops, trial.period, 1 - 1 / BINS)
+    for i in range(len(loops)):
+        repeats = trial.match.value * min(1, windows[i % g.signals].weight * g.signals)
+        for k in range(FEATURES):
+            loops[i].noise[k] = loops[i].power[k] * 2 * (1 - repeats)
+    set_weights(f, loops)
+    for _ in range(BINS):
+        step(g, channels, f, loops, False, False)
+    for i in range(len(loops)):
+        for b in range(SEAM):
+            onward = loops[i].trail[BINS + b]
+            if not math.isnan(onward):
+                loops[i].points[b] += (1 - (b + 1) / (SEAM + 1)) * (onward - loops[i].points[b])
+    update_noise(1.0, loops)
+    set_weights(f, loops)
+    measure(f.match, loops[: g.signals])
+
+
+@kernel
+def start_on_points(
+    g: Record, channels: Record, f: Record, loops: Record, period: float, newest: int, steps: int
+) -> None:
+    """Take the points in `loops` as the loop, and follow the last `steps` up to bin `newest`."""
+    first, width = newest + 1 - steps + BINS, period / BINS / g.tick
+    _start(g, f, loops, period, (first - 1) / BINS)
+    f.pace.time, f.pace.steps = latest(g) - (steps + 1e-3) * period / BINS, 0
+    at = (f.pace.time - g.origin) / g.tick
+    for i in range(len(loops)):
+        # The cycle before is taken to have followed the loop too, about the same level.
+        loop = loops[i]
+        loop.base = level(channels[i], at, at + steps * width)
+        for b in range(BINS):
+            loop.levels[b] = loop.points[(first + b) % BINS]
+            loop.base -= loop.levels[b] / steps if b < steps else 0.0
+        loop.trail[:] = math.nan
+    for k in range(FEATURES):
+        mean = 0.0
+        for i in range(len(loops)):
+            mean += loops[i].power[k] / len(loops)
+        for i in range(len(loops)):
+            loops[i].noise[k] = KNOWN_NOISE * 0.5 * (loops[i].power[k] + mean)
+    set_weights(f, loops)
+    for _ in range(steps):
+        step(g, channels, f, loops, False, False)
+    measure(f.match, loops[: g.signals])
+
+
+@kernel
+def _start(g: Record, f: Record, loops: Record, period: float, phase: float) -> None:
+    f.pace.period, f.pace.rate = period, 1 / period
+    f.learning.cycles, f.learning.due, f.learning.tick = 1.0, 2 + WAIT, g.tick / period
+    start_filter(f.filter, phase, 2 / BINS)
+    start_flywheel(f.flywheel, phase)
+    for i in range(len(loops)):
+        loops[i].sums[:] = 0.0
+        loops[i].noise[:] = 0.0
+        loops[i].recent[:] = 1.0
+    set_weights(f, loops)

@@ -1,0 +1,141 @@
+"""Where phase zero lies on the loop, and keeping it there from one loop to the next.
+
+A few earlier loops are remembered, each with its zero. A loop that resembles one takes its zero.
+Any other takes its zero from the phase that led into it, and is then remembered too.
+Only the last `signals` channels are used: those did not pass tau_min's filter, which delays.
+"""
+
+import math
+
+import numpy as np
+
+from rope_engine.adaptive.follow.features import DELAY
+from rope_engine.adaptive.follow.filter import wrap
+from rope_engine.adaptive.follow.state import BINS, POSITION
+from rope_engine.adaptive.output.alignment import align, align_part, align_speed
+from rope_engine.adaptive.output.count import BRIDGE, phase_at
+from rope_engine.adaptive.output.state import AT_BASELINE, AT_PEAK, BASELINE, REPERTOIRE
+from rope_engine.jit import Record, kernel, scratch
+from rope_engine.limits import MAX_CHANNELS
+from rope_engine.loops import choose_peak, locate_peak, prominence
+
+RECALL = 0.6  # the fit from which a new loop is a remembered one
+KNOWN = 0.85  # and from which a loop that is changing slowly still is
+SENIORITY = 0.03  # added to a remembered loop's fit for each e-fold of its uses
+TEMPO_RANGE = 2.5  # the ratio of periods within which it is tried
+PEAK_REACH = 3  # bins that the peak is followed from one cycle to the next
+SETTLING = 5  # cycles for which a loop is new
+REVISIT = 4  # cycles from one look at the repertoire to the next, after that
+_LAG = DELAY / BINS
+
+
+@kernel
+def carry_zero(s: Record, channels: Record, k: int, parts: int, same_unit: bool) -> None:
+    """Place zero on the loop of hypothesis `k`, which is about to be chosen."""
+    z, f, own = s.zero, s.hypotheses[k].follower, channels[-s.history.signals :]
+    if parts > 1:
+        row = BASELINE if z.anchor == AT_BASELINE else _most_used(z)
+        place = -_LAG if row == BASELINE else z.places[row]
+        z.place = (align_part(own, k, row, parts) + place + _LAG) / parts - _LAG
+        return
+    if z.anchor == AT_BASELINE:
+        place_zero(s, channels, k)
+        return
+    led_in = f.flywheel.phase - wrap(phase_at(s, f.pace.time)) if same_unit else s.span.onset
+    unbroken = s.choice.tracking or s.history.now - s.choice.lost < BRIDGE * f.pace.period
+    _, place, fit = _recall(z, own, k, f.pace.period, led_in, True)
+    if fit >= RECALL:
+        z.place = place
+    elif same_unit and unbroken:
+        z.place = led_in
+    else:
+        z.place = place if fit > 0 else led_in
+        z.moves += s.choice.locks > 0
+        place_zero(s, channels, k)
+
+
+@kernel
+def place_zero(s: Record, channels: Record, k: int) -> None:
+    """Put zero afresh on the baseline's zero or on the main peak, if it is to be on either."""
+    z, own = s.zero, channels[-s.history.signals :]
+    if z.anchor == AT_BASELINE:
+        place, z.fit, z.runner_up = align(own, k, BASELINE, math.nan)
+    elif z.anchor == AT_PEAK:
+        tops, troughs = scratch(MAX_CHANNELS, np.float64), scratch(MAX_CHANNELS, np.float64)
+        for i in range(len(own)):
+            loop = own[i].loops[k]
+            top, trough = prominence(loop.points)
+            tops[i], troughs[i] = loop.trust[POSITION] * top, loop.trust[POSITION] * trough
+        z.peak_channel, z.peak_sign = choose_peak(tops[: len(own)], troughs[: len(own)])
+        place = locate_peak(own[z.peak_channel].loops[k].points, z.peak_sign, 0.0, 0.5)
+    else:
+        return
+    z.place += wrap(place - _LAG - z.place)
+
+
+@kernel
+def keep_zero(s: Record, channels: Record) -> None:
+    """After each cycle that is learned: keep zero on the same point of the movement."""
+    z, k, own = s.zero, s.choice.chosen, channels[-s.history.signals :]
+    f, place = s.hypotheses[k].follower, z.place + _LAG
+    if s.choice.parts > 1:
+        return
+    if z.anchor == AT_BASELINE:
+        place, z.fit, z.runner_up = align(own, k, BASELINE, place)
+    elif z.anchor == AT_PEAK:
+        points = own[z.peak_channel].loops[k].points
+        place = locate_peak(points, z.peak_sign, place - math.floor(place), PEAK_REACH / BINS)
+    z.place += wrap(place - _LAG - z.place)
+    due = f.learning.cycles <= SETTLING or s.choice.tenure % REVISIT == 0
+    if due and z.anchor != AT_BASELINE:
+        _revisit(z, own, k, f)
+
+
+@kernel
+def _revisit(z: Record, channels: Record, k: int, f: Record) -> None:
+    """Take zero from the remembered loop that this one still is, or else remember this one."""
+    row, place, fit = _recall(z, channels, k, f.pace.period, z.place, False)
+    if fit >= KNOWN:
+        if z.anchor != AT_PEAK or abs(wrap(place - z.place)) > 2 * PEAK_REACH / BINS:
+            z.place += wrap(place - z.place)
+        z.uses[row] += 1
+        if z.uses[row] > SETTLING:
+            return
+    elif f.learning.cycles >= 2:
+        row = 0
+        for other in range(REPERTOIRE):
+            row = other if z.uses[other] < z.uses[row] else row
+        z.uses[row] = 1
+    else:
+        return
+    z.places[row], z.periods[row] = wrap(z.place), f.pace.period
+    for i in range(len(channels)):
+        for b in range(BINS):
+            channels[i].known[row, b] = channels[i].loops[k].points[b]
+
+
+@kernel
+def _recall(
+    z: Record, channels: Record, k: int, period: float, held: float, new: bool
+) -> tuple[int, float, float]:
+    """Return the remembered loop that is most like this one, where its zero falls, and the fit."""
+    best, merit = (-1, 0.0, 0.0), 0.0
+    for row in range(REPERTOIRE):
+        if z.uses[row] == 0 or not 1 / TEMPO_RANGE < z.periods[row] / period < TEMPO_RANGE:
+            continue
+        place, fit, _ = align(channels, k, row, held - z.places[row])
+        if new and fit < KNOWN:
+            other, speed_fit = align_speed(channels, k, row)
+            if KNOWN * speed_fit > fit:
+                place, fit = other, KNOWN * speed_fit
+        if fit + SENIORITY * math.log(z.uses[row]) > merit:
+            best, merit = (row, place + z.places[row], fit), fit + SENIORITY * math.log(z.uses[row])
+    return best
+
+
+@kernel
+def _most_used(z: Record) -> int:
+    row = 0
+    for other in range(REPERTOIRE):
+        row = other if z.uses[other] > z.uses[row] else row
+    return row

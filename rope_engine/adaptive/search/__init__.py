@@ -1,0 +1,1 @@
+"""Stage 2: finding periods at which the recent signal repeats."""
