@@ -1,5 +1,6 @@
 """Stalled replicas, a store that refuses, and senders that ask too much."""
 
+import asyncio
 import json
 import signal
 import socket as sockets
@@ -248,3 +249,24 @@ def test_a_watcher_sees_the_loop_of_a_session_that_has_left_memory(storage):
     library = PhaseEstimator(2.0)
     library.process(T, X)
     np.testing.assert_array_equal(loop[0], library.loop()[0])
+
+
+def test_a_durable_write_does_not_wait_behind_the_saves_of_many_others(tmp_path, monkeypatch):
+    save, saved, asked = SqliteStore.save, [], threading.Event()
+
+    async def slow(store, checkpoints):
+        await asyncio.to_thread(asked.wait, PATIENCE)
+        saved.extend(checkpoint.record.id for checkpoint in checkpoints)
+        return await save(store, checkpoints)
+
+    monkeypatch.setattr("service.runtime.sessions.saver.BATCH_BYTES", 2)  # two sessions a write
+    with in_thread(tmp_path, checkpoint_seconds=3600) as service, service.streams() as socket:
+        *many, one = ids = [service.session() for _ in range(12)]
+        socket.request("resume", ids)
+        monkeypatch.setattr(SqliteStore, "save", slow)
+        socket.send({"type": "flush", "sessions": many})
+        socket.send({"type": "flush", "sessions": [one]})
+        socket.exchange([{"session": one, **MESSAGES[0]}])
+        asked.set()
+        socket.entries(len(ids), "durable")
+    assert saved.index(one) < 4

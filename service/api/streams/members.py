@@ -32,7 +32,7 @@ QUEUE_MESSAGES = 4  # times `max_message_bytes` may be queued; the socket is the
 JOB_BYTES = 256  # that a queued job takes, beside its samples
 # Sessions are opened a few at a time, so that a rush of them cannot crowd out those that are open.
 # One whose packets keep coming while it waits this long for its turn is refused as `busy`.
-SLOTS, SLOT_SECONDS = 32, 1.0
+SLOTS, SLOT_SECONDS = 128, 1.0
 
 
 class Request(NamedTuple):

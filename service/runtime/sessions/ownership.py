@@ -37,9 +37,8 @@ logger = logging.getLogger(__name__)
 ATTEMPTS = 4  # at taking a session that others are taking too
 EXPIRY_BATCH = 500
 FIND_BATCH = 128  # sessions looked up in one call to the store
-LOAD_BATCH = (
-    16  # sessions loaded in one; restoring them holds the event loop for a few milliseconds
-)
+LOAD_BATCH = 64  # sessions taken in one
+CLOSING_BATCH_BYTES = 2**23  # no stream is left to be held up, and each write waits for the disk
 _USED_AT = attrgetter("used_at")
 
 Presence = Callable[[], Awaitable[bool]]  # whether a caller is still connected
@@ -78,6 +77,7 @@ class Ownership:
         self._gates: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._asking: dict[str, Presence | None] = {}  # sessions asked of their holders; for whom
         self._loading, self._arriving = asyncio.Semaphore(LOAD_BATCH), 0
+        self._restoring = asyncio.Lock()
         self._find = Batched(partial(store.get, "session"), FIND_BATCH, tasks)
         self._claim = Batched(partial(store.acquire_all, holder=bus.replica), LOAD_BATCH, tasks)
         saver.on_lost = self._lost
@@ -155,6 +155,7 @@ class Ownership:
                 await self._saver.save(live)
                 self._drop(live, moved())
 
+        self._saver.batch_bytes = CLOSING_BATCH_BYTES
         await asyncio.gather(*map(release, list(self.live.values())))
         if self.live:
             logger.error("sessions could not be saved", extra={"count": len(self.live)})
@@ -217,6 +218,8 @@ class Ownership:
             raise Refusal("gone", detail, status=HTTPStatus.BAD_REQUEST)
 
     async def _load(self, record: Record, state: bytes) -> Live:
+        async with self._restoring:  # one in each pass of the event loop, so streams carry on
+            await asyncio.sleep(0)
         start, view = time.monotonic(), msgspec.json.decode(record.doc)
         session = await self._revive(record, view, state)
         session.journal.resume(view, record.events)

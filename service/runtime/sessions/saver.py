@@ -31,6 +31,7 @@ class Saver:
     def __init__(self, store: Store, settings: Settings, metrics: Metrics) -> None:
         self.on_lost: Callable[[Live, Outcome], None] = lambda live, outcome: None
         self.failing = False
+        self.batch_bytes = BATCH_BYTES
         self._store, self._settings, self._metrics = store, settings, metrics
         self._changed: dict[Live, float] = {}  # since when; oldest first
         self._urgent: dict[Live, list[asyncio.Future[Outcome]]] = {}
@@ -64,7 +65,10 @@ class Saver:
             allowance, before = min(allowance + (now - before) * rate, BATCH_BYTES), now
             due = _within(allowance, self._changed_before(now - self._settings.checkpoint_seconds))
             allowance -= sum(live.checkpoint_size for live in due)
-            if batch := list(dict.fromkeys(_within(BATCH_BYTES, self._urgent) + due)):
+            # From both ends, so that one caller does not wait behind another's thousands.
+            half = self.batch_bytes / 2
+            urgent = _within(half, self._urgent) + _within(half, reversed(self._urgent))
+            if batch := list(dict.fromkeys(urgent + due)):
                 await self._write_for_waiters(batch)
             elif not self._changed:
                 self.failing = False  # what could not be saved has been deleted since
