@@ -85,8 +85,8 @@ def _draw_pairs(pairs: list[Pair], panel: Axes) -> None:
     """Each pair's locking as a bar in the pair's colour, which makes it the legend too."""
     for place, pair in enumerate(pairs):
         panel.barh(place, np.nan_to_num(pair.plv), 0.35, color=f"C{place}")
-        panel.plot(pair.chance_plv, place, "|", color="black", markersize=18, markeredgewidth=2)
-        chance = "" if math.isnan(pair.p_value) else f"   p = {pair.p_value:.2g}"
+        panel.plot(pair.chance_plv, place, "|", color="black", markersize=12, markeredgewidth=2)
+        chance = "" if math.isnan(pair.p_value) else f"   p = {max(pair.p_value, 0.001):.3f}"
         panel.text(0.01, place - 0.25, _label(pair) + chance, size=9)
     panel.set(xlim=(0, 1.02), ylim=(max(len(pairs), 3) - 0.5, -0.7), yticks=[])
     caption(panel, "Locking overall. Mark: chance (p = 0.05)")

@@ -17,8 +17,9 @@ EXCERPT_SAMPLES = (3000, 200_000)  # more seconds for a slow sensor, fewer for a
 SHORTEST_TAU = 0.4  # seconds; a body's rhythms are no quicker, and mains hum is
 FEWEST_SAMPLES = 12  # in tau_max; fewer can't show a loop
 FEWEST_CYCLES = 2.5  # of the longest tau_max tried, within the excerpt
-SETTLING = 1 / 3  # share of an excerpt left unscored, as a long tau_max locks later
-RHYTHM = 0.2  # mean confidence below which nothing repeats
+LEARNING = 2.0  # cycles before a lock, which count as tracked; else a harmonic wins a short set
+SHORTEST_LOCK = 1.2  # seconds; for less, a marker's jitter at rest can look like a rhythm
+RHYTHM = 0.2  # confidence times the share tracked, below which nothing repeats
 ALIKE = 0.15  # periods closer than this share are one finding
 SHARPNESS = 3  # power of a trial's score in its vote, so that a sure one beats two doubtful ones
 COMPARABLE = 0.7  # an excerpt counts if it scores this share of the best one
@@ -62,11 +63,11 @@ def _best_trial(t: Floats, x: Floats, rate: float, settings: dict[str, Any]) -> 
     tau = max(SHORTEST_TAU, FEWEST_SAMPLES / rate, MARGIN * (settings.get("tau_min") or 0))
     while tau <= min(len(t) / rate / FEWEST_CYCLES * math.sqrt(2), MAX_TAU):
         out = PhaseEstimator(tau, **settings).process(t, x)
-        scored = slice(int(SETTLING * len(t)), None)
-        tracked = ~np.isnan(out.phase[scored])
-        if tracked.any():
-            score = float(out.confidence[scored][tracked].sum() / len(tracked))
-            trials.append(_Trial(score, float(np.median(out.period[scored][tracked]))))
+        tracked = ~np.isnan(out.phase)
+        if (seconds := int(tracked.sum()) / rate) >= SHORTEST_LOCK:
+            period = float(np.median(out.period[tracked]))
+            share = min(1, (seconds + LEARNING * period) * rate / len(t))
+            trials.append(_Trial(share * float(out.confidence[tracked].mean()), period))
         tau *= 2
 
     # Too short a tau_max settles on a part of the cycle, and a far too long one on several cycles,

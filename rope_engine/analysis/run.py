@@ -10,14 +10,17 @@ import numpy as np
 from rope_engine.analysis import tables
 from rope_engine.analysis.checks import checked_settings
 from rope_engine.analysis.export import write_table
+from rope_engine.analysis.loops import median_loop
 from rope_engine.analysis.proposal import propose_tau_max
 from rope_engine.analysis.tables import Columns, Results
+from rope_engine.conditioning import condition
 from rope_engine.errors import InputError
 from rope_engine.estimator import PhaseEstimator
 from rope_engine.geometry import Baseline
+from rope_engine.offline import hindsight as whole_recording
 from rope_engine.recording import Recording, read_recording
 from rope_engine.recording.table import Progress
-from rope_engine.results import Alignment, Estimates, Status
+from rope_engine.results import Alignment, Estimates, Reason, Status
 
 StrPath = str | os.PathLike[str]
 
@@ -77,6 +80,8 @@ def analyze(
     """
     if isinstance(recording, list | tuple | dict):
         raise InputError("analyze takes one recording; analyze_group takes several.")
+    if hindsight and settings.get("method") == "paper":
+        raise InputError("hindsight needs the adaptive method.", field="method")
     if not isinstance(recording, Recording):
         recording = read_recording(recording)
     settings = checked_settings(recording, tau_max, settings)
@@ -85,6 +90,12 @@ def analyze(
     estimator = PhaseEstimator(tau_max, **settings)
     out, loop, alignment = _track(estimator, recording, progress)
     reason = estimator.reason
+    if hindsight:  # the live run has told what was repaired, and how the baseline fits
+        out = whole_recording(recording.t, recording.x, tau_max, **settings)
+        x = condition(recording.t, recording.x, tau_max, estimator.settings.repair)[1]
+        loop = median_loop(x, out, estimator.settings.frame)
+        reasons = [event.reason for event in out.events if event.reason]
+        reason = None if out.phase[-1] >= 0 else (reasons or [reason or Reason.NO_RHYTHM])[-1]
     cycles = tables.cycle_table(recording.t, out)
     summary = tables.summarise(
         recording,

@@ -146,9 +146,9 @@ def _stretches(t: Floats, out: Estimates, cycles: Columns) -> tuple[Stretch, ...
     for number, (first, stop) in enumerate(tracked_spans(out).tolist(), 1):
         own = durations.get(number, np.empty(0))
         period = median(out.period[first:stop])
-        found.append(
-            Stretch(float(t[first]), float(t[stop - 1]), len(own), period, reasons.get(stop))
-        )
+        # A recording's last moments are too short to show that a rhythm stopped or changed.
+        ended = None if abs(t[-1] - t[stop - 1]) < period / 4 else reasons.get(stop)
+        found.append(Stretch(float(t[first]), float(t[stop - 1]), len(own), period, ended))
     return tuple(found)
 
 

@@ -64,7 +64,11 @@ def add_estimator_options(parser: argparse.ArgumentParser) -> None:
         help="don't correct the samples for hum, wraps, level steps and other device faults",
     )
     add("--method", choices=["adaptive", "paper"], help="(default: adaptive)")
-    add("--zero", choices=["start", "peak"], help="where phase zero lies (default: start)")
+    add(
+        "--zero",
+        choices=["start", "peak"],
+        help="where phase zero lies (default: start; in hindsight, peak)",
+    )
     add("--baseline", metavar="FILE", help="tether to this loop: JSON, or a table of one cycle")
     add(
         "--frame",

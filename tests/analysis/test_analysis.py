@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 
+import rope_engine
 from rope_engine import InputError, PhaseEstimator, Recording, analyze, read_recording, simulate
 from rope_engine.analysis import propose_tau_max
 
@@ -39,6 +40,36 @@ def test_summary_and_cycles_match_the_simulation(steady):
     assert (summary.changes, summary.stops, len(summary.stretches)) == (0, 0, 1)
     assert cycles["cycle"].tolist() == list(range(1, summary.cycles + 1))
     np.testing.assert_allclose(cycles["start"][5:], cycles["end"][4:-1], atol=0.02)
+
+
+@pytest.mark.parametrize("shape", ["ellipse", "spiral"])
+def test_a_short_set_is_not_taken_for_its_harmonic(shape):
+    t = np.arange(800) / 50
+    x = simulate.movement(rate=50, phase=np.clip((t - 3) / 2, 0, 5) * 2 * np.pi, shape=shape).x
+    assert propose_tau_max(recorded(t, x)) == pytest.approx(3, rel=0.1)
+
+
+def test_a_last_repetition_that_the_file_cuts_short_is_counted():
+    t = np.arange(590) / 100
+    analysis = analyze(recorded(t, simulate.movement(phase=2 * np.pi * t).x), 1.5)
+    assert analysis.cycles["cycle"].tolist() == [1, 2, 3, 4, 5, 6]
+    assert analysis.summary.cycles == 6
+
+
+def test_hindsight_gives_the_librarys_phases_and_a_loop_with_their_zero(steady):
+    recording = recorded(steady.t, steady.x)
+    analysis = analyze(recording, 2.5, hindsight=True)
+    expected = rope_engine.hindsight(steady.t, steady.x, 2.5)
+    np.testing.assert_array_equal(analysis.samples["phase"], expected.phase)
+    assert analysis.summary.hindsight
+    assert analysis.summary.tracked > 0.98
+    assert analysis.loop.period == pytest.approx(1.5, rel=0.05)
+    tethered = analyze(recording, 2.5, baseline=analysis.loop)
+    assert (
+        abs(np.angle(np.nanmean(np.exp(1j * (tethered.estimates.phase - expected.phase))))) < 0.15
+    )
+    assert tethered.summary.fit > 0.8
+    assert 0 < tethered.summary.uncertainty < 0.6
 
 
 def test_a_pause_ends_a_stretch_and_is_not_tracked_time():

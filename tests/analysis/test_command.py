@@ -74,6 +74,7 @@ def test_a_baseline_sets_phase_zero(hand, tmp_path, capsys, form):
         ("hand.csv --tau-min 3 --tau-max 2", "below tau_max"),
         ("hand.csv --reference elbow", 'reference "elbow" matches none of the signals, "x"'),
         ("hand.csv --reference 3", "numbered 0 to 2"),
+        ("hand.csv --hindsight --method paper --tau-max 2", "hindsight needs"),
         ("hand.csv --pairs p.csv", "--pairs needs several people"),
         (". --samples s.csv", "would become part of the recording"),
         ("hand.csv hand.csv --frame a.json", "--frame once for each person"),
@@ -112,6 +113,14 @@ def test_flags_reach_the_estimator(hand, monkeypatch, flags, settings):
     assert main(["analyze", "hand.csv", *flags.split()]) == 0
     assert len(made) > 2
     assert all({name: getattr(e.settings, name) for name in settings} == settings for e in made)
+
+
+def test_hindsight_tracks_from_the_start(hand, capsys):
+    assert (
+        main(["analyze", "hand.csv", "--tau-max", "2.5", "--hindsight", "--samples", "s.json"]) == 0
+    )
+    assert "--hindsight" not in capsys.readouterr().out
+    assert None not in json.loads(Path("s.json").read_text())["columns"]["phase"][25:-25]
 
 
 def test_repairs_are_reported(hand, capsys):

@@ -138,6 +138,7 @@ def files(tmp_path, monkeypatch):
     [
         "ann.csv --frame ann.json bob.csv --frame bob.json",
         "both.csv --member ann=a_* --member bob=5-7",
+        "both.csv --member ann=a_* --member bob=b_* --hindsight",
         "ann.csv both.csv --member ann=x,y,z --member bob=b_*",
     ],
 )
