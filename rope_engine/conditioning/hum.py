@@ -116,8 +116,8 @@ def add(h: Record, tones: Record, pace: float, width: float) -> None:
     if k == h.tones:
         h.tones += 1
         tone.real = tone.imaginary = 0.0
-    elif abs(tone.pace - pace) < width / 8:
-        return
+    elif abs(tone.pace - pace) < width / 8 or tone.memory < h.memory:
+        return  # it is on that pace already, or still settling
     _tune(tone, pace)
     tone.memory, tone.slip, tone.weak = _young(tone), 0.0, 0.0
     h.residue, h.memory = math.nan, max(h.memory, tone.memory, MIN_MEMORY)

@@ -7,10 +7,10 @@ import numpy as np
 from rope_engine.jit import Floats, Record, kernel, scratch
 
 # Spectra take turns to be short, for speed, and long, for slow tones. Lengths are powers of two.
-SHORTEST, LONGEST, LENGTHS = 64, 256, 3
+SHORTEST, LONGEST, LENGTHS = 32, 256, 4
 FASTEST = 1100.0  # Hz; a faster stream is averaged down
 MAX_SKIPPED = 8  # missing samples in a row within a spectrum
-REST = 3  # spectra left out after one without a tone, once every channel has had FIRST_LOOKS
+REST = 300  # points left out after a spectrum with no tone, once each channel has had FIRST_LOOKS
 FIRST_LOOKS = 8
 AUDIBLE = 0.03  # of the signal's range: the amplitude of a tone worth removing
 LOUD = 0.15  # and of one that is removed before a whole cycle has shown that range
@@ -41,7 +41,7 @@ SEARCH = np.dtype(
         ("size", "i8"),  # points in this spectrum; 0 before it begins
         ("stride", "i8"),
         ("taken", "i8"),  # samples
-        ("rounds", "i8"),  # of all the channels
+        ("rounds", "i8"),  # of all the channels, and tones found; sets the next length
         ("changes", "f4", (LONGEST,)),  # between points: the slow movement then leaks little
     ],
     align=True,
@@ -115,11 +115,11 @@ def move_on(s: Record, channels: int, found: bool) -> None:
     """Begin the next spectrum: of the same channel while it shows a tone, else of the next."""
     s.looks = 0 if found else s.looks + 1
     if found:
-        s.sightings = 0
+        s.sightings, s.rounds = 0, s.rounds + 1
     elif not s.sightings:
         s.channel = (s.channel + 1) % channels
         s.rounds += s.channel == 0
-        s.resting = REST * s.taken if s.looks > FIRST_LOOKS * channels else 0
+        s.resting = REST * s.stride if s.looks > FIRST_LOOKS * channels else 0
     s.size = 0
 
 

@@ -20,6 +20,7 @@ KINDS = {
     "adaptive": {},
     "adaptive-tethered": {"baseline": LOOP, "frame": TURNED},
     "adaptive-peak-lead": {"zero": "peak", "lead": 0.1},
+    "adaptive-band-reference": {"tau_min": 0.3, "reference": [2]},
     "paper": {"method": "paper"},
     "paper-tethered": {"method": "paper", "baseline": LOOP, "frame": TURNED, "elapsed_time": True},
 }

@@ -1,4 +1,7 @@
-"""The stored format. tests/engine/snapshots holds one of every version, which must keep opening."""
+"""The stored format. tests/engine/snapshots holds one of every version, which must keep opening.
+
+To store a new version's: python -m tests.engine.test_snapshot
+"""
 
 import gzip
 import struct
@@ -9,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rope_engine import PhaseEstimator, SnapshotError, snapshot
+from rope_engine import Baseline, PhaseEstimator, SnapshotError, snapshot
 from tests.engine.measures import error
 
 STORED = sorted((Path(__file__).parent / "snapshots").glob("*.gz"))
@@ -31,8 +34,9 @@ def test_a_stored_snapshot_carries_on(path):
     assert out.cycle[-1] - cycle == pytest.approx(8, abs=1)
 
 
-def test_every_earlier_version_has_stored_snapshots():
-    due = {f"v{v}-{method}" for v in range(1, snapshot.VERSION) for method in ("adaptive", "paper")}
+def test_every_version_has_stored_snapshots():
+    versions = range(1, snapshot.VERSION + 1)
+    due = {f"v{version}-{method}" for version in versions for method in ("adaptive", "paper")}
     assert due <= {path.stem for path in STORED}
 
 
@@ -60,3 +64,11 @@ def test_damage_to_the_prefix_is_noticed(data, at):
 def test_a_newer_version_is_refused_by_name(data):
     with pytest.raises(SnapshotError, match="newer release"):
         PhaseEstimator.restore(data[:4] + struct.pack("<H", snapshot.VERSION + 1) + data[6:])
+
+
+if __name__ == "__main__":
+    for method in "adaptive", "paper":
+        tethered = PhaseEstimator(2.0, method=method, baseline=Baseline(X[:125]))
+        tethered.process(T[:1000], X[:1000])
+        file = STORED[0].with_name(f"v{snapshot.VERSION}-{method}.gz")
+        file.write_bytes(gzip.compress(tethered.snapshot(), mtime=0))
