@@ -53,6 +53,7 @@ def test_a_session_shows_its_rhythm(service, new_page, channels):
         page = new_page(f"{service.url}/#/sessions/{id}")
         expect(badge(page)).to_have_text("Tracking")
         expect(figure(page, "rate")).to_have_text(re.compile(r"4[78]\.\d"))
+        expect(figure(page, "uncertainty")).to_have_text(re.compile(r"± 0\.\d\d rad"))
         expect(figure(page, "confidence")).to_have_text(re.compile(r"([89]\d|100)%"))
         for name in ("cycles", "phase"):
             expect(figure(page, name)).to_have_text(re.compile(r"\d"))
@@ -80,6 +81,7 @@ def test_capture_tether_retune_and_delete(service, new_page):
         settings.get_by_role("button", name="Apply").click()
         expect(settings.locator("output")).to_have_text("Applied.")
         expect(page.get_by_text("aligned to its baseline")).to_be_visible()
+        expect(figure(page, "details")).to_contain_text(re.compile(r"fit(1\.00|0\.9\d)"))
     view = service.view(id)
     assert (view["mode"], view["tau_max"], view["name"]) == ("tethered", 2.5, "Renamed elsewhere")
 

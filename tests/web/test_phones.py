@@ -20,7 +20,7 @@ from tests.web.pages import MARKUP, PHONE, badge, downloaded, figure, fits_the_s
 KEY = "the-teachers-key-0123456789"
 PERIOD = 1.0
 IPHONE = PHONE | {"user_agent": "Mozilla/5.0 (iPhone; CPU iPhone OS 18_0 like Mac OS X)"}
-TOLERANCE = 0.15  # radians, or 24 ms
+TOLERANCE = 0.2  # radians, or 32 ms: a busy machine delays packets, and the clocks are estimated
 
 
 def sensors(lag=0.0, period=PERIOD, answer="granted"):

@@ -29,7 +29,7 @@ function aboutClocks({ clock }, { members }) {
   if (!clock || members.length < 2) return null;
   if (clock === "shared") return "Lags compare time stamps from one shared clock.";
   const worst = Math.max(...members.map((member) => member.clock.uncertainty ?? -1));
-  const error = worst < 0 ? "" : ` (to within about ${Math.ceil(1000 * worst)} ms)`;
+  const error = worst < 0 ? "" : ` (uncertain by about ${Math.ceil(1000 * worst)} ms)`;
   return `Lags rest on estimated clocks${error}. A device on a slower network seems to be behind.`;
 }
 
