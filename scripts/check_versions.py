@@ -17,7 +17,7 @@ import tempfile
 import tomllib
 from pathlib import Path
 
-from environments import CLEAN, ROOT, install, pip
+from environments import CLEAN, ROOT, install, pip, run
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 
@@ -52,6 +52,8 @@ def main(end: str, arguments: list[str], folder: Path) -> int:
     warnings = ["-W", "ignore"] if end == "oldest" else []
     command = [str(python), "-m", "pytest", *warnings, *arguments]
     variables = {"NUMBA_CACHE_DIR": str(folder / "kernels")}
+    # As scripts/test does. With some numbas, the compiling process differs in the last digits.
+    run(python, "-c", "import rope_engine; rope_engine.warm_up()", cwd=ROOT, **variables)
     return subprocess.run(command, cwd=ROOT, env=CLEAN | variables).returncode
 
 

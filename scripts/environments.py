@@ -43,7 +43,7 @@ def installs(folder: Path) -> Iterator[Path]:
     python = install(folder / "git", GIT_URL)
     print("Installed from a git URL:", flush=True)
     yield python
-    pip(python, "wheel", "--no-deps", "--wheel-dir", folder, GIT_URL)
+    pip(python, "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, GIT_URL)
     python = install(folder / "wheel", next(folder.glob("*.whl")))
     print("Installed from a wheel:", flush=True)
     yield python
