@@ -3,11 +3,15 @@
 The folder's manifest.json lists `recordings`, each with a CSV `file` (time, then channels), its
 `family`, `rate`, `tau_max`, the rhythm's `onset` and `score_from` in seconds, and `marks`: the rows
 at which cycles begin.
+
+The folder of wearable recordings has a manifest.json that lists each `file`, its `family`, `fold`,
+`rate` and the estimator's `settings`. A file is an .npz with `x` and, if it is labelled, `marks`.
 """
 
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +31,7 @@ class Labelled:
     marks: Floats  # seconds
     t: Floats
     x: Floats
+    keywords: dict[str, Any] = field(default_factory=dict)  # for the estimator, beside tau_max
 
     @property
     def period(self) -> float:
@@ -63,6 +68,20 @@ def load(folder: Path) -> list[Labelled]:
         settings = [entry[key] for key in ("file", "family", "tau_max", "onset", "score_from")]
         marks = np.array(entry["marks"]) / entry["rate"]
         recordings.append(Labelled(*settings, marks, table[:, 0], table[:, 1:]))
+    return recordings
+
+
+def load_wild(folder: Path, fold: str) -> list[Labelled]:
+    """Return the fold's labelled recordings, which are scored from their fifth cycle."""
+    recordings = []
+    for entry in json.loads((folder / "manifest.json").read_text()):
+        if entry["fold"] != fold or "marks" not in (arrays := np.load(folder / entry["file"])):
+            continue
+        x, marks = arrays["x"].astype(float), arrays["marks"] / entry["rate"]
+        keywords, start = dict(entry["settings"]), marks[0] + 4 * np.median(np.diff(marks))
+        names = entry["file"], entry["family"], keywords.pop("tau_max")
+        t = np.arange(len(x)) / entry["rate"]
+        recordings.append(Labelled(*names, marks[0], start, marks, t, x, keywords))
     return recordings
 
 

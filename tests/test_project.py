@@ -23,11 +23,13 @@ def test_the_readmes_client_is_the_example_that_the_client_tests_run():
     [
         ("README.md", r"3\d beats, [67]\d a minute, tracking"),
         ("docs/library.md", r"tracking"),
+        ("docs/repairs.md", r"clock_wraps"),
         ("docs/tethering.md", r"verdict='aligned'"),
     ],
 )
 def test_library_examples_run(capsys, page, printed):
-    exec(python_in(page)[-1], {})
+    for code in python_in(page)[page == "README.md" :]:  # its first needs a server
+        exec(code, {})
     assert re.search(printed, capsys.readouterr().out)
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine.adaptive.decide.state import CHOICE, HYPOTHESES, HYPOTHESIS, SCHEDULE
 from rope_engine.adaptive.follow.state import BINS, FOLLOWER, LOOP
 from rope_engine.adaptive.output.state import COUNT, REPERTOIRE, SPAN, ZERO
+from rope_engine.adaptive.score.state import CHOICE, HYPOTHESES, HYPOTHESIS, SCHEDULE
 from rope_engine.adaptive.search.periods import TRIAL
 from rope_engine.adaptive.search.windows import WINDOW
 from rope_engine.adaptive.signal.history import HISTORY, TRACE
@@ -32,7 +32,6 @@ STREAM = layout(
         ("answer", "f8", ROWS),  # the latest column of the table
         # The rest comes from the settings or is working space.
         ("request", "i8"),
-        ("tau_min", "f8"),  # 0 for none
         ("lead", "f8"),
         ("followed", "i8"),  # channels that are not references
         ("trial", TRIAL),

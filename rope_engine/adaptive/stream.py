@@ -6,12 +6,13 @@ from typing import Any
 from numpy.typing import NDArray
 
 from rope_engine.adaptive.decide.choice import decide
-from rope_engine.adaptive.decide.state import HYPOTHESES
 from rope_engine.adaptive.follow.likelihood import set_weights
 from rope_engine.adaptive.output.count import close_count, jump, show
+from rope_engine.adaptive.output.onset import SURPLUS
 from rope_engine.adaptive.output.state import AT_BASELINE
 from rope_engine.adaptive.output.uncertainty import confidence, uncertainty
 from rope_engine.adaptive.output.zero import place_zero
+from rope_engine.adaptive.score.state import HYPOTHESES
 from rope_engine.adaptive.signal.history import TICKS, rebase, record
 from rope_engine.adaptive.signal.lowpass import low_pass
 from rope_engine.adaptive.signal.reference import subtract
@@ -65,8 +66,8 @@ def _clean(s: Record, history: Record, fit: Floats, before: int) -> None:
     g, first = s.history, max(before, s.history.ticks - TICKS)
     if s.followed < len(history):
         subtract(g, history[: s.followed], history[s.followed :], fit, first)
-    if s.tau_min:
-        low_pass(g, history[: g.signals], s.tau_min, first)
+    if g.tau_min:
+        low_pass(g, history[: g.signals], first)
     if g.ticks // TICKS > before // TICKS:
         for i in range(s.followed):
             rebase(g, history[i])
@@ -82,12 +83,13 @@ def _answer(s: Record, t: float) -> None:
         a[PHASE] = min(math.tau * (phase - math.floor(phase)), LAST_PHASE)
         a[PERIOD], a[STATUS] = 1 / rate, TRACKING
         a[UNCERTAINTY] = uncertainty(h.follower, h.score.usual, choice.parts, s.lead * rate)
-        a[CONFIDENCE] = confidence(a[UNCERTAINTY])
+        a[CONFIDENCE] = confidence(a[UNCERTAINTY], h.follower.match.value)
     else:
         a[PHASE] = a[PERIOD] = a[UNCERTAINTY] = math.nan
         a[CONFIDENCE], a[REASON] = 0.0, choice.reason
         a[STATUS] = LOST if choice.locks else LISTENING
-    _tell_count(s)
+    if t >= s.count.held_until:
+        _tell_count(s)
     a[ZERO_MOVED] = s.zero.moves
 
 
@@ -111,7 +113,8 @@ def _serve(s: Record, channels: Record) -> None:
         place_zero(s, channels, choice.chosen)
         s.zero.uses[:] = 0.0
         jump(s)
-    elif s.request == FINISH and choice.tracking:
-        close_count(s, h.follower.flywheel.phase if h.score.evidence > 0 else s.span.end)
+    elif s.request == FINISH:
+        if choice.tracking:
+            close_count(s, h.follower.flywheel.phase if s.span.surplus == SURPLUS else s.span.end)
         _tell_count(s)
     s.request = NOTHING

@@ -11,8 +11,8 @@ from rope_engine.adaptive.follow.features import DELAY
 from rope_engine.adaptive.follow.state import BINS, POSITION
 from rope_engine.adaptive.output.alignment import TIE
 from rope_engine.adaptive.output.state import AT_BASELINE, AT_PEAK, AT_START, BASELINE
-from rope_engine.adaptive.search.proposals import OCTAVES, SLACK
-from rope_engine.adaptive.signal.history import BRIDGE_TICKS, OFF_GRID, TICKS, TICKS_PER_TAU
+from rope_engine.adaptive.search.proposals import OCTAVES
+from rope_engine.adaptive.signal.history import BRIDGE_TICKS, OFF_GRID, SLACK, TICKS, TICKS_PER_TAU
 from rope_engine.adaptive.signal.reference import fit_size
 from rope_engine.adaptive.state import CHANNEL, FINISH, MOVE_ZERO, REBUILD, STREAM, stored
 from rope_engine.adaptive.stream import run
@@ -130,7 +130,7 @@ class AdaptiveTracker:
 
     def _adopt(self, settings: Settings) -> None:
         s, zero, self._settings = self.stream, self.stream["zero"], settings
-        s["lead"], s["tau_min"] = settings.lead, settings.tau_min or 0.0
+        s["lead"], s["history"]["tau_min"] = settings.lead, settings.tau_min or 0.0
         s["history"]["shortest"] = _shortest(settings)
         if settings.baseline is None:
             zero["anchor"] = AT_PEAK if settings.zero == "peak" else AT_START

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rope_engine import snapshot
-from rope_engine.adaptive.decide.evidence import LOCK, MAX_SUPPORT
 from rope_engine.adaptive.follow.state import (
     BLOCKS,
     SUM_MORE,
     SUM_XX,
     VELOCITY,
 )
+from rope_engine.adaptive.output.onset import SURPLUS
+from rope_engine.adaptive.score.evidence import LOCK, MAX_SUPPORT
 from rope_engine.jit.records import layout
 from rope_engine.tracker import LISTENING, REASON, STATUS, TRACKING
 
@@ -61,6 +62,7 @@ def migrate(blocks: dict[str, memoryview], s: Any, channels: NDArray[Any]) -> No
         _follower(old, s["hypotheses"][0]["follower"], s["history"]["tick"])
         _loops(old, old_channels, channels["loops"][:, 0])
         _score(old, s["hypotheses"][0]["score"])
+    s["hypotheses"]["follower"]["learning"]["signals"] = len(channels)
     _output(old, s)
     channels["known"][:, :2] = old_channels["references"][:, :2]
 
@@ -85,7 +87,7 @@ def _history(old: Any, old_channels: NDArray[Any], g: Any, traces: NDArray[Any])
 def _follower(old: Any, f: Any, tick: float) -> None:
     _copy(old, f["pace"], "period rate steps", time="stepped")
     _copy(old, f["filter"], "phase tempo focus", farthest="phase", residual="unrest")
-    _copy(old, f["flywheel"], "entered jitter strain sector reliance", phase="steady")
+    _copy(old, f["flywheel"], "entered jitter sector reliance", phase="steady")
     _copy(old, f["learning"], "", cycles="lessons", due="next_lesson")
     _copy(old, f["match"], "", value="match", velocity="match", size="vigour")
     f["filter"]["belief"] = old["belief"][1:-1]  # it had two more tempos
@@ -121,7 +123,8 @@ def _output(old: Any, s: Any) -> None:
     _copy(old, choice, "lost", unit="period", tenure="lessons", since="locked")
     choice["tracking"], choice["locks"] = answer[STATUS] == TRACKING, answer[STATUS] != LISTENING
     choice["reason"], s["schedule"]["next_search"] = answer[REASON], old["next_search"]
-    _copy(old, s["span"], "", onset="steady", onset_time="stepped", end="steady", last="steady")
+    _copy(old, s["span"], "", onset="steady", onset_time="stepped", end="steady")
+    s["span"]["surplus"] = SURPLUS
     _copy(old, count, "shown wrapped match", duration="period")
     count["cycles"], count["passed"] = old["count"], math.floor(old["shown"])
     count["credited"] = count["passed"] - old["pending"]

@@ -64,7 +64,7 @@ def fill(
         for row, values in {
             PERIOD: lengths,
             UNCERTAINTY: np.minimum(bound, math.pi),
-            CONFIDENCE: 1 / (1 + (bound / HALF_SURE) ** 2),
+            CONFIDENCE: match**2 / (1 + (bound / HALF_SURE) ** 2),
             CYCLE: counted + np.clip(np.arange(len(lengths)) - (not began), 0, whole),
             DURATION: lengths[done],
             MATCH: match[done],

@@ -1,6 +1,7 @@
 """hindsight: checks a recording, and takes it through the stages."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,11 +27,11 @@ def hindsight(t: ArrayLike, x: ArrayLike, tau_max: float, **keywords: Any) -> Es
     It takes PhaseEstimator's keywords and returns what `process` does. The phase rises evenly
     through each cycle. Without a baseline, phase zero is on the loop's main peak.
     """
-    keywords.setdefault("zero", "peak")
     settings = Settings(tau_max, **keywords)
     if settings.method != "adaptive" or settings.lead:
         field = "lead" if settings.lead else "method"
         raise InputError('hindsight needs method="adaptive", and has no lead.', field=field)
+    settings = settings if "zero" in keywords else replace(settings, zero="peak")
     stamps, samples = as_block(t, x)
     out = Outputs.empty(len(stamps))
     if not len(stamps):

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from rope_engine.adaptive.decide.evidence import STILL
 from rope_engine.adaptive.follow.activity import set_activity, weigh_activity
 from rope_engine.adaptive.follow.filter import advance, start_filter, wrap
 from rope_engine.adaptive.follow.likelihood import weigh_bins
@@ -25,13 +24,15 @@ from rope_engine.adaptive.follow.state import (
     TRAIL,
     VELOCITY,
 )
+from rope_engine.adaptive.score.evidence import STILL
 from rope_engine.jit import Floats, Singles, entry, kernel, records, scratch
 from rope_engine.offline.survey import Survey
 
-BUSY = 20.0  # how much activity counts; more than live, as the future can confirm an odd beat
-RESIDUAL = 1.0  # noise variances by which the signal is taken to miss its nearest bin
+BUSY = 70.0  # how much activity counts; more than live, as the future can confirm an odd beat
+STEADIER = 0.6  # times the live irregularity, of which a part is the live filter's own error
+RESIDUAL = 0.3  # noise variances by which the signal is taken to miss its nearest bin
 ECTOPIC = 0.05  # cycles added to the irregularity of a loop that is at rest but for a moment
-BACK = 0.35  # cycles; a longer step back is a step forward into the next cycle
+BACK = 0.3  # cycles; a longer step back is a step forward into the next cycle
 _COS, _SIN = np.cos(np.arange(BINS) * math.tau / BINS), np.sin(np.arange(BINS) * math.tau / BINS)
 
 
@@ -42,6 +43,8 @@ class Path(NamedTuple):
     phase: Floats  # cycles from phase zero, not wrapped
     match: Floats  # of the cycle that is centred on the step
     presence: Floats  # 1 if that cycle has signal that moves, down to 0
+    shared: Floats  # the product of the signal's and the loop's velocity, 1 on average at best
+    power: Floats  # the mean of their squares
     model: NDArray[np.int64]  # the index of the loop
 
 
@@ -57,6 +60,7 @@ def smooth(found: Survey, end: float) -> Path:
     counts = np.ceil(lengths * BINS / [m.period for m in models]).astype(np.int64)
     which = np.repeat(np.arange(len(models)), counts)
     times = np.cumsum((lengths / np.maximum(counts, 1))[which])
+    times[-1] = end
     positions = _positions(found, np.r_[0.0, times])
     firsts = np.r_[0, np.cumsum(counts)].tolist()
     # Each loop is turned by whole bins, to put its zero near bin 0.
@@ -69,13 +73,15 @@ def smooth(found: Survey, end: float) -> Path:
         calm = _weigh(
             activity, model.loops, positions, firsts[i], firsts[i + 1], turns[i], likelihood
         )
-        looseness[firsts[i] : firsts[i + 1]] = model.irregularity + ECTOPIC * calm**4
+        looseness[firsts[i] : firsts[i + 1]] = STEADIER * model.irregularity + ECTOPIC * calm**4
     phase = np.empty(len(times))
     _both_ways(records.zeros(1, FILTER), likelihood, looseness, np.empty_like(likelihood), phase)
     sums = np.zeros((7, len(times)))
     for i, model in enumerate(models):
         _compare(model.loops, positions, firsts[i], firsts[i + 1], turns[i], phase, sums)
-    return Path(times, phase - (zeros - turns)[which] / BINS, *_match(sums), which)
+    return Path(
+        times, phase - (zeros - turns)[which] / BINS, *_match(sums), *_velocities(sums), which
+    )
 
 
 def _positions(found: Survey, edges: Floats) -> Singles:
@@ -120,7 +126,7 @@ def _weigh(
             beyond = (abs(x) - loop.reach) * loop.scale[POSITION] if abs(x) > loop.reach else 0.0
             loop.recent[:] = beyond**2 / (loop.share[POSITION] + 1e-30)
         weigh_bins(loops, step, RESIDUAL, likelihood)
-        power = weigh_activity(a, loops, step, power, BUSY * a.calm**2, likelihood)
+        power = weigh_activity(a, loops, step, power, BUSY * a.calm**8, likelihood)
         for b in range(BINS if step >= first else 0):
             out[step, b] = likelihood[(b + turn) & (BINS - 1)]
     return float(a.calm)
@@ -205,3 +211,8 @@ def _match(sums: Floats) -> tuple[Floats, Floats]:
     fair = np.clip(np.sqrt(signal / loop), SIZE_RANGE, 1 / SIZE_RANGE)
     size = np.sqrt(np.minimum(sums[0] / sums[6], sums[3] / np.maximum(1 - sums[6], 0.1)))
     return np.clip(2 * shared / (signal / fair + loop * fair), 0, 1), np.minimum(size / STILL, 1)
+
+
+def _velocities(sums: Floats) -> tuple[Floats, Floats]:
+    share = np.maximum(1 - sums[6], 0.1)
+    return sums[5] / share, 0.5 * (sums[3] + sums[4]) / share

@@ -1,1 +1,1 @@
-"""Stage 4: scoring the hypotheses against "no rhythm" and each other, and choosing one."""
+"""Starting hypotheses, and choosing among them."""

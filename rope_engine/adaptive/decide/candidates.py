@@ -2,16 +2,17 @@
 
 import math
 
-from rope_engine.adaptive.decide.evidence import LOCK, above_chance, fisher, open_score, weigh_cycle
-from rope_engine.adaptive.decide.rivals import advantage, alike
-from rope_engine.adaptive.decide.state import HYPOTHESES
 from rope_engine.adaptive.follow.starting import start_on_history, start_on_points
 from rope_engine.adaptive.follow.state import BINS
+from rope_engine.adaptive.output.onset import SURPLUS, start_span
 from rope_engine.adaptive.output.state import BASELINE
-from rope_engine.adaptive.search.known import STEPS, find_known
+from rope_engine.adaptive.score.evidence import LOCK, above_chance, fisher, open_score, weigh_cycle
+from rope_engine.adaptive.score.rivals import advantage, alike
+from rope_engine.adaptive.score.state import HYPOTHESES
+from rope_engine.adaptive.search.known import find_known, steps_in
 from rope_engine.adaptive.search.periods import dissent, test
-from rope_engine.adaptive.search.proposals import OCTAVES, SLACK, propose
-from rope_engine.adaptive.signal.history import latest
+from rope_engine.adaptive.search.proposals import OCTAVES, propose
+from rope_engine.adaptive.signal.history import SLACK, latest
 from rope_engine.jit import Record, kernel
 
 MARGIN = 0.3  # of evidence, by which a candidate must beat a hypothesis of its own period
@@ -55,6 +56,7 @@ def search(s: Record, channels: Record) -> int:
     start_on_history(g, channels["history"], searched["window"], f, loops, s.trial)
     began = g.now - s.trial.earlier - period
     open_score(score, 0.5 * (evidence + weigh_cycle(g, f)), f.match.value, began)
+    score.dissent = dissent(searched["window"]) if 2 * period < SLACK * g.tau_max else 0.0
     return slot if score.alive else -1
 
 
@@ -80,23 +82,33 @@ def _best_period(s: Record, channels: Record) -> tuple[float, float]:
 
 @kernel
 def glance(s: Record, channels: Record) -> int:
-    """Start a hypothesis on the baseline, if its movement has begun. Return its slot, or -1."""
+    """Start a hypothesis on the baseline, if its movement has begun. Return its slot, or -1.
+
+    While such a hypothesis is in its first cycle, start it again from all that has been seen.
+    """
     g, own = s.history, channels[-s.history.signals :]
     s.schedule.next_glance = latest(g) + g.tau_max / GLANCES
     usual = s.zero.baseline_period
-    fit, period, newest, size = find_known(g, own["history"], own["known"][:, BASELINE], usual)
+    seconds = g.now - s.span.onset_time if s.choice.tracking else 0.0
+    fit, period, newest, size = find_known(
+        g, own["history"], own["known"][:, BASELINE], usual, seconds
+    )
     # Smooth noise gets endless tries, so each false start asks more of the next.
-    if fisher(fit) < KNOWN_START + MARGIN * s.schedule.false_starts:
+    if fisher(fit) < KNOWN_START + MARGIN * (s.schedule.false_starts - s.choice.tracking):
         return -1
-    slot = _weakest(s)
+    slot, steps = _weakest(s), steps_in(seconds, period)
     f, loops = s.hypotheses[slot].follower, channels["loops"][:, slot]
     for i in range(len(loops)):
         for b in range(BINS):
             loops[i].points[b] = size * own[i % len(own)].known[BASELINE, b]
-    start_on_points(g, channels["history"], f, loops, period, newest, STEPS)
+    start_on_points(g, channels["history"], f, loops, period, newest, steps)
     # Until it has been measured, the usual match is a modest one: people differ from a baseline.
-    open_score(s.hypotheses[slot].score, LOCK, 0.9 * fit, g.now - STEPS / BINS * period)
-    s.schedule.false_starts += 1
+    open_score(s.hypotheses[slot].score, LOCK, 0.9 * fit, g.now - steps / BINS * period)
+    if not s.choice.tracking:
+        s.schedule.false_starts += 1
+        s.schedule.first_cycle = g.now + (1 - steps / BINS) * period
+    start_span(s.span, f, steps / BINS)
+    s.span.surplus = SURPLUS
     return slot
 
 

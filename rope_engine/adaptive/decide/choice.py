@@ -3,22 +3,24 @@
 import math
 
 from rope_engine.adaptive.decide.candidates import glance, search
-from rope_engine.adaptive.decide.evidence import LOCK, STILL, judge, presence
-from rope_engine.adaptive.decide.rivals import GIVE_UP, WORSE, alike, challenge, compare
-from rope_engine.adaptive.decide.state import HYPOTHESES
+from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.follower import is_behind, learn_if_due, step
-from rope_engine.adaptive.follow.state import BINS, BLOCKS, MEMORY
+from rope_engine.adaptive.follow.match import newest_block
+from rope_engine.adaptive.follow.state import BLOCKS, MEMORY
 from rope_engine.adaptive.output.count import close_count, open_count
-from rope_engine.adaptive.output.onset import ONSET_LAG, find_onset, note_block, start_span
+from rope_engine.adaptive.output.onset import find_onset, note_block, start_span
 from rope_engine.adaptive.output.state import AT_BASELINE
 from rope_engine.adaptive.output.zero import carry_zero, keep_zero
-from rope_engine.adaptive.search.known import STEPS
+from rope_engine.adaptive.score.evidence import LOCK, STILL, judge, presence
+from rope_engine.adaptive.score.rivals import GIVE_UP, WORSE, alike, challenge, compare
+from rope_engine.adaptive.score.state import HYPOTHESES
 from rope_engine.adaptive.signal.history import OFF_GRID, earliest, latest
 from rope_engine.jit import Record, kernel
 from rope_engine.tracker import CHANGED, FLAT, NO_DATA, NO_RHYTHM, STOPPED, WARMING_UP
 
-FOLLOWED = 0.4  # the match from which a cycle is learned from
+FOLLOWED = 0.37  # the match from which a cycle is learned from
 SOON = 0.3  # tau_max from one search to the next, while the match is poor
+DISSENT = 0.05  # from which a hypothesis may well be on a part of a longer cycle
 FORGET = 100  # cycles after a loss, by which the old rhythm needs as much support as a new one
 
 
@@ -36,10 +38,10 @@ def decide(s: Record, channels: Record) -> None:
             _contend(s, channels, slot, 1.0)
         if not choice.locks:
             choice.reason = _why_none(g, s.schedule.moving)
-    if s.zero.anchor == AT_BASELINE and not choice.tracking and now >= s.schedule.next_glance:
+    unsure = not choice.tracking or now < s.schedule.first_cycle
+    if s.zero.anchor == AT_BASELINE and unsure and now >= s.schedule.next_glance:
         slot = glance(s, channels)
         if slot >= 0:
-            start_span(s.span, s.hypotheses[slot].follower, STEPS / BINS)
             _choose(s, channels, slot, 1)
 
 
@@ -55,9 +57,10 @@ def _catch_up(s: Record, channels: Record, k: int) -> None:
         active = leading or k != choice.chosen
         followed = active and presence(f.match) * f.match.value > FOLLOWED
         if step(g, history, f, loops, active, followed):
-            judge(g, f, score, choice.tenure if leading else 0.0)
+            newest = newest_block(f, loops[: g.signals], score.usual)
+            judge(g, f, score, choice.tenure if leading else 0.0, newest)
             if k == choice.chosen:
-                _review(s)
+                _review(s, newest)
             elif score.support > -GIVE_UP:
                 _contend(s, channels, k, 1 / BLOCKS)
             else:
@@ -72,12 +75,13 @@ def _catch_up(s: Record, channels: Record, k: int) -> None:
 
 
 @kernel
-def _review(s: Record) -> None:
+def _review(s: Record, newest: float) -> None:
     """Set the chosen hypothesis against "no rhythm"."""
     g, choice, h = s.history, s.choice, s.hypotheses[s.choice.chosen]
     f, score = h.follower, h.score
     score.support = max(score.support, 0.0)
-    note_block(s.span, f, score.evidence, score.support == 0 and not choice.tracking)
+    waiting = not choice.tracking and score.support <= max(score.evidence, 0) / BLOCKS
+    note_block(s.span, f, newest, score.evidence, waiting)
     # Noise gets endless tries at a lost loop, so the longer ago, the more it has to show.
     needed = LOCK * min((g.now - choice.lost) / f.pace.period / FORGET, 1.0)
     if choice.tracking and score.support == 0:
@@ -98,7 +102,7 @@ def _lose(s: Record) -> None:
     # The last cycle may still hold the end of the movement.
     choice.reason = NO_DATA if m.covered < 0.5 else STOPPED if m.size < 1.5 * STILL else CHANGED
     close_count(s, s.span.end)
-    start_span(s.span, h.follower, ONSET_LAG)
+    start_span(s.span, h.follower, 0.0)
 
 
 @kernel
@@ -122,6 +126,9 @@ def _contend(s: Record, channels: Record, k: int, cycles: float) -> None:
         elif compare(s, channels, second, f) > 0:
             k = other
     find_onset(s, channels, k)
+    # A count that is given out cannot be taken back, so it waits while a longer cycle may show.
+    doubtful = s.hypotheses[k].score.dissent > DISSENT
+    s.count.held_until = s.span.onset_time + s.history.tau_max * (2.2 if doubtful else 0.8)
     _choose(s, channels, k, parts)
 
 
@@ -143,10 +150,13 @@ def _choose(s: Record, channels: Record, k: int, parts: int) -> None:
     )
     for other in range(HYPOTHESES):
         s.hypotheses[other].score.lead = 0.0
+    shown = s.count.shown if choice.tracking and same else math.nan
     choice.chosen, choice.parts, choice.tracking, choice.since = k, parts, True, s.span.onset_time
     choice.locks += 1
     s.schedule.next_search = min(s.schedule.next_search, g.now + SOON * g.tau_max)
     open_count(s)
+    if not math.isnan(shown):  # the phase never runs backwards
+        s.count.shown += max(wrap(shown - s.count.shown), 0.0)
 
 
 @kernel

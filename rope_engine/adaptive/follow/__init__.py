@@ -1,1 +1,1 @@
-"""Stage 3: each hypothesis follows the signal along its own loop, and learns that loop."""
+"""How one hypothesis follows the signal along its loop, and learns that loop."""

@@ -13,13 +13,13 @@ from rope_engine.jit import Record, kernel
 FLY_GAIN = 0.75  # per step: the pull towards the filter's phase in the most punctual part
 JITTER_CLIP = 3  # times the jitter; one odd cycle counts for no more
 JITTER_SLACK = 1.25  # times the least jitter, within which a part is fully relied on
-RELIANCE_POWER = 4.0  # beyond that, reliance falls with this power
+RELIANCE_POWER = 5.0  # beyond that, reliance falls with this power
 
 
 @kernel
 def start_flywheel(w: Record, phase: float) -> None:
     """Start at the filter's phase, taking every part of the loop as equally punctual."""
-    w.phase, w.strain, w.reliance, w.sector = phase, 0.0, 1.0, math.floor(phase * SECTORS)
+    w.phase, w.reliance, w.sector = phase, 1.0, math.floor(phase * SECTORS)
     w.entered[:] = math.nan
     w.jitter[:] = w.irregularity = USUAL_JITTER
 
@@ -34,7 +34,6 @@ def turn_flywheel(f: Record) -> float:
     before = w.phase
     pull = s.phase - (before + 1 / BINS)
     w.phase += 1 / BINS + FLY_GAIN * s.focus * w.reliance * pull
-    w.strain += (min(pull * pull, 0.25) - w.strain) / BINS
     return float(w.phase - before)
 
 

@@ -12,8 +12,7 @@ from rope_engine.adaptive.follow.learning import WAIT, learn
 from rope_engine.adaptive.follow.likelihood import set_weights, weigh_bins
 from rope_engine.adaptive.follow.match import add_step, measure, update_noise
 from rope_engine.adaptive.follow.state import BINS, BLOCK, BLOCKS
-from rope_engine.adaptive.search.proposals import SLACK
-from rope_engine.adaptive.signal.history import latest
+from rope_engine.adaptive.signal.history import SLACK, latest
 from rope_engine.jit import Record, kernel, scratch
 
 URGENT = 0.08  # of the usual tempo; beyond this the period follows ever faster
@@ -42,7 +41,7 @@ def step(g: Record, channels: Record, f: Record, loops: Record, clip: bool, adap
     distance = weigh_bins(loops, f.pace.steps - 1, f.filter.residual, likelihood)
     f.filter.residual += (distance - f.filter.residual) / BLOCK
     strength = SPIKES * f.activity.calm**12
-    if strength > 0.1:  # for any other loop it would only add noise
+    if strength > 2:  # for any other loop it would only add noise
         newest, power = f.pace.steps - 1, f.filter.power
         f.filter.power = weigh_activity(f.activity, loops, newest, power, strength, likelihood)
     advance(f.filter, likelihood, f.flywheel.irregularity)
@@ -68,6 +67,7 @@ def learn_if_due(g: Record, f: Record, loops: Record, wanted: bool) -> bool:
         learn(f, loops)
         f.learning.tick = g.tick / f.pace.period
         set_weights(f, loops)
+    f.learning.steps = f.pace.steps
     return wanted
 
 

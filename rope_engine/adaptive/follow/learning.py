@@ -53,7 +53,8 @@ def learn(f: Record, loops: Record) -> None:
 def _trace_cycle(f: Record, loops: Record, when: Floats) -> bool:
     """Write the step at which the likeliest path passed each bin of its last whole cycle."""
     path, smooth = scratch(TRAIL, np.float64), scratch(TRAIL, np.float64)
-    count = min(TRAIL - SPAN, f.pace.steps)
+    # The path has to begin a little before the cycle did.
+    count = min(TRAIL - SPAN, f.pace.steps, f.pace.steps - f.learning.steps + int(2 * WAIT * BINS))
     if not _likeliest_path(f, loops, count, path):
         return False
     for p in range(count):

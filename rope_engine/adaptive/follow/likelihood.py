@@ -12,9 +12,9 @@ from rope_engine.jit.lanes import WIDTH, lesser, load, spread, store
 
 NOISE_FLOOR = 0.005  # of a feature's variance, so that a perfect channel cannot drown the others
 VELOCITY_WEIGHT = 2.25  # against position: velocity suffers less from a wandering baseline
-TAIL = 7.5  # noise variances; a miss beyond this is forgiven more and more, as in a t distribution
+TAIL = 8.5  # noise variances; a miss beyond this is forgiven more and more, as in a t distribution
 UNFIT = 6.0  # times the recent miss, added to TAIL: a signal that fits nowhere is trusted less
-STRAYING = 5.0  # noise variances of recent miss at which one feature counts half
+STRAYING = 7.0  # noise variances of recent miss at which one feature counts half
 _LEAST = np.float32(1e-6)  # keeps products clear of denormal numbers, which are slow
 _FAR = 1e15  # standard deviations; keeps squares within single precision
 
@@ -25,6 +25,8 @@ def set_weights(f: Record, loops: Record) -> None:
     total = 1e-12
     for i in range(len(loops)):
         _set_trust(f.learning, loops[i])
+        if i >= f.learning.signals:
+            _discount(loops[i], loops[i - f.learning.signals])
         total += loops[i].trust[POSITION] + VELOCITY_WEIGHT * loops[i].trust[VELOCITY]
     for i in range(len(loops)):
         loop, points = loops[i], loops[i].points
@@ -60,6 +62,15 @@ def _set_trust(learning: Record, loop: Record) -> None:
 
 
 @kernel
+def _discount(unfiltered: Record, filtered: Record) -> None:
+    """Count an unfiltered copy only as far as it is slow, or a faster rhythm would lead it."""
+    slow = filtered.power[VELOCITY] + filtered.noise[VELOCITY]
+    share = slow / (unfiltered.power[VELOCITY] + unfiltered.noise[VELOCITY] + 1e-200)
+    for k in range(FEATURES):
+        unfiltered.trust[k] *= min(3 * share, 1.0)
+
+
+@kernel
 def weigh_bins(loops: Record, step: int, residual: float, likelihood: Singles) -> float:
     """Write each bin's likelihood, with 1 for the best. Return the distance to the nearest."""
     for b in range(0, BINS, WIDTH):
@@ -86,7 +97,7 @@ def weigh_bins(loops: Record, step: int, residual: float, likelihood: Singles) -
     nearest, wide = np.float32(tail * total + least), np.float32(tail * total)
     for b in range(BINS):
         odds = nearest / (wide + likelihood[b])
-        likelihood[b] = odds * np.sqrt(odds) + _LEAST
+        likelihood[b] = odds * odds ** np.float32(0.5) + _LEAST  # math.sqrt is not vectorised
     return min(least / total, 10 * TAIL)
 
 
@@ -96,7 +107,7 @@ def _least(row: Singles) -> float:
     for b in range(WIDTH, BINS, WIDTH):
         least = lesser(least, load(row, b))
     store(lanes, 0, least)
-    result: float = lanes[0]
-    for j in range(1, WIDTH):
-        result = min(result, lanes[j])
-    return result
+    for half in (8, 4, 2, 1):  # by halves, so that the comparisons need not wait for each other
+        for j in range(half):
+            lanes[j] = lanes[j] if lanes[j] < lanes[j + half] else lanes[j + half]
+    return float(lanes[0])

@@ -9,6 +9,7 @@ from rope_engine.adaptive.follow.state import (
     BLOCK,
     BLOCKS,
     FEATURES,
+    MAX_INDEPENDENT,
     MEMORY,
     POSITION,
     SPAN,
@@ -20,7 +21,6 @@ from rope_engine.adaptive.follow.state import (
     SUM_YY,
     VELOCITY,
 )
-from rope_engine.adaptive.search.warping import MAX_INDEPENDENT
 from rope_engine.jit import Floats, Record, kernel
 
 SIZE_RANGE = 0.5  # a movement from this size up to its inverse still matches fully
@@ -137,3 +137,21 @@ def update_noise(cycles: float, loops: Record) -> None:
             if cycles > 1 and miss > usual > 0:  # an odd cycle counts for less
                 miss = math.sqrt(miss * usual)
             loop.noise[k] += rate * present * (miss - loop.noise[k])
+
+
+@kernel
+def newest_block(f: Record, loops: Record, usual: float) -> float:
+    """Return by how much the newest block's velocity matched better than half the `usual`.
+
+    The match of a whole cycle trails the signal. This tells just when a movement starts or ends.
+    A block in which the loop hardly moves gives about 0, and a perfect cycle adds up to 0.5.
+    """
+    block, surplus, total = (f.pace.steps - 1) // BLOCK % BLOCKS, 0.0, 1e-12
+    for i in range(len(loops)):
+        loop, sums = loops[i], loops[i].sums[block, VELOCITY]
+        if loop.trust[VELOCITY] > 0:
+            own = sums[SUM_XY] - 0.25 * usual * (sums[SUM_XX] + sums[SUM_YY])
+            own *= SPAN / BINS / loop.power[VELOCITY]
+            surplus += loop.trust[VELOCITY] * min(max(own, -1 / BLOCKS), 1.0)
+            total += loop.trust[VELOCITY]
+    return surplus / total

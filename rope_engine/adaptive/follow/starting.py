@@ -80,6 +80,7 @@ def start_on_points(
 def _start(g: Record, f: Record, loops: Record, period: float, phase: float) -> None:
     f.pace.period, f.pace.rate = period, 1 / period
     f.learning.cycles, f.learning.due, f.learning.tick = 1.0, 2 + WAIT, g.tick / period
+    f.learning.steps, f.learning.signals = 0, g.signals
     start_filter(f.filter, phase, 2 / BINS)
     start_flywheel(f.flywheel, phase)
     for i in range(len(loops)):

@@ -17,6 +17,7 @@ SPAN = 2  # steps across which velocity is taken
 # Sums over a block, of the signal's feature (x) and the loop's (y). The last counts the steps for
 # the position, and multiplies each velocity with the one before for the velocity.
 SUM_X, SUM_Y, SUM_XX, SUM_YY, SUM_XY, SUM_MORE = range(6)
+MAX_INDEPENDENT = 16  # beyond this, channels of one body are no longer independent
 MEMORY = 14.0  # cycles over which the loop, its noise, its period and its timing are averaged
 
 PACE = layout(
@@ -46,7 +47,6 @@ FLYWHEEL = layout(
         ("jitter", "f4", SECTORS),  # mean lateness there, in cycles
         ("irregularity", "f8"),  # the least of those
         ("phase", "f8"),
-        ("strain", "f8"),  # mean square of the filter's pull on it
         ("sector", "i8"),  # that the filter's phase is in
         ("reliance", "f8"),  # on the filter in this sector, 0 to 1
     ]
@@ -55,6 +55,8 @@ LEARNING = layout(
     [
         ("cycles", "f8"),  # averaged into the loop
         ("due", "f8"),  # the phase at which to learn from the last cycle
+        ("steps", "i8"),  # that had been taken when learning was last due
+        ("signals", "i8"),  # any loops after that many are of unfiltered copies
         ("tick", "f8"),  # of the history, in cycles, when the loop was last changed
     ]
 )

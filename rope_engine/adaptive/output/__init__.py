@@ -1,1 +1,1 @@
-"""Stage 5: phase zero, the count and the uncertainty of the chosen hypothesis."""
+"""Phase zero, the count and the uncertainty of the chosen hypothesis."""

@@ -2,12 +2,13 @@
 
 import math
 
+from rope_engine.adaptive.output.onset import SURPLUS
 from rope_engine.adaptive.output.state import RECENT
 from rope_engine.jit import Record, kernel
 from rope_engine.tracker import CHANGED
 
-FIRST_PART = 0.4  # of a cycle: passing zero sooner after the onset completes none
-LAST_PART = 0.6  # of a cycle: a run that ends this far into one has completed it
+FIRST_PART = 0.55  # of a cycle: passing zero sooner after the onset completes none
+LAST_PART = 0.55  # of a cycle: a run that ends this far into one has completed it
 BRIDGE = 4.0  # cycles; those in a loss this short are counted, if the body kept moving
 
 
@@ -39,7 +40,8 @@ def show(s: Record, t: float) -> None:
         wrapped = t - min((c.shown - c.passed) * length, s.history.spacing)
         c.duration = max(wrapped - c.wrapped, 1e-3 * length)
         c.wrapped, c.match = wrapped, h.follower.match.value
-    if c.passed > c.credited and h.score.evidence > 0:
+    following = h.score.evidence > 0 and s.span.surplus > 0.6 * SURPLUS
+    if c.passed > c.credited and following:
         _credit(s, c.passed)
 
 

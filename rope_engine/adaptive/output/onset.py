@@ -2,16 +2,18 @@
 
 import math
 
-from rope_engine.adaptive.decide.evidence import LOCK, weigh_cycle
 from rope_engine.adaptive.follow.features import start_features
 from rope_engine.adaptive.follow.filter import start_filter
 from rope_engine.adaptive.follow.follower import step
 from rope_engine.adaptive.follow.learning import WAIT
+from rope_engine.adaptive.follow.match import newest_block
 from rope_engine.adaptive.follow.state import BINS, BLOCKS
+from rope_engine.adaptive.score.evidence import LOCK, weigh_cycle
 from rope_engine.adaptive.signal.history import earliest
 from rope_engine.jit import Record, kernel
 
-ONSET_LAG = 0.45  # cycles of a movement that go by before the evidence is for it
+ONSET_LAG = 0.85  # cycles of a movement that may go by before the evidence is for it
+SURPLUS = 0.2  # the most that blocks add up to, and so how soon after a poor one the run goes on
 LENIENT = 0.2  # added to the evidence: next to a proven rhythm, a poor cycle is likely one too
 LOOK_BACK = 12  # cycles that are followed again when a hypothesis is chosen
 
@@ -20,17 +22,22 @@ LOOK_BACK = 12  # cycles that are followed again when a hypothesis is chosen
 def start_span(span: Record, f: Record, ago: float) -> None:
     """Begin the run `ago` cycles before the follower's latest step."""
     span.onset, span.onset_time = f.flywheel.phase - ago, f.pace.time - ago * f.pace.period
-    span.end = span.last = f.flywheel.phase
+    span.end, span.surplus = f.flywheel.phase, 0.0
 
 
 @kernel
-def note_block(span: Record, f: Record, evidence: float, waiting: bool) -> None:
-    """Once a block: move the run's end on, or its onset while it is `waiting` to begin."""
+def note_block(span: Record, f: Record, newest: float, evidence: float, waiting: bool) -> None:
+    """Once a block: move the run's end on if the signal followed the loop."""
+    surplus = span.surplus + newest
+    span.surplus = min(max(surplus, 0.0), SURPLUS)
+    if surplus >= SURPLUS and evidence > 0:
+        span.end = f.flywheel.phase
     if waiting:
-        start_span(span, f, ONSET_LAG)
-    if evidence > 0:
-        span.end = span.last  # the evidence trails the movement
-    span.last = f.flywheel.phase
+        # Until then the filter may be anywhere, so the onset's phase is reckoned from its time.
+        soonest = f.pace.time - (ONSET_LAG if evidence <= 0 else 1.0) * f.pace.period
+        span.onset_time = f.pace.time if surplus <= 0 else max(span.onset_time, soonest)
+        span.onset = f.flywheel.phase - (f.pace.time - span.onset_time) / f.pace.period
+        span.end = f.flywheel.phase
 
 
 @kernel
@@ -46,11 +53,15 @@ def find_onset(s: Record, channels: Record, k: int) -> None:
     start_span(s.span, f, 0.0)
     support = 0.0
     for _ in range(steps):
-        if not step(g, history, f, loops, False, False) or f.pace.steps < BINS:
+        if not step(g, history, f, loops, False, False):
             continue
-        if f.pace.steps == BINS:  # by now the filter has found its place
-            start_span(s.span, f, 1.0)
-        evidence = weigh_cycle(g, f) + LENIENT
+        evidence = weigh_cycle(g, f) + LENIENT if f.pace.steps >= BINS else 0.0
+        waiting = support == 0 and steps - f.pace.steps >= BINS // 2
         support = min(max(support + max(evidence, -1.0) / BLOCKS, 0.0), LOCK)
-        note_block(s.span, f, evidence, support == 0 and steps - f.pace.steps > BINS)
-    f.learning.due = math.floor(f.filter.phase - WAIT) + 1 + WAIT
+        newest = newest_block(f, loops[: g.signals], s.hypotheses[k].score.usual)
+        note_block(s.span, f, newest, evidence, waiting)
+    # A hypothesis that replaces another within a cycle of its onset describes the same run.
+    late = (s.span.onset_time - s.choice.since) / period
+    if s.choice.locks and 0 < late < 1:
+        s.span.onset, s.span.onset_time = s.span.onset - late, s.choice.since
+    f.learning.due, f.learning.steps = math.floor(f.filter.phase - WAIT) + 1 + WAIT, 0

@@ -12,7 +12,7 @@ SPAN = layout(  # the present run of cycles, in phases of the chosen follower
         ("onset", "f8"),
         ("onset_time", "f8"),
         ("end", "f8"),  # how far it has surely come
-        ("last", "f8"),  # the phase one block ago
+        ("surplus", "f8"),  # of the match in its blocks since the onset, within a limit
     ]
 )
 COUNT = layout(  # phases here are from phase zero
@@ -23,6 +23,7 @@ COUNT = layout(  # phases here are from phase zero
         ("passed", "f8"),  # the last zero that it passed
         ("wrapped", "f8"),  # when
         ("credited", "f8"),  # the last zero that is counted
+        ("held_until", "f8"),  # the time before which `cycles` is not given out
         ("spare", "f8"),  # the part of a cycle by which the run has come further than it counted
         ("duration", "f8"),  # of the last cycle
         ("match", "f8"),

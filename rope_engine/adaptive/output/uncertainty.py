@@ -1,6 +1,6 @@
 """How far the phase may be off: a bound that holds nine times in ten, and the confidence.
 
-The weights are a quantile regression of the error, which benchmarks/uncertainty.py describes.
+benchmarks/uncertainty.py fits the weights.
 """
 
 import math
@@ -8,27 +8,26 @@ import math
 from rope_engine.jit import Record, kernel
 
 # Radians for each unit of what they are named after.
-BASE = 0.05
-IRREGULARITY = 6.0  # of the cycles' lengths
-STRAIN = 5.0  # cycles by which the filter has been pulling on the flywheel
-MISMATCH = 0.5  # of the last cycle
-USUAL_MISMATCH = 0.5
-VAGUENESS = 2.0  # of the filter's belief
-HALF_SURE = 0.9  # radians of uncertainty at which the confidence is a half
+IRREGULARITY = 68.16  # of the cycles' lengths, squared
+MISMATCH = 0.32  # of the last cycle
+BLUR = 1.55  # the usual noise of a smooth signal, which tells the time poorly
+VAGUENESS = 1.53  # the spread of the filter's belief
+AHEAD = 2 * math.tau  # more for each cycle of lead: nine in ten are within twice the mean lateness
+HALF_SURE = 0.9  # radians of uncertainty that halve the confidence
 
 
 @kernel
 def uncertainty(f: Record, usual: float, parts: int, lead: float) -> float:
     """Return the bound in radians, for the phase `lead` cycles ahead."""
-    bound = BASE + IRREGULARITY * f.flywheel.irregularity + STRAIN * math.sqrt(f.flywheel.strain)
-    bound += MISMATCH * (1 - f.match.value) + USUAL_MISMATCH * (1 - usual)
-    bound += VAGUENESS * (1 - f.filter.focus)
-    bound += IRREGULARITY * f.flywheel.irregularity * lead
+    m, uneven = f.match, f.flywheel.irregularity
+    bound = (IRREGULARITY * uneven + AHEAD * lead) * uneven + MISMATCH * (1 - m.value)
+    bound += BLUR * math.sqrt((1 - usual) * m.smoothness / m.independent)
+    bound += VAGUENESS * math.sqrt(1 - f.filter.focus)
     # The cycles of a pattern are unequal, but are given equal shares of its phase.
-    return min(bound * parts + (parts > 1), 0.9 * math.pi)
+    return float(min(bound * parts + (parts > 1), 0.9 * math.pi))
 
 
 @kernel
-def confidence(bound: float) -> float:
-    """Return the confidence, 0 to 1, that goes with an uncertainty."""
-    return 1 / (1 + (bound / HALF_SURE) ** 2)
+def confidence(bound: float, match: float) -> float:
+    """Return the confidence, 0 to 1, that goes with an uncertainty and a match."""
+    return match**2 / (1 + (bound / HALF_SURE) ** 2)

@@ -23,6 +23,7 @@ RECALL = 0.6  # the fit from which a new loop is a remembered one
 KNOWN = 0.85  # and from which a loop that is changing slowly still is
 SENIORITY = 0.03  # added to a remembered loop's fit for each e-fold of its uses
 TEMPO_RANGE = 2.5  # the ratio of periods within which it is tried
+EARLY = 0.16  # cycles; a first zero lies this far before the onset, so that a set counts in full
 PEAK_REACH = 3  # bins that the peak is followed from one cycle to the next
 SETTLING = 5  # cycles for which a loop is new
 REVISIT = 4  # cycles from one look at the repertoire to the next, after that
@@ -41,7 +42,9 @@ def carry_zero(s: Record, channels: Record, k: int, parts: int, same_unit: bool)
     if z.anchor == AT_BASELINE:
         place_zero(s, channels, k)
         return
-    led_in = f.flywheel.phase - wrap(phase_at(s, f.pace.time)) if same_unit else s.span.onset
+    led_in = (
+        f.flywheel.phase - wrap(phase_at(s, f.pace.time)) if same_unit else s.span.onset - EARLY
+    )
     unbroken = s.choice.tracking or s.history.now - s.choice.lost < BRIDGE * f.pace.period
     _, place, fit = _recall(z, own, k, f.pace.period, led_in, True)
     if fit >= RECALL:

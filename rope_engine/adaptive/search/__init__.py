@@ -1,1 +1,1 @@
-"""Stage 2: finding periods at which the recent signal repeats."""
+"""Finding periods at which the recent signal repeats, and the baseline's movement in it."""

@@ -76,7 +76,7 @@ def opposition(windows: Record) -> float:
 def dissent(windows: Record) -> float:
     """Return the share of smooth channels that did the opposite one cycle earlier, in a test.
 
-    They do that after half a cycle, which the other channels may well repeat at.
+    They do that after half a cycle, at which the other channels may well repeat.
     """
     against, total = 0.0, 1e-12
     for i in range(len(windows)):

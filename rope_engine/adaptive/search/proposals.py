@@ -4,12 +4,12 @@ import numpy as np
 
 from rope_engine.adaptive.search.warping import TINY, ZERO
 from rope_engine.adaptive.search.windows import read_levels
+from rope_engine.adaptive.signal.history import SLACK
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, load, spread, store
 from rope_engine.loops import vertex
 
 OCTAVES = 5  # so the shortest period is about tau_max / 28
-SLACK = 1.125  # a period may exceed tau_max by this; it makes each point whole ticks
 MIN_SAMPLES = 4.5  # in a cycle
 TOP_LAG = 36  # points; an octave owns the lags from half of this up to this
 FIRST_LAG, LAST_LAG = 16, TOP_LAG + 2  # and tries a few more, to see its peaks

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rope_engine.adaptive.follow.state import MAX_INDEPENDENT
 from rope_engine.adaptive.search.windows import POINTS
 from rope_engine.jit import Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, lesser, load, spread, store
@@ -14,7 +15,6 @@ HALF = WIDTH // 2  # a lag may bend by this many points either way: one lane for
 MAX_SPAN = POINTS // 2
 LUCK = 0.3  # the agreement that a noisy channel reaches at the best of these lags
 CROWD = 0.045  # added per e-fold of channels: the luckiest of many does better
-MAX_INDEPENDENT = 16  # beyond this, channels of one body are no longer independent
 ZERO: Any = np.float32(0)  # sums that start from these stay in single precision
 TINY: Any = np.float32(1e-12)
 _ROW = WIDTH + 2  # a wall on each side

@@ -1,1 +1,1 @@
-"""Stage 1: the recent signal on an even grid, less what is known not to be the rhythm."""
+"""The recent signal on an even grid, less what is known not to be the rhythm."""

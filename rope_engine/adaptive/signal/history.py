@@ -7,6 +7,7 @@ from rope_engine.jit.records import layout
 
 TICKS_PER_TAU = 256
 TICKS = 1024  # that are kept, so four times tau_max; a power of two
+SLACK = 1.125  # a period may exceed tau_max by this; it makes the search's points whole ticks
 OFF_GRID = 0.382  # ticks; keeps events off round times, where the last bit of a stamp would decide
 BRIDGE_SPACINGS = 3.5  # gaps up to this many usual spacings are interpolated
 BRIDGE_TICKS = 5  # and so is any gap this short
@@ -17,6 +18,7 @@ HISTORY = layout(
     [
         # Times are in seconds.
         ("tau_max", "f8"),
+        ("tau_min", "f8"),  # 0 for none
         ("shortest", "f8"),  # period that may be followed
         ("tick", "f8"),
         ("signals", "i8"),  # channels in which a rhythm is sought

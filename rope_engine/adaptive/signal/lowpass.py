@@ -11,9 +11,9 @@ _HIGHEST = 0.4  # cycles a tick; the grid itself removes anything faster
 
 
 @kernel
-def low_pass(g: Record, channels: Record, tau_min: float, first: int) -> None:
+def low_pass(g: Record, channels: Record, first: int) -> None:
     """Filter the ticks from `first` on, in place. A missing tick restarts the filter."""
-    gain = math.tan(math.pi * min(CUTOFF * g.tick / tau_min, _HIGHEST))
+    gain = math.tan(math.pi * min(CUTOFF * g.tick / g.tau_min, _HIGHEST))
     for i in range(len(channels)):
         c = channels[i]
         for tick in range(first, g.ticks):

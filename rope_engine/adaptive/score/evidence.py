@@ -9,28 +9,31 @@ import math
 from rope_engine.adaptive.follow.state import BINS, BLOCKS, MEMORY
 from rope_engine.jit import Record, kernel
 
-LOCK = 0.8  # the support at which there is a phase
-MAX_SUPPORT = 1.1  # that a new rhythm can gather, and so the most that it can coast on
+LOCK = 0.77  # the support at which there is a phase
+MAX_SUPPORT = 1.0  # that a new rhythm can gather, and so the most that it can coast on
 STILL = 0.35  # of the loop's size; a smaller movement is a stop
 STOP = 1.6  # times the most support: the evidence against a cycle with no movement
 # What chance reaches.
-CHANCE = 0.63  # in one channel of rough noise
+CHANCE = 0.64  # in one channel of rough noise
 LEAST_CHANCE = 0.42  # in any signal
 SMOOTH = 0.35  # added for a smooth signal, which has fewer ways to differ
 UNEVEN = 10.0  # and for each cycle of irregularity beyond EVEN: smooth noise looks like that
 EVEN = 0.06
 CHANNELS = 0.4  # taken off for each e-fold of independent channels, which rarely agree by luck
-PICKED = 0.2  # added for each e-fold of channels that those were picked from, while the loop is new
+PICKED = (
+    0.22  # added for each e-fold of channels that those were picked from, while the loop is new
+)
 SPARSE = 0.15  # added for each e-fold by which a cycle has fewer samples than steps
 BRIEF = 0.3  # and for each by which it is shorter than a third of tau_max, and so gets more tries
-SURPRISE = 2.0  # added for each nat a step by which the filter's predictions failed
+SURPRISE = 1.7  # added for each nat a step by which the filter's predictions failed
 DRIFTING = 0.3  # the most that is added when only the position matches, as in a random walk
 # A rhythm that has been proven.
 FAMILIAR = 0.7  # taken off chance for a long record
 RECORD = 4.0  # the record at which half of that is taken off
-LOWEST = 0.28  # the z that another movement reaches
-FALL = 0.93  # or this much less than the usual z
-CHANGE = 2.5  # evidence for each unit of z by which a cycle falls short of that
+LOWEST = 0.26  # the z that another movement reaches
+FALL = 0.9  # or this much less than the usual z
+CHANGE = 2.8  # evidence for each unit of z by which a cycle falls short of that
+POOR_BLOCK = -0.02  # a block that does worse is itself off the loop
 _MAX_MATCH = 0.99  # keeps z finite
 _USUAL_SURPRISE = 0.1
 
@@ -54,7 +57,9 @@ def above_chance(g: Record, m: Record, period: float, cycles: float) -> float:
     z -= min(0.5 * (z - fisher(presence(m) * m.velocity)), DRIFTING)
     chance = CHANCE + SMOOTH * m.smoothness - CHANNELS * math.log(m.independent)
     chance += PICKED * (0.5 + math.log(max(g.signals / m.independent, 1.0))) / cycles
-    chance += SPARSE * math.log(max(BINS * g.spacing / period, 1.0))
+    # What tau_min's filter lets through has fewer independent samples.
+    spacing = max(g.spacing, g.tau_min / 5 if period >= g.tau_min else 0.0)
+    chance += SPARSE * math.log(max(BINS * spacing / period, 1.0))
     chance += BRIEF * math.log(max(g.tau_max / 3 / period, 1.0)) / math.sqrt(cycles)
     return z - max(chance, LEAST_CHANCE)
 
@@ -76,12 +81,15 @@ def open_score(score: Record, evidence: float, usual: float, began: float) -> No
     score.alive, score.evidence, score.usual = evidence > 0, evidence, usual
     score.support = score.record = min(evidence, MAX_SUPPORT)
     score.chance = fisher(usual) - evidence
-    score.lead, score.began, score.favoured = 0.0, began, began
+    score.lead, score.dissent, score.began, score.favoured = 0.0, 0.0, began, began
 
 
 @kernel
-def judge(g: Record, f: Record, score: Record, tenure: float) -> None:
-    """Once a block: add the evidence to the support, whose limit grows with `tenure` in cycles."""
+def judge(g: Record, f: Record, score: Record, tenure: float, newest: float) -> None:
+    """Once a block: add the evidence to the support, whose limit grows with `tenure` in cycles.
+
+    `newest` is by how much the block itself matched better than it had to.
+    """
     m, plain = f.match, weigh_cycle(g, f)
     other = max(fisher(score.usual) - FALL, LOWEST)
     evidence = min(
@@ -89,6 +97,8 @@ def judge(g: Record, f: Record, score: Record, tenure: float) -> None:
         CHANGE * (fisher(presence(m) * m.value) - other),
     )
     most = MAX_SUPPORT * (1 + math.log(1 + tenure / MEMORY))
+    # An odd beat spoils the match for over a cycle, but costs little once it has passed.
+    evidence = max(evidence, -most if newest < POOR_BLOCK else -most / 3)
     if presence(m) < 1:
         evidence = min(evidence, -STOP * most * min(4 * (1 - presence(m)), 1.0))
     score.evidence, score.support = evidence, min(score.support + evidence / BLOCKS, most)

@@ -14,6 +14,7 @@ SCORE = layout(
         ("lead", "f8"),  # the evidence against the chosen hypothesis, added up
         ("usual", "f8"),  # match
         ("chance", "f8"),  # the usual z of the match at which the evidence would be nil
+        ("dissent", "f8"),  # at its start: the share of channels that called for a longer cycle
         ("began", "f8"),  # when its first cycle did
         ("favoured", "f8"),  # when the evidence was last for it
     ]
@@ -37,6 +38,7 @@ SCHEDULE = layout(
         ("searched", "f8"),  # when the period search last ran
         ("next_search", "f8"),
         ("next_glance", "f8"),  # for the baseline's movement
+        ("first_cycle", "f8"),  # when that of the movement it found ends
         ("false_starts", "f8"),  # on it, since the last true one
         ("moving", "i8"),  # channels that moved in the last search
     ]

@@ -2,20 +2,20 @@
 
 import math
 
-from rope_engine.adaptive.decide.evidence import LOCK, fisher
 from rope_engine.adaptive.follow.state import BINS, MEMORY, VELOCITY
+from rope_engine.adaptive.score.evidence import LOCK, fisher
 from rope_engine.adaptive.search.periods import contest, opposition
 from rope_engine.jit import Record, kernel
 
 SAME = 1.3  # periods closer than this ratio are the same rhythm at another tempo
 MULTIPLE = 1.6  # from this ratio on, the longer period repeats whenever the shorter does
 LONGER = 0.6  # the log-likelihood ratio that it must therefore exceed to replace the shorter
-SHORTER = 0.3  # and that it must fall below to be replaced
-OWN = 0.3  # the weight that the two hypotheses' own matches then keep
-TRUST = 2.0  # evidence for each e-fold of trust: a loop that explains more channels is likelier
+SHORTER = 0.24  # and that it must fall below to be replaced
+OWN = 0.25  # the weight that the two hypotheses' own matches then keep
+TRUST = 2.3  # evidence for each e-fold of trust: a loop that explains more channels is likelier
 DRAG = 0.15  # taken off a rival of the same period for each cycle, so that an equal one ends
-SAME_COST = 3.0  # the lead that such a rival needs
-UNIT_COST = 0.15  # and that another period needs, for each cycle counted at the present one
+SAME_COST = 2.3  # the lead that such a rival needs
+UNIT_COST = 0.11  # and that another period needs, for each cycle counted at the present one
 GIVE_UP = 0.25  # a rival ends when its support or its lead is this far below zero
 GRACE = 1.3  # cycles that a lost rhythm has to come back in
 WEAKEST_PART = 0.1  # of the strongest part's power, that each cycle of a pattern must have
@@ -73,12 +73,11 @@ def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
     rival.score.lead += cycles * min(compare(s, channels, rival.follower, held.follower), 1.0)
     rival.score.alive = rival.score.lead > -GIVE_UP
     parts = _parts(s, channels, k)
-    ratio = max(period, choice.unit) / min(period, choice.unit)
     if parts != choice.parts and (parts > 1 or same):  # the unit stays, so little is at stake
         # A pattern is taken up only if it mends what has gone wrong.
         mends = held.follower.match.value < WORSE * held.score.usual < rival.follower.match.value
         cost = 0.0 if same else 0.5 * SAME_COST if mends else math.inf
-    elif ratio < MULTIPLE or alike(period, held_period):
+    elif same or alike(period, held_period):
         cost = SAME_COST
     else:
         cost = UNIT_COST * min(max(choice.tenure - 2, 1.0), 2.5 * MEMORY)

@@ -1,0 +1,1 @@
+"""The evidence for a hypothesis, against "no rhythm" and against another hypothesis."""

@@ -1,0 +1,121 @@
+"""The phase of a whole recording."""
+
+import numpy as np
+import pytest
+
+from rope_engine import Baseline, InputError, PhaseEstimator, Reason, hindsight, simulate
+from tests.engine.measures import error
+from tests.engine.signals import baseline_loop, beats, bigeminy, exercise_set, heart
+
+
+@pytest.mark.parametrize(
+    ("signal", "tau_max", "bar"),
+    [
+        (simulate.movement(30, variability=0.08), 3.0, 0.08),
+        (simulate.movement(30, period=2, shape="spiral"), 3.0, 0.06),
+        (simulate.breathing(variability=0.15), 8.0, 0.2),
+        (heart(beats(80, 0.7, 0.2)), 1.5, 0.08),
+        (bigeminy(), 1.5, 0.15),
+    ],
+    ids=["movement", "spiral", "breathing", "fibrillation", "bigeminy"],
+)
+def test_it_has_a_phase_from_the_first_cycle_and_beats_the_live_one(signal, tau_max, bar):
+    t, x, truth = signal
+    out = hindsight(t, x, tau_max)
+    assert error(out.phase, truth) < min(
+        bar, error(PhaseEstimator(tau_max).process(t, x).phase, truth)
+    )
+    assert abs(out.cycle[-1] - np.ptp(np.unwrap(truth)) / (2 * np.pi)) < 1
+
+
+def test_each_cycle_ends_on_the_r_wave_and_has_its_own_length():
+    lengths = beats(40, 0.8, 0.15)
+    t, x, _ = heart(lengths)
+    cycles = [event for event in hindsight(t, x, 1.5).events if event.kind == "cycle"][1:-1]
+    marks = 0.3 + np.cumsum(lengths)
+    nearest = [np.abs(marks - t[event.index]).argmin() for event in cycles]
+    np.testing.assert_allclose(t[[event.index for event in cycles]], marks[nearest], atol=0.02)
+    np.testing.assert_allclose([event.duration for event in cycles], lengths[nearest], atol=0.02)
+    assert len(cycles) >= 37
+
+
+@pytest.mark.parametrize("count", [2, 3, 5])
+@pytest.mark.parametrize("shape", ["ellipse", "infinity", "backforth"])
+def test_a_short_set_is_counted_and_the_rest_has_no_phase(shape, count):
+    t, x, truth = exercise_set(count, shape)
+    out = hindsight(t, x, 4.0)
+    assert out.cycle[-1] == count
+    assert error(out.phase, truth) < 0.2
+    assert np.isnan(out.phase[(t < 1.5) | (t > t[-1] - 4.5)]).all()
+    assert [(event.kind, event.reason) for event in out.events if event.kind != "cycle"] == [
+        ("tracking", None),
+        ("lost", Reason.STOPPED),
+    ]
+
+
+def test_a_short_gap_is_filled_and_a_long_one_is_not():
+    t, x, truth = simulate.movement(60, variability=0.02)
+    x[1500:1600] = x[3000:4000] = np.nan
+    out = hindsight(t, x, 3.0, baseline=Baseline(baseline_loop("ellipse")))
+    assert error(out.phase[1500:1600], truth[1500:1600], shift=0) < 0.2
+    assert np.isnan(out.phase[3150:3850]).all()
+    assert error(out.phase[4000:], truth[4000:], shift=0) < 0.1
+    assert min(event.fit for event in out.events if event.kind == "cycle") > 0.5
+
+
+def test_late_repeated_and_far_apart_samples_each_get_an_answer():
+    t, x, truth = simulate.movement(40)
+    t[2000:] += 50
+    order = np.r_[0:1000, 980:4000]
+    out = hindsight(t[order], x[order], 3.0)
+    assert len(out) == len(order)
+    assert (np.diff(out.cycle) >= 0).all()
+    assert (out.phase[1000:1020] == out.phase[999]).all()
+    assert error(out.phase, truth[order]) < 0.1
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        np.random.default_rng(0).normal(size=(20_000, 2)),
+        np.random.default_rng(0).normal(size=20_000).cumsum(),
+        np.zeros(2000),
+        np.full(2000, np.nan),
+        np.ones(1),
+        np.empty((0, 3)),
+    ],
+    ids=["white", "walk", "flat", "missing", "one sample", "empty"],
+)
+def test_no_rhythm_gets_no_phase(x):
+    out = hindsight(np.arange(len(x)) / 50, x, 2.0)
+    assert len(out) == len(x)
+    assert np.isnan(out.phase).all()
+    assert not out.cycle.any()
+
+
+def test_the_outputs_keep_to_their_ranges_and_the_input_is_left_alone():
+    t, x, _ = exercise_set(6)
+    copy = x.copy()
+    out = hindsight(t, x, 4.0)
+    tracking = out.status == "tracking"
+    np.testing.assert_array_equal(x, copy)
+    for values in out.phase, out.period, out.uncertainty:
+        np.testing.assert_array_equal(np.isfinite(values), tracking)
+    assert ((out.phase[tracking] >= 0) & (out.phase[tracking] < 2 * np.pi)).all()
+    assert ((out.confidence >= 0) & (out.confidence <= 1)).all()
+    assert [event.cycle for event in out.events if event.kind == "cycle"] == list(range(1, 7))
+
+
+@pytest.mark.parametrize(
+    ("t", "x", "keywords", "cause"),
+    [
+        ([0, 1], [1, 2], {"method": "paper"}, "adaptive"),
+        ([0, 1], [1, 2], {"lead": 0.1}, "no lead"),
+        ([0, 1], [1, 2], {"reference": [3]}, "reference"),
+        ([0, 1], [1, np.inf], {}, "sample 1"),
+        ([0, 1, 2], [1, 2], {}, "shape"),
+    ],
+)
+def test_bad_input_is_named(t, x, keywords, cause):
+    with pytest.raises(InputError, match=cause):
+        hindsight(t, x, 2.0, **keywords)
