@@ -133,5 +133,6 @@ def _output(old: Any, s: Any) -> None:
     count["times"] = max(old["counted"], 0.0) - back * old["period"]
     _copy(old, zero, "peak_channel peak_sign fit runner_up", place="zero")
     zero["places"][:2], zero["periods"][:2] = old["past_zero"], old["past_period"]
+    zero["peaks"] = old["peak_channel"], old["peak_sign"]
     zero["uses"][:2] = old["past_lessons"] // 2
     s["answer"][: len(answer)] = answer

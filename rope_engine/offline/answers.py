@@ -29,9 +29,10 @@ from rope_engine.tracker import (
 )
 
 # The uncertainty, in radians for each unit of what they are named after.
-BASE = 0.1
-MISMATCH = 1.0  # of the cycle with its loop
-UNEVENNESS = 1.0  # the log of the ratio of its length to its neighbours'
+BASE = 0.07
+BLUR = 2.2  # of a smooth signal
+MISMATCH = 0.5  # of the cycle with its loop
+UNEVENNESS = 0.3  # the log of the ratio of its length to its neighbours'
 
 
 def fill(
@@ -39,7 +40,7 @@ def fill(
 ) -> None:
     """Write the runs into a table that has no phase yet. `times` never fall."""
     starts = np.searchsorted(times, [run.start for run in runs]).tolist()
-    fits, moves = np.array([(model.fit, model.moves) for model in models]).T
+    fits, moves, blur = np.array([(model.fit, model.moves, model.blur) for model in models]).T
     counted, first_moves = 0, models[0].moves
     for run, first, following in zip(runs, starts, [*starts[1:], len(times)], strict=True):
         last = min(int(np.searchsorted(times, run.end, "right")), following)
@@ -53,7 +54,8 @@ def fill(
         )
         match, model = path.match[middles], path.model[middles]
         around = np.convolve(np.pad(lengths, 1, "edge"), [0.5, 0, 0.5], "valid")
-        bound = BASE + MISMATCH * (1 - match) + UNEVENNESS * np.abs(np.log(lengths / around))
+        bound = BASE + BLUR * blur[model] + MISMATCH * (1 - match)
+        bound += UNEVENNESS * np.abs(np.log(lengths / around))
 
         sizes = np.diff(np.searchsorted(t, run.zeros))
         sizes[-1] += len(t) - sizes.sum()

@@ -15,7 +15,7 @@ EDGE = 0.5  # of the usual match; a cycle that does better is evidence for the r
 ODD = 0.3  # the most evidence against it in a cycle that moves
 PAUSE = 1.0  # and in one that does not
 SWITCH = 0.15  # the evidence that it takes to start or to end a run
-MOSTLY = 0.8
+MOSTLY = 0.8  # of a poor stretch must move, and have had a live phase, for it to be filled
 UNSEEN = 0.07  # cycles at a run's ends, in which the movement is too slight to be found
 MARGIN = 0.4  # cycles by which the phase goes on beyond a run's ends
 

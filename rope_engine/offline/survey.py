@@ -29,6 +29,7 @@ class Model:
     irregularity: float
     usual: float  # match
     chance: float  # the match that is no evidence either way
+    blur: float  # as in the live uncertainty
     zero: float  # where on the loop it lies, in cycles
     fit: float  # to the baseline
     moves: int  # of zero so far
@@ -81,7 +82,7 @@ def _add_model(models: list[Model], tracker: AdaptiveTracker, start: float, end:
     if models:
         models[-1].end = min(models[-1].end, start)
     hypothesis = s["hypotheses"][choice["chosen"]]
-    f = hypothesis["follower"]
+    f, usual = hypothesis["follower"], float(hypothesis["score"]["usual"])
     models.append(
         Model(
             start,
@@ -89,8 +90,9 @@ def _add_model(models: list[Model], tracker: AdaptiveTracker, start: float, end:
             tracker.followed["loops"][:, choice["chosen"]].copy(),
             float(f["pace"]["period"]),
             float(f["flywheel"]["irregularity"]),
-            float(hypothesis["score"]["usual"]),
+            usual,
             math.tanh(hypothesis["score"]["chance"]),
+            math.sqrt((1 - usual) * f["match"]["smoothness"] / f["match"]["independent"]),
             float(zero["place"]),
             float(zero["fit"]),
             int(zero["moves"]),

@@ -5,20 +5,20 @@ import sys
 
 import pytest
 
-from rope_engine import PhaseEstimator, read_recording
+from rope_engine import PhaseEstimator, Reason, hindsight, read_recording
 
 # docs/accuracy.md explains why these two stay above their bars; they must not get worse.
 CEILINGS = {"spiral": 0.16, "pulse": 0.2}
 
 
-def score(shared, *flags):
-    command = [sys.executable, "-B", shared / "rhythms/score.py", *flags]
+def run_script(path, *flags):
+    command = [sys.executable, "-B", path, *flags]
     return subprocess.run(command, capture_output=True, text=True, check=False)
 
 
 @pytest.mark.parametrize("flags", [[], ["--rough"]])
 def test_families_meet_their_bars_and_no_recording_is_lost(shared, flags):
-    run = score(shared, *flags)
+    run = run_script(shared / "rhythms/score.py", *flags)
     rows = [line.split() for line in run.stdout.splitlines()[1:-1]]
     assert len(rows) == 13, run.stderr
     for family, mean, bar, _, lost, *_ in rows:
@@ -26,13 +26,40 @@ def test_families_meet_their_bars_and_no_recording_is_lost(shared, flags):
         assert family == "arrhythmia" or lost.startswith("0/"), run.stdout
 
 
-def test_pairs_hold(shared):
-    run = score(shared, "--pairs")
+@pytest.mark.parametrize("check", [["score.py", "--pairs"], ["warm.py"]], ids=["pairs", "warm"])
+def test_pairs_and_warm_starts_hold(shared, check):
+    run = run_script(shared / "rhythms" / check[0], *check[1:])
     assert run.returncode == 0, run.stdout + run.stderr
 
 
-def test_ten_repetitions_are_counted_within_one(shared):
+def test_wearables_do_not_get_worse(shared):
+    """Only the people who were tuned on, so that the others stay out of every decision."""
+    ceilings = {
+        **{"run_pulse": 0.65, "foot": 0.19, "back": 0.2, "phone": 0.24, "stairs": 0.3},
+        **{"belt": 0.31, "belt_moving": 0.62},
+    }
+    run = run_script(shared / "wild/score.py", "--fold", "tune", "--only", ",".join(ceilings))
+    errors = {row[0]: float(row[2]) for row in map(str.split, run.stdout.splitlines()[1:-1])}
+    assert errors.keys() == ceilings.keys(), run.stderr
+    assert all(errors[family] <= most for family, most in ceilings.items()), run.stdout
+
+
+def test_ten_repetitions_count_as_ten(shared):
     recordings = [read_recording(path) for path in (shared / "rhythms/rehab").glob("*.csv")]
-    counts = [PhaseEstimator(4.0).process(r.t, r.x).cycle[-1] for r in recordings]
-    assert counts
-    assert all(9 <= count <= 11 for count in counts), counts
+    assert len(recordings) == 6
+    for recording in recordings:
+        estimator = PhaseEstimator(4.0)
+        estimator.process(recording.t, recording.x)
+        assert estimator.finish().cycle == hindsight(recording.t, recording.x, 4.0).cycle[-1] == 10
+
+
+def test_a_walker_who_stands_still_has_stopped(shared):
+    recording = read_recording(shared / "rhythms/gait/left.csv")
+    last = PhaseEstimator(2.0).process(recording.t, recording.x).events[-3:]
+    assert [event.reason for event in last if event.kind == "lost"] == [Reason.STOPPED]
+
+
+@pytest.mark.parametrize("tau_max", [1.0, 1.5, 3.0])
+def test_faint_ripple_on_a_pulse_is_not_counted(shared, tau_max):
+    recording = read_recording(shared / "exports/biosppy_pulse.txt")
+    assert PhaseEstimator(tau_max).process(recording.t, recording.x).cycle[-1] in (30, 31)

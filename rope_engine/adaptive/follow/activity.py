@@ -40,10 +40,13 @@ def weigh_activity(
 
     A bin that is at rest while the signal is at its busiest is lowered 1 + `strength` times.
     """
-    speed = 0.0
+    speed, present = 0.0, False
     for i in range(len(loops)):
         velocity = loops[i].scale[VELOCITY] * features(loops[i], step)[1]
-        speed += 0.0 if math.isnan(velocity) else velocity * velocity
+        if not math.isnan(velocity):
+            speed, present = speed + velocity * velocity, True
+    if not present:  # a gap is not a rest
+        return power
     power += SMOOTHING * (min(speed, 4 * a.most) - power)
     busy = np.float32(math.sqrt(min(power / a.most, 1.0)))
     weight = np.float32(strength)

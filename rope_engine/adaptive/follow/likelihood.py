@@ -22,16 +22,17 @@ _FAR = 1e15  # standard deviations; keeps squares within single precision
 @kernel
 def set_weights(f: Record, loops: Record) -> None:
     """Weigh each feature by how exactly it repeats, which makes units and scale irrelevant."""
-    total = 1e-12
+    total, signals = 1e-12, f.learning.signals
     for i in range(len(loops)):
         _set_trust(f.learning, loops[i])
-        if i >= f.learning.signals:
-            _discount(loops[i], loops[i - f.learning.signals])
-        total += loops[i].trust[POSITION] + VELOCITY_WEIGHT * loops[i].trust[VELOCITY]
+        if i >= signals:
+            _divide(loops[i], loops[i - signals])
+    for i in range(len(loops)):
+        total += loops[i].share[POSITION] + loops[i].share[VELOCITY]
     for i in range(len(loops)):
         loop, points = loops[i], loops[i].points
         for k in range(FEATURES):
-            loop.share[k] = loop.trust[k] * (VELOCITY_WEIGHT if k == VELOCITY else 1.0) / total
+            loop.share[k] /= total
             noise = loop.noise[k] + NOISE_FLOOR * loop.power[k]
             loop.scale[k] = math.sqrt(loop.share[k] / noise) if loop.share[k] > 0 else 0.0
         for b in range(BINS):
@@ -59,15 +60,20 @@ def _set_trust(learning: Record, loop: Record) -> None:
         real = max(power - noise / min(learning.cycles + 1, 2 * MEMORY), 0.01 * power)
         share = real / (real + noise) if moves and power > 0 else 0.0
         loop.trust[k] = share * math.sqrt(share)
+        loop.share[k] = loop.trust[k] * (VELOCITY_WEIGHT if k == VELOCITY else 1.0)
 
 
 @kernel
-def _discount(unfiltered: Record, filtered: Record) -> None:
-    """Count an unfiltered copy only as far as it is slow, or a faster rhythm would lead it."""
+def _divide(unfiltered: Record, filtered: Record) -> None:
+    """Share a channel's weight between its two copies, by how much of it passes the filter.
+
+    The filtered copy is late, and in the unfiltered one a faster rhythm would lead the phase.
+    """
     slow = filtered.power[VELOCITY] + filtered.noise[VELOCITY]
-    share = slow / (unfiltered.power[VELOCITY] + unfiltered.noise[VELOCITY] + 1e-200)
+    passed = slow / (unfiltered.power[VELOCITY] + unfiltered.noise[VELOCITY] + 1e-200)
     for k in range(FEATURES):
-        unfiltered.trust[k] *= min(3 * share, 1.0)
+        unfiltered.share[k] *= min(4 * passed, 1.0)
+        filtered.share[k] *= max(1 - 1.5 * passed, 0.05)
 
 
 @kernel

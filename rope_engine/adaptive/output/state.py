@@ -40,6 +40,7 @@ ZERO = layout(
         ("fit", "f8"),  # of the loop to the baseline
         ("runner_up", "f8"),  # the fit of the next best alignment
         ("places", "f8", REPERTOIRE),  # of zero on each remembered loop
+        ("peaks", "i2", (REPERTOIRE, 2)),  # its `peak_channel` and `peak_sign`
         ("periods", "f8", REPERTOIRE),
         ("uses", "f8", REPERTOIRE),  # how often each was recognised; 0 for an empty row
     ]

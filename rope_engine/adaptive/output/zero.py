@@ -15,7 +15,7 @@ from rope_engine.adaptive.follow.state import BINS, POSITION
 from rope_engine.adaptive.output.alignment import align, align_part, align_speed
 from rope_engine.adaptive.output.count import BRIDGE, phase_at
 from rope_engine.adaptive.output.state import AT_BASELINE, AT_PEAK, BASELINE, REPERTOIRE
-from rope_engine.jit import Record, kernel, scratch
+from rope_engine.jit import Record, Singles, kernel, scratch
 from rope_engine.limits import MAX_CHANNELS
 from rope_engine.loops import choose_peak, locate_peak, prominence
 
@@ -46,9 +46,9 @@ def carry_zero(s: Record, channels: Record, k: int, parts: int, same_unit: bool)
         f.flywheel.phase - wrap(phase_at(s, f.pace.time)) if same_unit else s.span.onset - EARLY
     )
     unbroken = s.choice.tracking or s.history.now - s.choice.lost < BRIDGE * f.pace.period
-    _, place, fit = _recall(z, own, k, f.pace.period, led_in, True)
+    row, place, fit = _recall(z, own, k, f.pace.period, led_in, True)
     if fit >= RECALL:
-        z.place = place
+        _adopt(z, row, place)
     elif same_unit and unbroken:
         z.place = led_in
     else:
@@ -80,18 +80,30 @@ def place_zero(s: Record, channels: Record, k: int) -> None:
 def keep_zero(s: Record, channels: Record) -> None:
     """After each cycle that is learned: keep zero on the same point of the movement."""
     z, k, own = s.zero, s.choice.chosen, channels[-s.history.signals :]
-    f, place = s.hypotheses[k].follower, z.place + _LAG
+    f, before = s.hypotheses[k].follower, z.place
     if s.choice.parts > 1:
         return
     if z.anchor == AT_BASELINE:
-        place, z.fit, z.runner_up = align(own, k, BASELINE, place)
-    elif z.anchor == AT_PEAK:
-        points = own[z.peak_channel].loops[k].points
-        place = locate_peak(points, z.peak_sign, place - math.floor(place), PEAK_REACH / BINS)
-    z.place += wrap(place - _LAG - z.place)
-    due = f.learning.cycles <= SETTLING or s.choice.tenure % REVISIT == 0
-    if due and z.anchor != AT_BASELINE:
+        place, z.fit, z.runner_up = align(own, k, BASELINE, z.place + _LAG)
+        z.place = place - _LAG
+    elif f.learning.cycles <= SETTLING or s.choice.tenure % REVISIT == 0:
         _revisit(z, own, k, f)
+    if z.anchor == AT_PEAK:
+        z.place = (
+            _follow_peak(own[z.peak_channel].loops[k].points, z.peak_sign, z.place + _LAG) - _LAG
+        )
+    z.place = before + wrap(z.place - before)
+
+
+@kernel
+def _follow_peak(points: Singles, sign: float, place: float) -> float:
+    """Return the peak next to `place`, unless that is no longer half as high as the highest."""
+    near = locate_peak(points, sign, place - math.floor(place), PEAK_REACH / BINS)
+    highest = locate_peak(points, sign, 0.0, 0.5)
+    low = (
+        sign * points[round(near * BINS) % BINS] < 0.5 * sign * points[round(highest * BINS) % BINS]
+    )
+    return highest if low else near
 
 
 @kernel
@@ -99,8 +111,7 @@ def _revisit(z: Record, channels: Record, k: int, f: Record) -> None:
     """Take zero from the remembered loop that this one still is, or else remember this one."""
     row, place, fit = _recall(z, channels, k, f.pace.period, z.place, False)
     if fit >= KNOWN:
-        if z.anchor != AT_PEAK or abs(wrap(place - z.place)) > 2 * PEAK_REACH / BINS:
-            z.place += wrap(place - z.place)
+        _adopt(z, row, place)
         z.uses[row] += 1
         if z.uses[row] > SETTLING:
             return
@@ -112,9 +123,15 @@ def _revisit(z: Record, channels: Record, k: int, f: Record) -> None:
     else:
         return
     z.places[row], z.periods[row] = wrap(z.place), f.pace.period
+    z.peaks[row, 0], z.peaks[row, 1] = z.peak_channel, z.peak_sign
     for i in range(len(channels)):
         for b in range(BINS):
             channels[i].known[row, b] = channels[i].loops[k].points[b]
+
+
+@kernel
+def _adopt(z: Record, row: int, place: float) -> None:
+    z.place, z.peak_channel, z.peak_sign = place, z.peaks[row, 0], z.peaks[row, 1]
 
 
 @kernel
