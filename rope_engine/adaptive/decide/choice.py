@@ -5,7 +5,7 @@ import math
 from rope_engine.adaptive.decide.candidates import glance, search
 from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.follower import is_behind, learn_if_due, step
-from rope_engine.adaptive.follow.match import newest_block
+from rope_engine.adaptive.follow.match import newest_block, newest_size
 from rope_engine.adaptive.follow.state import BLOCKS, MEMORY
 from rope_engine.adaptive.output.count import close_count, open_count
 from rope_engine.adaptive.output.onset import find_onset, note_block, start_span
@@ -60,7 +60,7 @@ def _catch_up(s: Record, channels: Record, k: int) -> None:
             newest = newest_block(f, loops[: g.signals], score.usual)
             judge(g, f, score, choice.tenure if leading else 0.0, newest)
             if k == choice.chosen:
-                _review(s, newest)
+                _review(s, channels, newest)
             elif score.support > -GIVE_UP:
                 _contend(s, channels, k, 1 / BLOCKS)
             else:
@@ -75,7 +75,7 @@ def _catch_up(s: Record, channels: Record, k: int) -> None:
 
 
 @kernel
-def _review(s: Record, newest: float) -> None:
+def _review(s: Record, channels: Record, newest: float) -> None:
     """Set the chosen hypothesis against "no rhythm"."""
     g, choice, h = s.history, s.choice, s.hypotheses[s.choice.chosen]
     f, score = h.follower, h.score
@@ -85,7 +85,7 @@ def _review(s: Record, newest: float) -> None:
     # Noise gets endless tries at a lost loop, so the longer ago, the more it has to show.
     needed = LOCK * min((g.now - choice.lost) / f.pace.period / FORGET, 1.0)
     if choice.tracking and score.support == 0:
-        _lose(s)
+        _lose(s, channels)
     elif not choice.tracking and score.support > needed:
         choice.tracking, score.support = True, max(score.support, LOCK)
         open_count(s)
@@ -95,12 +95,15 @@ def _review(s: Record, newest: float) -> None:
 
 
 @kernel
-def _lose(s: Record) -> None:
+def _lose(s: Record, channels: Record) -> None:
     choice, h = s.choice, s.hypotheses[s.choice.chosen]
     m = h.follower.match
     choice.tracking, choice.lost, h.score.support = False, s.history.now, 0.0
     # The last cycle may still hold the end of the movement.
-    choice.reason = NO_DATA if m.covered < 0.5 else STOPPED if m.size < 1.5 * STILL else CHANGED
+    size = min(
+        m.size, newest_size(h.follower, channels["loops"][: s.history.signals, choice.chosen])
+    )
+    choice.reason = NO_DATA if m.covered < 0.5 else STOPPED if size < 1.5 * STILL else CHANGED
     close_count(s, s.span.end)
     start_span(s.span, h.follower, 0.0)
 
@@ -115,7 +118,7 @@ def _contend(s: Record, channels: Record, k: int, cycles: float) -> None:
     f = s.hypotheses[k].follower
     fallen = held.follower.match.value < WORSE * held.score.usual
     if choice.tracking and fallen and not alike(f.pace.period / parts, choice.unit):
-        _lose(s)  # not a better period for this movement, but another movement
+        _lose(s, channels)  # not a better period for this movement, but another movement
         return
     # Any multiple of a rhythm repeats too, so the first to be proven need not be the best.
     other = HYPOTHESES * (HYPOTHESES - 1) // 2 - k - choice.chosen

@@ -155,3 +155,17 @@ def newest_block(f: Record, loops: Record, usual: float) -> float:
             surplus += loop.trust[VELOCITY] * min(max(own, -1 / BLOCKS), 1.0)
             total += loop.trust[VELOCITY]
     return surplus / total
+
+
+@kernel
+def newest_size(f: Record, loops: Record) -> float:
+    """Return the signal's speed in the last half cycle over the loop's, at most 1."""
+    newest, size, total = (f.pace.steps - 1) // BLOCK, 0.0, 1e-12
+    for i in range(len(loops)):
+        loop, power = loops[i], 0.0
+        for block in range(newest + 1 - BLOCKS // 2, newest + 1):
+            power += loop.sums[block % BLOCKS, VELOCITY, SUM_XX] * SPAN / (BINS // 2)
+        if loop.trust[VELOCITY] > 0:
+            size += loop.trust[VELOCITY] * min(math.sqrt(power / loop.power[VELOCITY]), 1.0)
+            total += loop.trust[VELOCITY]
+    return size / total

@@ -15,7 +15,7 @@ from rope_engine.adaptive.follow.state import BINS, POSITION
 from rope_engine.adaptive.output.alignment import align, align_part, align_speed
 from rope_engine.adaptive.output.count import BRIDGE, phase_at
 from rope_engine.adaptive.output.state import AT_BASELINE, AT_PEAK, BASELINE, REPERTOIRE
-from rope_engine.jit import Record, Singles, kernel, scratch
+from rope_engine.jit import Floats, Record, kernel, scratch
 from rope_engine.limits import MAX_CHANNELS
 from rope_engine.loops import choose_peak, locate_peak, prominence
 
@@ -96,7 +96,7 @@ def keep_zero(s: Record, channels: Record) -> None:
 
 
 @kernel
-def _follow_peak(points: Singles, sign: float, place: float) -> float:
+def _follow_peak(points: Floats, sign: float, place: float) -> float:
     """Return the peak next to `place`, unless that is no longer half as high as the highest."""
     near = locate_peak(points, sign, place - math.floor(place), PEAK_REACH / BINS)
     highest = locate_peak(points, sign, 0.0, 0.5)
