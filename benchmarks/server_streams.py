@@ -127,7 +127,7 @@ async def main(folder: Path, parts: list[str], streams: int, names: list[str]) -
         await cpu(folder / "cpu", streams)
     carried = dict.fromkeys(names, streams)
     for name in names if "capacity" in parts else ():
-        first = streams * {EACH: 0.7, JSON: 2, BINARY: 3.5}[name]
+        first = streams * {EACH: 1, JSON: 2, BINARY: 3}[name]
         carried[name] = await capacity(folder / f"capacity {name}", name, int(first))
         ratio = f", {carried[name] / carried[EACH]:.1f}×" if carried.get(EACH) else ""
         print(f"{name}: {carried[name]} streams at p99 under {PROMPT_MS:.0f} ms{ratio}")
