@@ -7,6 +7,7 @@ acknowledged. Replies have every field. Checkpoints and history are on, with def
 """
 
 import argparse
+import gc
 import itertools
 import signal as signals
 import tempfile
@@ -37,6 +38,7 @@ ROUNDS, ROUND_SECONDS = 5, 2.0
 STEP, STEP_SECONDS = 1.12, 5.0
 RUSH_SECONDS, OVERLOAD_SECONDS = 5.0, 15.0
 PROMPT_MS = 50.0
+MISSES = 3  # steps in a row that are not prompt, as one or two can be due to other programs
 
 
 async def cpu(folder: Path, count: int) -> None:
@@ -71,7 +73,7 @@ async def cpu(folder: Path, count: int) -> None:
 
 
 async def capacity(folder: Path, name: str, first: int) -> int:
-    """Add streams until two steps in a row are no longer prompt. Return the most that were."""
+    """Add streams until their replies are no longer prompt. Return the most that were."""
     most = misses = 0
     with Process(folder, max_load=1, max_live_sessions=50_000) as server, apart(server):
         fleet, process = Fleet(server, **FORMS[name]), psutil.Process(server.process.pid)
@@ -90,7 +92,7 @@ async def capacity(folder: Path, name: str, first: int) -> int:
             most, misses = (
                 (count, 0) if p99 < PROMPT_MS and fleet.streaming == count else (most, misses + 1)
             )
-            if misses == 2 or p50 > 4 * PROMPT_MS:
+            if misses == MISSES or (most and p50 > 4 * PROMPT_MS):
                 break
         saved = [server.metric(f"rope_checkpoint{name}_total") for name in ("_bytes", "s")]
         print(f"  a checkpoint takes {saved[0] / saved[1] / 1000:.0f} KB")
@@ -148,6 +150,7 @@ if __name__ == "__main__":
     parser.add_argument("--forms", nargs="+", choices=forms, default=[*forms])
     given = parser.parse_args()
     signals.signal(signals.SIGTERM, signals.default_int_handler)  # so the servers are stopped too
+    gc.disable()  # a pause of the senders would count as the server's
     with tempfile.TemporaryDirectory() as scratch:
         names = [forms[form] for form in given.forms]
         uvloop.run(main(Path(scratch), given.parts or parts, given.streams, names))
