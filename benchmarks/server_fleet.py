@@ -106,7 +106,12 @@ class Fleet:
         await asyncio.sleep(pause)
         url = f"{self._url}/v1/sessions/{device.id.decode()}/stream{self._query}"
         on_message = partial(self._on_own_socket, device)
-        device.socket = await Sender.connect(url, self._packed and binary.SUBPROTOCOL, on_message)
+        starts_at = device.starts_at
+        socket = await Sender.connect(url, self._packed and binary.SUBPROTOCOL, on_message)
+        if device.starts_at == starts_at:
+            device.socket = socket
+        else:  # refused along with the handshake
+            socket.transport.close()
 
     def _packets(self, group: list[Device], moment: float) -> Iterator[bytes]:
         for device in group:
@@ -131,7 +136,8 @@ class Fleet:
         if message.startswith(b'{"type":"phase"'):
             self._answered(device, time.perf_counter())
         elif message.startswith(b'{"type":"error"'):
-            device.socket.transport.close()
+            if device.socket:
+                device.socket.transport.close()
             device.socket = None
             device.due.clear()
             self._redials.add(

@@ -31,6 +31,7 @@ MIN_TOGETHER = 4  # packets; fewer cost less one by one
 # A message waits for its new sessions to load, so that its replies keep the order of its packets.
 # The wait is short if other sessions are streaming, and takes at most a tenth of the time.
 FIRST_WAIT_SECONDS, WAIT_SECONDS, WAIT_SHARE = 1.0, 0.05, 0.1
+WAIT_LOAD = 0.4  # above this load there is no wait, as catching up after it would take too long
 SWEEP_SECONDS = 5.0
 
 _UNNAMED = Refusal(
@@ -156,7 +157,7 @@ class _Handler:
         return self._members.answer(packet.session, packet, shape)
 
     async def _wait_for(self, openings: list[asyncio.Future[None] | None]) -> None:
-        if not (pending := [each for each in openings if each]):
+        if not (pending := [each for each in openings if each]) or self._admission.load > WAIT_LOAD:
             return
         start = time.monotonic()
         earned = WAIT_SHARE * (start - self._patience_at)

@@ -83,6 +83,10 @@ class Members:
         """
         if id in self._members or (not asked and self._refused.bars(id, seq)):
             return None
+        ownership = self._runtime.ownership
+        if not ownership.admission.has_room(ownership.live.get(id)):  # spares the store a look-up
+            self._refused.add(id, busy(), seq)
+            return None
         self._refused.forget(id)
         self._members[id] = member = Member(self, id)
         settled: asyncio.Future[None] = asyncio.get_running_loop().create_future()

@@ -56,16 +56,17 @@ class Admission:
         self._paced += seconds * paced_share
         self._other += seconds * (1 - paced_share)
 
+    def has_room(self, live: Live | None) -> bool:
+        """For a stream. One that is only reconnecting always has."""
+        return self._places >= 1 or _is_active(live)
+
     def admit(self, live: Live | None) -> None:
-        """Raise `busy` if there is no room for a stream. One that is only reconnecting has room."""
-        now = time.monotonic()
-        if live and live.paced_until > now - ACTIVE_SECONDS:
-            return
-        if self._places < 1:
+        if not self.has_room(live):
             raise busy()
-        self._places -= 1
-        if live:
-            live.admitted_at = now
+        if not _is_active(live):
+            self._places -= 1
+            if live:
+                live.admitted_at = time.monotonic()
 
     def tick(self) -> list[Live]:
         """Measure the load. Return the streams that have to be closed, newest first."""
@@ -96,6 +97,10 @@ class Admission:
         share = paced / (paced + self._other) if paced else 0.0
         self._at, self._busy, self._paced, self._other = now, busy_seconds, 0.0, 0.0
         return min(used * share, MAX_OVERHEAD * paced, elapsed) / elapsed if paced else 0.0
+
+
+def _is_active(live: Live | None) -> bool:
+    return live is not None and live.paced_until > time.monotonic() - ACTIVE_SECONDS
 
 
 class _BusyClock:
