@@ -115,6 +115,8 @@ class Fleet:
 
     def _packets(self, group: list[Device], moment: float) -> Iterator[bytes]:
         for device in group:
+            if device.socket and device.socket.transport.is_closing() and not self._shared:
+                self._on_own_socket(device, b'{"type":"error","code":"dropped"}')
             if device.starts_at <= moment and device.socket:
                 body = device.script[device.answered + len(device.due)]
                 device.due.append(moment)

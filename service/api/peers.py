@@ -43,6 +43,7 @@ class Peer:
         self.spoke = True
         self.quiet_since = 0.0
         self.sending = False
+        self.closing: asyncio.Task[None] | None = None
         self._handler = asyncio.current_task()
         self._reading, self._reads = False, 0
         self._read_ahead: asyncio.Task[Message] | None = None
@@ -113,13 +114,14 @@ class Peer:
         """Close from outside the socket's own task. It takes no further message."""
         if not self.dismissed:
             self.dismissed = True
-            self.runtime.tasks.spawn(self.close(why))
+            self.closing = self.runtime.tasks.spawn(self.close(why))
 
     def fail(self) -> None:
         """`dismiss`, after a bug."""
         if not self.dismissed:
             self.dismissed = True
-            self.runtime.tasks.spawn(self.close(_internal_error(), CloseCode.INTERNAL_ERROR))
+            closing = self.close(_internal_error(), CloseCode.INTERNAL_ERROR)
+            self.closing = self.runtime.tasks.spawn(closing)
 
     def abandon(self) -> None:
         """End the handler of a client that does not read, and so cannot be told."""
@@ -187,6 +189,8 @@ class Peers:
             self._open.add(peer)
             logger.info("socket opened", extra=about)
             await handler(peer, caller)
+            if peer.closing:  # returning first would drop the connection without its close code
+                await peer.closing
             logger.info("socket closed", extra=about)
         except Refusal as refusal:
             logger.info("socket refused", extra={**about, "code": refusal.code})

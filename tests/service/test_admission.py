@@ -85,6 +85,7 @@ def test_a_full_core_alone_turns_nobody_away(monkeypatch, speed, max_load):
 def test_what_senders_are_told(tmp_path, monkeypatch):
     reading = [0.0]
     monkeypatch.setattr(Admission, "_measure", lambda _: reading[0])
+    monkeypatch.setattr(admission, "MAX_LATE_TICKS", 1)
     monkeypatch.setattr(admission, "MIN_STREAMS", 2)
     monkeypatch.setattr(admission, "ACTIVE_SECONDS", 3600)
     with in_thread(tmp_path) as service, ExitStack() as stack:

@@ -12,6 +12,7 @@ import pytest
 from websockets.client import ClientProtocol
 from websockets.uri import parse_uri
 
+from service.runtime.sessions.ownership import taken_over
 from service.session.session import Session
 from tests.service.harness import PATIENCE, Process, eventually, in_thread
 from tests.service.signals import batches, movement
@@ -171,6 +172,15 @@ def test_a_watcher_that_vanishes_leaves_no_task_behind(tmp_path):
             assert watcher.ask(SAMPLE)["code"] == "read_only"
             watcher.drop()
         eventually(lambda: service.metric("rope_sockets") == 0, patience=9)
+
+
+def test_a_socket_whose_handler_ends_as_it_is_dismissed_still_learns_why(service, monkeypatch):
+    async def dismissed(sender):
+        sender._peer.dismiss(taken_over())
+
+    monkeypatch.setattr("service.api.stream._Sender.listen", dismissed)
+    with service.stream(service.session()) as socket:
+        assert socket.close_code() == 4409
 
 
 def test_deflate_is_off(service):

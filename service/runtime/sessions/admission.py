@@ -19,12 +19,13 @@ TICK_SECONDS = 0.1
 SMOOTHING = 0.3  # share of each tick's reading in the load
 AHEAD_SECONDS = 0.25  # a sender further ahead of real time than this is not counted
 MIN_ADVANCE, MAX_ADVANCE = 0.001, 1.0  # seconds of signal that one message is taken to cover
-MAX_OVERHEAD = 3.0  # the whole cost of a message is at most this many times its handler's
+MAX_OVERHEAD = 4.0  # the whole cost of a message is at most this many times its handler's
 ACTIVE_SECONDS = 2.0  # a stream that has sent within this time is part of the load
 MIN_STREAMS = 16  # so few cannot crowd each other out, as each takes turns with the rest
 ADMIT_SHARE = 0.25  # of the spare room is given out in a tick; new streams take a few to show
-OVERLOAD_TICKS = 5  # in a row, before any stream is closed
+OVERLOAD_SECONDS = 0.45  # on end, before any stream is closed
 SHED_SHARE = 0.04  # of the streams are closed in each further tick
+MAX_LATE_TICKS = 5  # a tick that comes late counts for up to this many
 
 
 def busy() -> Refusal:
@@ -39,7 +40,7 @@ class Admission:
         self._at, self._busy = time.monotonic(), self._clock.seconds()
         self._paced = self._other = 0.0  # seconds of work since the last tick
         self._places = math.inf
-        self._overloaded_ticks = 0
+        self._overloaded_for = 0.0
 
     def is_paced(self, live: Live, now: float) -> bool:
         """Note a session's latest message. Return whether it came no faster than real time."""
@@ -48,7 +49,8 @@ class Admission:
             return False
         if not MIN_ADVANCE < advance < MAX_ADVANCE:
             advance = MAX_ADVANCE if advance >= MAX_ADVANCE else MIN_ADVANCE
-        live.paced_until = (until if until > now else now) + advance
+        # A stream that has been kept waiting is still in real time while it catches up.
+        live.paced_until = (until if until > now - ACTIVE_SECONDS else now) + advance
         return True
 
     def spent(self, seconds: float, paced_share: float) -> None:
@@ -70,11 +72,12 @@ class Admission:
 
     def tick(self) -> list[Live]:
         """Measure the load. Return the streams that have to be closed, newest first."""
+        ticks = min(max(1.0, (time.monotonic() - self._at) / TICK_SECONDS), MAX_LATE_TICKS)
         reading = self._measure()
-        self.load += SMOOTHING * (reading - self.load)
+        self.load += (1 - (1 - SMOOTHING) ** ticks) * (reading - self.load)
         self._places, limit = math.inf, self._max_load
         overloaded = reading > (1 + limit) / 2
-        self._overloaded_ticks = self._overloaded_ticks + 1 if overloaded else 0
+        self._overloaded_for = self._overloaded_for + ticks * TICK_SECONDS if overloaded else 0.0
         if limit >= 1 or self.load < limit / 2:
             return []
         since = time.monotonic() - ACTIVE_SECONDS
@@ -82,10 +85,10 @@ class Admission:
         if len(active) < MIN_STREAMS:
             return []
         self._places = math.ceil(ADMIT_SHARE * len(active) * (limit / self.load - 1))
-        if self._overloaded_ticks < OVERLOAD_TICKS:
+        if self._overloaded_for < OVERLOAD_SECONDS:
             return []
         newest = sorted((live for live in active if live.writer), key=lambda x: -x.admitted_at)
-        shed = newest[: math.ceil(SHED_SHARE * len(active))]
+        shed = newest[: math.ceil(SHED_SHARE * ticks * len(active))]
         for live in shed:
             live.paced_until = -math.inf
         logger.warning("overloaded; closing the newest streams", extra={"count": len(shed)})
