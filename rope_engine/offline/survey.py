@@ -70,7 +70,8 @@ def survey(times: Floats, values: Floats, settings: Settings) -> Survey:
 def _add_model(models: list[Model], tracker: AdaptiveTracker, start: float, end: float) -> None:
     s = tracker.stream
     choice, zero = s["choice"], s["zero"]
-    if choice["parts"] > 1:  # the future shows each cycle of a pattern, so the plain loop will do
+    # The future shows each cycle of a pattern, so the plain loop from before it will do.
+    if choice["parts"] > 1 and models:
         models[-1].end = end
         return
     since = float(choice["since"])

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from rope_engine import Baseline, InputError, PhaseEstimator, Reason, hindsight, simulate
 from tests.engine.measures import error
@@ -91,6 +93,26 @@ def test_no_rhythm_gets_no_phase(x):
     assert len(out) == len(x)
     assert np.isnan(out.phase).all()
     assert not out.cycle.any()
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from([0, 1e-9, 0.002, 0.02, 0.02, 0.7, 9, -3, 1e9]),
+            st.sampled_from([0, 1e-300, 1, 1, 1e6, 1e29, np.nan]),
+            st.integers(1, 300),
+        ),
+        max_size=6,
+    )
+)
+def test_wild_recordings_give_sane_answers(stretches):
+    stretches = [(0.02, 1, 300), *stretches]
+    t = np.cumsum(np.concatenate([np.full(count, step) for step, _, count in stretches]))
+    x = np.concatenate([k * simulate.movement(phase=np.arange(n) / 9).x for _, k, n in stretches])
+    out = hindsight(t, x, 2.0)
+    np.testing.assert_array_equal(np.isfinite(out.phase), out.status == "tracking")
+    assert ((out.confidence >= 0) & (out.confidence <= 1)).all()
+    assert (np.diff(out.cycle) >= 0).all()
 
 
 def test_the_outputs_keep_to_their_ranges_and_the_input_is_left_alone():

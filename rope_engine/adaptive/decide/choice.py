@@ -100,9 +100,8 @@ def _lose(s: Record, channels: Record) -> None:
     m = h.follower.match
     choice.tracking, choice.lost, h.score.support = False, s.history.now, 0.0
     # The last cycle may still hold the end of the movement.
-    size = min(
-        m.size, newest_size(h.follower, channels["loops"][: s.history.signals, choice.chosen])
-    )
+    loops = channels["loops"][: s.history.signals, choice.chosen]
+    size = min(m.size, newest_size(h.follower, loops))
     choice.reason = NO_DATA if m.covered < 0.5 else STOPPED if size < 1.5 * STILL else CHANGED
     close_count(s, s.span.end)
     start_span(s.span, h.follower, 0.0)
@@ -146,11 +145,7 @@ def _choose(s: Record, channels: Record, k: int, parts: int) -> None:
         choice.tenure, choice.unit = 0, length
     carry_zero(s, channels, k, parts, same)
     old.score.alive = False
-    new.score.alive, new.score.support, new.score.favoured = (
-        True,
-        max(new.score.support, LOCK),
-        g.now,
-    )
+    new.score.support, new.score.favoured = max(new.score.support, LOCK), g.now
     for other in range(HYPOTHESES):
         s.hypotheses[other].score.lead = 0.0
     shown = s.count.shown if choice.tracking and same else math.nan

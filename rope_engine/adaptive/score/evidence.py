@@ -20,9 +20,7 @@ SMOOTH = 0.35  # added for a smooth signal, which has fewer ways to differ
 UNEVEN = 10.0  # and for each cycle of irregularity beyond EVEN: smooth noise looks like that
 EVEN = 0.06
 CHANNELS = 0.4  # taken off for each e-fold of independent channels, which rarely agree by luck
-PICKED = (
-    0.22  # added for each e-fold of channels that those were picked from, while the loop is new
-)
+PICKED = 0.22  # added, while the loop is new, for each e-fold of channels they were picked from
 SPARSE = 0.15  # added for each e-fold by which a cycle has fewer samples than steps
 BRIEF = 0.3  # and for each by which it is shorter than a third of tau_max, and so gets more tries
 SURPRISE = 1.7  # added for each nat a step by which the filter's predictions failed
