@@ -56,7 +56,7 @@ class Settings(BaseModel):
     max_batch: Count = 50_000
     max_messages_per_second: Count = 5_000
     max_replay_bytes: Count = 4 * MIB
-    max_load: float = Field(default=0.85, gt=0, le=1)
+    max_load: float = Field(default=0.65, gt=0, le=1)
     max_sockets: Count = 10_000
     max_live_sessions: Count = 10_000
     max_sessions: Count = 200_000
