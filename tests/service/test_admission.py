@@ -88,7 +88,7 @@ def test_what_senders_are_told(tmp_path, monkeypatch):
     monkeypatch.setattr(admission, "MAX_LATE_TICKS", 1)
     monkeypatch.setattr(admission, "MIN_STREAMS", 2)
     monkeypatch.setattr(admission, "ACTIVE_SECONDS", 3600)
-    with in_thread(tmp_path) as service, ExitStack() as stack:
+    with in_thread(tmp_path, max_load=0.85) as service, ExitStack() as stack:
         oldest, own, shared, new = (service.session() for _ in range(4))
         sockets = [stack.enter_context(service.stream(id)) for id in (oldest, own)]
         for socket in sockets:
