@@ -38,7 +38,7 @@ def observe(r: Labelled) -> Floats:
         f, usual = hypothesis["follower"], hypothesis["score"]["usual"]
         match, focus = f["match"], f["filter"]["focus"]
         blur = np.sqrt((1 - usual) * match["smoothness"] / max(match["independent"], 1))
-        row = [f["flywheel"]["irregularity"] ** 2, 1 - match["value"], blur, np.sqrt(1 - focus)]
+        row = [f["timing"]["irregularity"] ** 2, 1 - match["value"], blur, np.sqrt(1 - focus)]
         rows.append(row if choice["parts"] == 1 else [np.nan] * len(row))
     errors = np.where(np.isnan(phase), np.nan, r.misses(phase))[ends - 1]
     table = np.c_[rows, errors]

@@ -1,7 +1,8 @@
 """Everything the adaptive method remembers: one STREAM record, and a CHANNEL record for each.
 
 Each stage defines the records that it writes. Those layouts, as far as `stored` takes them, are
-the snapshot format: changing one needs a new snapshot version and a migration.
+the snapshot format: changing one needs a new snapshot version and a migration. Fields named
+`unused` or `padding` only keep the others in place.
 """
 
 from typing import Any

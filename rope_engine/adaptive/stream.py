@@ -88,7 +88,7 @@ def _answer(s: Record, t: float) -> None:
         a[PHASE] = a[PERIOD] = a[UNCERTAINTY] = math.nan
         a[CONFIDENCE], a[REASON] = 0.0, choice.reason
         a[STATUS] = LOST if choice.locks else LISTENING
-    if t >= s.count.held_until:
+    if not s.count.held:
         _tell_count(s)
     a[ZERO_MOVED] = s.zero.moves
 
@@ -115,6 +115,6 @@ def _serve(s: Record, channels: Record) -> None:
         jump(s)
     elif s.request == FINISH:
         if choice.tracking:
-            close_count(s, h.follower.flywheel.phase if s.span.surplus == SURPLUS else s.span.end)
+            close_count(s, h.follower.filter.phase if s.span.surplus == SURPLUS else s.span.end)
         _tell_count(s)
     s.request = NOTHING

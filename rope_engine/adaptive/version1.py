@@ -86,13 +86,13 @@ def _history(old: Any, old_channels: NDArray[Any], g: Any, traces: NDArray[Any])
 
 def _follower(old: Any, f: Any, tick: float) -> None:
     _copy(old, f["pace"], "period rate steps", time="stepped")
-    _copy(old, f["filter"], "phase tempo focus", farthest="phase", residual="unrest")
-    _copy(old, f["flywheel"], "entered jitter sector reliance", phase="steady")
+    _copy(old, f["filter"], "phase tempo focus", farthest="phase")
+    _copy(old, f["timing"], "entered jitter sector")
     _copy(old, f["learning"], "", cycles="lessons", due="next_lesson")
     _copy(old, f["match"], "", value="match", velocity="match", size="vigour")
     f["filter"]["belief"] = old["belief"][1:-1]  # it had two more tempos
     f["filter"]["mass"] = f["filter"]["belief"].sum()
-    f["filter"]["odds"], f["flywheel"]["irregularity"] = 1.0, old["jitter"].min()
+    f["timing"]["irregularity"] = old["jitter"].min()
     f["learning"]["tick"] = tick / old["period"]
     f["match"]["covered"] = f["match"]["independent"] = f["match"]["trust"] = 1.0
 
@@ -123,7 +123,7 @@ def _output(old: Any, s: Any) -> None:
     _copy(old, choice, "lost", unit="period", tenure="lessons", since="locked")
     choice["tracking"], choice["locks"] = answer[STATUS] == TRACKING, answer[STATUS] != LISTENING
     choice["reason"], s["schedule"]["next_search"] = answer[REASON], old["next_search"]
-    _copy(old, s["span"], "", onset="steady", onset_time="stepped", end="steady")
+    _copy(old, s["span"], "", onset="phase", onset_time="stepped", end="phase")
     s["span"]["surplus"] = SURPLUS
     _copy(old, count, "shown wrapped match", duration="period")
     count["cycles"], count["passed"] = old["count"], math.floor(old["shown"])

@@ -1,4 +1,4 @@
-"""Sixteen float32 values that a kernel treats as one, with + - * between them.
+"""Sixteen float32 values that a kernel treats as one, with + - * / between them.
 
 The compiler vectorises long plain loops by itself, but unrolls short ones into scalar code. These
 are LLVM vectors, so they use whatever vector instructions the processor has. They need only
@@ -115,6 +115,10 @@ dot4: Callable[[Any, int, Any, int], float] = _intrinsic(_dot4)
 lesser: Callable[[Lanes, Lanes], Lanes] = _pairwise(
     lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b)
 )
+greater: Callable[[Lanes, Lanes], Lanes] = _pairwise(
+    lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b)
+)
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

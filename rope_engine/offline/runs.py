@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rope_engine.adaptive.follow.state import BINS
-from rope_engine.adaptive.score.evidence import LOWEST
 from rope_engine.jit import Floats, entry
 from rope_engine.offline.smoothing import Path
 from rope_engine.offline.survey import Model
 
 EDGE = 0.5  # of the usual match; a cycle that does better is evidence for the rhythm
+LOWEST = 0.26  # and the least match that is, however poor the usual one
 ODD = 0.3  # the most evidence against it in a cycle that moves
 PAUSE = 1.0  # and in one that does not
 SWITCH = 0.15  # the evidence that it takes to start or to end a run

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from rope_engine.adaptive.follow.activity import set_activity, weigh_activity
-from rope_engine.adaptive.follow.filter import advance, start_filter, wrap
+from rope_engine.adaptive.follow.filter import LATE, advance, start_filter, wrap
 from rope_engine.adaptive.follow.likelihood import weigh_bins
-from rope_engine.adaptive.follow.match import LINGER, SIZE_RANGE
+from rope_engine.adaptive.follow.match import SIZE_RANGE
 from rope_engine.adaptive.follow.state import (
     ACTIVITY,
     BINS,
@@ -19,20 +19,18 @@ from rope_engine.adaptive.follow.state import (
     FEATURES,
     FILTER,
     POSITION,
+    SMALLEST,
     SPAN,
     TEMPOS,
     TRAIL,
     VELOCITY,
 )
-from rope_engine.adaptive.score.evidence import STILL
 from rope_engine.jit import Floats, Singles, entry, kernel, records, scratch
 from rope_engine.offline.survey import Survey
 
 BUSY = 70.0  # how much activity counts; more than live, as the future can confirm an odd beat
 STEADIER = 0.6  # times the live irregularity, of which a part is the live filter's own error
-RESIDUAL = 0.3  # noise variances by which the signal is taken to miss its nearest bin
 ECTOPIC = 0.05  # cycles added to the irregularity of a loop that is at rest but for a moment
-BACK = 0.3  # cycles; a longer step back is a step forward into the next cycle
 _COS, _SIN = np.cos(np.arange(BINS) * math.tau / BINS), np.sin(np.arange(BINS) * math.tau / BINS)
 
 
@@ -70,9 +68,8 @@ def smooth(found: Survey, end: float) -> Path:
     likelihood, looseness = np.empty((len(times), BINS), np.float32), np.empty(len(times))
     activity = records.zeros(1, ACTIVITY)
     for i, model in enumerate(models):
-        calm = _weigh(
-            activity, model.loops, positions, firsts[i], firsts[i + 1], turns[i], likelihood
-        )
+        part = positions, firsts[i], firsts[i + 1], turns[i]
+        calm = _weigh(activity, model.loops, model.match, *part, likelihood)
         looseness[firsts[i] : firsts[i + 1]] = STEADIER * model.irregularity + ECTOPIC * calm**4
     phase = np.empty(len(times))
     _both_ways(records.zeros(1, FILTER), likelihood, looseness, np.empty_like(likelihood), phase)
@@ -109,6 +106,7 @@ def _positions(found: Survey, edges: Floats) -> Singles:
 def _weigh(
     activity: NDArray[Any],
     loops: NDArray[Any],
+    match: NDArray[Any],
     positions: Singles,
     first: int,
     last: int,
@@ -125,7 +123,7 @@ def _weigh(
             # With no phase yet to measure a miss from, a channel strays when it leaves its range.
             beyond = (abs(x) - loop.reach) * loop.scale[POSITION] if abs(x) > loop.reach else 0.0
             loop.recent[:] = beyond**2 / (loop.share[POSITION] + 1e-30)
-        weigh_bins(loops, step, RESIDUAL, likelihood)
+        weigh_bins(loops, step, match[0], likelihood)
         power = weigh_activity(a, loops, step, power, BUSY * a.calm**8, likelihood)
         for b in range(BINS if step >= first else 0):
             out[step, b] = likelihood[(b + turn) & (BINS - 1)]
@@ -140,13 +138,13 @@ def _both_ways(
     s, row = state[0], scratch(BINS, np.float32)
     start_filter(s, 0.0, 1.0)
     for step in range(len(phase)):
-        advance(s, likelihood[step], looseness[step])
+        advance(s, likelihood[step], looseness[step], 1.0)
         _sum_tempos(s, forward[step])
     start_filter(s, 0.0, 1.0)
     for step in range(len(phase) - 1, -1, -1):
         for b in range(BINS):  # running backwards is running forwards on the mirrored loop
             row[b] = likelihood[step, BINS - 1 - b]
-        advance(s, row, looseness[step])
+        advance(s, row, looseness[step], 1.0)
         _sum_tempos(s, row)
         east = north = 0.0
         for b in range(BINS):
@@ -156,7 +154,7 @@ def _both_ways(
     farthest = phase[0]
     for step in range(1, len(phase)):
         phase[step] = phase[step - 1] + wrap(phase[step] - phase[step - 1])
-        phase[step] += phase[step] < farthest - BACK
+        phase[step] += phase[step] < farthest - LATE
         farthest = max(farthest, phase[step])
 
 
@@ -207,10 +205,10 @@ def _match(sums: Floats) -> tuple[Floats, Floats]:
     least = np.array([0, 0, -np.inf, 0, 0, -np.inf, 1e-9])  # a running mean can round below zero
     sums = np.maximum(uniform_filter1d(sums, BINS, axis=1), least[:, None])
     signal, loop, shared = sums[0] + sums[3], sums[1] + sums[4], sums[2] + sums[5]
-    loop = np.maximum(loop, LINGER)
+    loop = np.maximum(loop, 0.5)  # a path that lingers at a rest matches a rest
     fair = np.clip(np.sqrt(signal / loop), SIZE_RANGE, 1 / SIZE_RANGE)
     size = np.sqrt(np.minimum(sums[0] / sums[6], sums[3] / np.maximum(1 - sums[6], 0.1)))
-    return np.clip(2 * shared / (signal / fair + loop * fair), 0, 1), np.minimum(size / STILL, 1)
+    return np.clip(2 * shared / (signal / fair + loop * fair), 0, 1), np.minimum(size / SMALLEST, 1)
 
 
 def _velocities(sums: Floats) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rope_engine.adaptive import AdaptiveTracker
+from rope_engine.adaptive.follow.state import MATCH
 from rope_engine.adaptive.signal.history import TICKS
 from rope_engine.jit import Floats
 from rope_engine.settings import Settings
@@ -25,6 +26,7 @@ class Model:
     start: float
     end: float
     loops: NDArray[Any]
+    match: NDArray[Any]  # one MATCH record
     period: float
     irregularity: float
     usual: float  # match
@@ -62,7 +64,7 @@ def survey(times: Floats, values: Floats, settings: Settings) -> Survey:
         new = np.arange(done, done := int(history["ticks"]))
         ticks[:, new] = traces["ticks"][:, new % TICKS] + traces["base"][:, None]
         tracked = times[first:last][table[STATUS] == TRACKING]
-        if len(tracked):
+        if len(tracked) and not tracker.stream["count"]["held"]:  # a held run may be a fluke
             _add_model(models, tracker, tracked[0], tracked[-1])
     return Survey(models, ticks, origin, tick, int(tracker.stream["answer"][REASON]))
 
@@ -89,8 +91,9 @@ def _add_model(models: list[Model], tracker: AdaptiveTracker, start: float, end:
             start,
             end,
             tracker.followed["loops"][:, choice["chosen"]].copy(),
+            np.array([f["match"]], MATCH),
             float(f["pace"]["period"]),
-            float(f["flywheel"]["irregularity"]),
+            float(f["timing"]["irregularity"]),
             usual,
             math.tanh(hypothesis["score"]["chance"]),
             math.sqrt((1 - usual) * f["match"]["smoothness"] / f["match"]["independent"]),

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import butter, lfilter
 
 from rope_engine import PhaseEstimator, Reason, simulate
 from tests.engine.measures import error, offset
@@ -99,6 +100,23 @@ def test_another_movement_is_announced_and_then_tracked(shape, period):
     assert 30 < lost < 30 + 2 * PERIOD
     settled = t > lost + 4 * period
     assert error(out.phase[settled], truth[settled[len(X) :]]) < 0.1
+
+
+def test_a_movement_that_grows_out_of_its_line_is_announced():
+    """The first channel goes on as before, as when back-and-forth becomes circles."""
+    t, x, _ = simulate.movement(30, period=PERIOD, shape="backforth", noise=0.1)
+    wide = 3 * np.ptp(x[:, 0]) * np.c_[0 * t, np.sin(3.1 * t), np.cos(3.1 * t)]
+    t, out = run(x + wide * (t > 10)[:, None])
+    assert 10 < first(t, out.status == "lost") < 10 + 2 * PERIOD
+
+
+def test_the_weakest_locks_on_noise_give_out_no_cycles():
+    x = lfilter(*butter(2, 0.2), noise("white", 60_000, 1), axis=0)
+    out = PhaseEstimator(2.0).process(np.arange(len(x)) / 10, x)
+    starts = [event.index for event in out.events if event.kind == "tracking"]
+    counted = np.add.reduceat(np.diff(out.cycle, prepend=0), starts)
+    assert len(starts) > 10
+    assert (counted == 0).mean() > 0.15  # each lock takes two cycles, which would be counted
 
 
 def test_a_lock_on_part_of_a_cycle_is_corrected_later():

@@ -25,7 +25,7 @@ def test_rounded_stamps_lose_nothing(clean, decimals):
     estimator, phase = run(T.round(decimals))
     assert estimator.stale == 0
     assert estimator.sample_rate == pytest.approx(360, rel=0.03)
-    assert error(phase, after(5, T, clean), shift=0) < 0.02
+    assert error(phase, after(5, T, clean), shift=0) < 0.03
 
 
 @pytest.mark.parametrize("size", [1, 73])

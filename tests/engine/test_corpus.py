@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from rope_engine import PhaseEstimator, Reason, hindsight, read_recording
@@ -35,13 +36,24 @@ def test_pairs_and_warm_starts_hold(shared, check):
 def test_wearables_do_not_get_worse(shared):
     """Only the people who were tuned on, so that the others stay out of every decision."""
     ceilings = {
-        **{"run_pulse": 0.65, "foot": 0.19, "back": 0.2, "phone": 0.24, "stairs": 0.3},
-        **{"belt": 0.31, "belt_moving": 0.62},
+        **{"run_pulse": 0.6, "foot": 0.16, "back": 0.17, "phone": 0.2, "stairs": 0.29},
+        **{"belt": 0.28, "belt_moving": 0.5},
     }
     run = run_script(shared / "wild/score.py", "--fold", "tune", "--only", ",".join(ceilings))
     errors = {row[0]: float(row[2]) for row in map(str.split, run.stdout.splitlines()[1:-1])}
     assert errors.keys() == ceilings.keys(), run.stderr
     assert all(errors[family] <= most for family, most in ceilings.items()), run.stdout
+
+
+def test_a_faint_channel_seldom_doubles_the_cycle_by_chance(shared):
+    doubled = []
+    for path in sorted((shared / "rhythms/pairs").glob("*.csv")):
+        recording = read_recording(path)
+        for start in range(0, 1500, 100):
+            t, x = recording.t[start : start + 1500], recording.x[start : start + 1500]
+            period = PhaseEstimator(2.0).process(t, x).period
+            doubled.append(np.nanmax(period) > 1.6 * np.nanmedian(period))
+    assert np.mean(doubled) < 0.06
 
 
 def test_ten_repetitions_count_as_ten(shared):

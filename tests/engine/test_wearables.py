@@ -55,6 +55,34 @@ def test_a_new_shape_takes_its_zero_from_the_phase_that_led_into_it():
     assert not any(event.zero_moved for event in out.events)
 
 
+def test_the_former_loop_is_known_again_at_once():
+    """Four cycles of another shape, as on a flight of stairs, and then the first again."""
+    t, x, truth = simulate.movement(45, period=1.2, variability=0.02)
+    cycles = np.unwrap(truth) / (2 * np.pi)
+    stairs = (cycles > 20) & (cycles < 24)
+    x = np.where(stairs, 0.6 * x[:, 0].std() * np.sin(truth + 1) ** 5, x[:, 0] - x[:, 0].mean())
+    phase = PhaseEstimator(2.0).process(t, x).phase
+    back = (cycles > 25.2) & (cycles < 28)
+    assert error(phase[back], truth[back], offset(phase[500:2000], truth[500:2000])) < 0.12
+
+
+def test_deep_and_shallow_breaths_are_not_taken_for_early_or_late_ones():
+    t = np.arange(3000) / 10
+    depth = np.exp(0.4 * np.random.default_rng(0).normal(size=75))[(t // 4).astype(int)]
+    truth = 2 * np.pi * t / 4
+    out = PhaseEstimator(10.0).process(t, depth * (1 - np.cos(truth)))
+    assert error(out.phase, after(30, t, truth)) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_faint_sway_makes_two_steps_one_stride(seed):
+    t, _, truth = simulate.movement(40, period=1.1, variability=0.02, seed=seed)
+    x = np.c_[np.sin(2 * truth), np.cos(2 * truth), 0.4 * np.sin(truth)]
+    x += np.random.default_rng(seed).normal(size=x.shape) * [0.5, 0.5, 0.8]
+    period = PhaseEstimator(2.0).process(t, x).period
+    assert np.isclose(period[t > 8], 1.1, rtol=0.1).mean() > 0.85
+
+
 def test_a_zero_that_cannot_be_carried_over_is_announced():
     first, second = simulate.movement(20, period=1.7).x, simulate.ecg(20, 100, period=0.5).x
     x = np.r_[first, second * [1, -1, 0.5]]
@@ -84,7 +112,7 @@ def test_tau_min_keeps_footsteps_out_of_a_breath():
     t, x, truth = belt_with_steps()
     assert np.nanmedian(PhaseEstimator(10.0).process(t, x).period) < 1
     out = PhaseEstimator(10.0, tau_min=1.0).process(t, x)
-    assert error(out.phase, after(20, t, truth)) < 0.25
+    assert error(out.phase, after(20, t, truth)) < 0.2
 
 
 def test_no_multiple_of_a_rhythm_under_tau_min_is_taken_instead():

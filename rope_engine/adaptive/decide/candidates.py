@@ -6,17 +6,23 @@ from rope_engine.adaptive.follow.starting import start_on_history, start_on_poin
 from rope_engine.adaptive.follow.state import BINS
 from rope_engine.adaptive.output.onset import SURPLUS, start_span
 from rope_engine.adaptive.output.state import BASELINE
-from rope_engine.adaptive.score.evidence import LOCK, above_chance, fisher, open_score, weigh_cycle
-from rope_engine.adaptive.score.rivals import advantage, alike
+from rope_engine.adaptive.score.evidence import (
+    LOCK,
+    MARGIN,
+    above_chance,
+    fisher,
+    open_score,
+    weigh_cycle,
+)
+from rope_engine.adaptive.score.rivals import advantage, alike, is_former
 from rope_engine.adaptive.score.state import HYPOTHESES
 from rope_engine.adaptive.search.known import find_known, steps_in
-from rope_engine.adaptive.search.periods import dissent, test
+from rope_engine.adaptive.search.periods import test
 from rope_engine.adaptive.search.proposals import OCTAVES, propose
-from rope_engine.adaptive.signal.history import SLACK, latest
+from rope_engine.adaptive.signal.history import latest
 from rope_engine.jit import Record, kernel
 
-MARGIN = 0.3  # of evidence, by which a candidate must beat a hypothesis of its own period
-HALF = 4.0  # evidence against a period if all channels do the opposite after it
+HALF = 8.0  # evidence against a period if all channels do the opposite after it
 KNOWN_START = 1.35  # Fisher's z of the fit at which the baseline's movement is taken to have begun
 SEARCHES = 8  # per tau_max without a phase, and twice as many when a lock looks near
 GLANCES = 32  # per tau_max, for the baseline's movement
@@ -56,7 +62,6 @@ def search(s: Record, channels: Record) -> int:
     start_on_history(g, channels["history"], searched["window"], f, loops, s.trial)
     began = g.now - s.trial.earlier - period
     open_score(score, 0.5 * (evidence + weigh_cycle(g, f)), f.match.value, began)
-    score.dissent = dissent(searched["window"]) if 2 * period < SLACK * g.tau_max else 0.0
     return slot if score.alive else -1
 
 
@@ -71,9 +76,7 @@ def _best_period(s: Record, channels: Record) -> tuple[float, float]:
         if period == 0:
             continue
         test(g, searched["history"], searched["window"], period, s.trial)
-        evidence = above_chance(g, s.trial.match, period, 1.0)
-        if 2 * period < SLACK * g.tau_max:
-            evidence -= HALF * dissent(searched["window"])
+        evidence = above_chance(g, s.trial.match, period, 1.0) - HALF * s.trial.dissent
         ahead = evidence - strongest
         if evidence > 0 and (best == 0 or advantage(s, channels, period, best, ahead) > 0):
             best, strongest = period, evidence
@@ -119,6 +122,7 @@ def _weakest(s: Record) -> int:
     for k in range(HYPOTHESES):
         score = s.hypotheses[k].score
         standing = score.support + score.lead if score.alive else -1.0
+        standing = 1e9 if is_former(s, k) else standing
         if k != s.choice.chosen and standing < weakest:
             slot, weakest = k, standing
     return slot

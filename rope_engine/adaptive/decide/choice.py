@@ -2,25 +2,23 @@
 
 import math
 
-from rope_engine.adaptive.decide.candidates import glance, search
+from rope_engine.adaptive.decide.candidates import SEARCHES, glance, search
 from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.follower import is_behind, learn_if_due, step
 from rope_engine.adaptive.follow.match import newest_block, newest_size
-from rope_engine.adaptive.follow.state import BLOCKS, MEMORY
-from rope_engine.adaptive.output.count import close_count, open_count
+from rope_engine.adaptive.follow.state import BLOCKS, LONG_MEMORY, SMALLEST
+from rope_engine.adaptive.output.count import close_count, drop_held, open_count, release_count
 from rope_engine.adaptive.output.onset import find_onset, note_block, start_span
 from rope_engine.adaptive.output.state import AT_BASELINE
 from rope_engine.adaptive.output.zero import carry_zero, keep_zero
-from rope_engine.adaptive.score.evidence import LOCK, STILL, judge, presence
-from rope_engine.adaptive.score.rivals import GIVE_UP, WORSE, alike, challenge, compare
+from rope_engine.adaptive.score.evidence import LOCK, MARGIN, judge, presence
+from rope_engine.adaptive.score.rivals import WORSE, alike, challenge, compare, is_former
 from rope_engine.adaptive.score.state import HYPOTHESES
 from rope_engine.adaptive.signal.history import OFF_GRID, earliest, latest
 from rope_engine.jit import Record, kernel
 from rope_engine.tracker import CHANGED, FLAT, NO_DATA, NO_RHYTHM, STOPPED, WARMING_UP
 
-FOLLOWED = 0.37  # the match from which a cycle is learned from
-SOON = 0.3  # tau_max from one search to the next, while the match is poor
-DISSENT = 0.05  # from which a hypothesis may well be on a part of a longer cycle
+SOON = 2 / SEARCHES  # tau_max from one search to the next, while the match is poor
 FORGET = 100  # cycles after a loss, by which the old rhythm needs as much support as a new one
 
 
@@ -35,7 +33,9 @@ def decide(s: Record, channels: Record) -> None:
     if now >= s.schedule.next_search:
         slot = search(s, channels)
         if slot >= 0:
-            _contend(s, channels, slot, 1.0)
+            # Another period was picked for winning on this stretch, so that says little more.
+            same = alike(s.hypotheses[slot].follower.pace.period, choice.unit)
+            _contend(s, channels, slot, 1.0 if same else 1 / BLOCKS)
         if not choice.locks:
             choice.reason = _why_none(g, s.schedule.moving)
     unsure = not choice.tracking or now < s.schedule.first_cycle
@@ -54,32 +54,34 @@ def _catch_up(s: Record, channels: Record, k: int) -> None:
     while score.alive and is_behind(g, f):
         leading = k == choice.chosen and choice.tracking
         # A lost hypothesis keeps running on its loop as it was, so as to know it again.
-        active = leading or k != choice.chosen
-        followed = active and presence(f.match) * f.match.value > FOLLOWED
+        former = is_former(s, k)
+        active = leading or not (k == choice.chosen or former)
+        followed = active and presence(f.match) * f.match.value > 0
         if step(g, history, f, loops, active, followed):
-            newest = newest_block(f, loops[: g.signals], score.usual)
-            judge(g, f, score, choice.tenure if leading else 0.0, newest)
+            judge(g, f, score, choice.tenure if leading else 0.0)
+            if k == choice.chosen or former:
+                score.support = max(score.support, 0.0)
             if k == choice.chosen:
-                _review(s, channels, newest)
-            elif score.support > -GIVE_UP:
+                _review(s, channels)
+            elif score.support > -MARGIN:
                 _contend(s, channels, k, 1 / BLOCKS)
             else:
                 score.alive = False
         if learn_if_due(g, f, loops, followed) and k == choice.chosen and choice.tracking:
             choice.tenure += 1
             length = f.pace.period / choice.parts
-            choice.unit += (length - choice.unit) / min(choice.tenure, 2 * MEMORY)
+            choice.unit += (length - choice.unit) / min(choice.tenure, LONG_MEMORY)
             keep_zero(s, channels)
             if f.learning.cycles >= 3:
                 s.schedule.false_starts = 0
 
 
 @kernel
-def _review(s: Record, channels: Record, newest: float) -> None:
+def _review(s: Record, channels: Record) -> None:
     """Set the chosen hypothesis against "no rhythm"."""
     g, choice, h = s.history, s.choice, s.hypotheses[s.choice.chosen]
     f, score = h.follower, h.score
-    score.support = max(score.support, 0.0)
+    newest = newest_block(f, channels["loops"][: g.signals, choice.chosen], score.usual)
     waiting = not choice.tracking and score.support <= max(score.evidence, 0) / BLOCKS
     note_block(s.span, f, newest, score.evidence, waiting)
     # Noise gets endless tries at a lost loop, so the longer ago, the more it has to show.
@@ -89,6 +91,7 @@ def _review(s: Record, channels: Record, newest: float) -> None:
     elif not choice.tracking and score.support > needed:
         choice.tracking, score.support = True, max(score.support, LOCK)
         open_count(s)
+    release_count(s)
     if f.match.value < WORSE * score.usual:
         soon = s.schedule.searched + SOON * g.tau_max
         s.schedule.next_search = min(s.schedule.next_search, soon)
@@ -102,8 +105,9 @@ def _lose(s: Record, channels: Record) -> None:
     # The last cycle may still hold the end of the movement.
     loops = channels["loops"][: s.history.signals, choice.chosen]
     size = min(m.size, newest_size(h.follower, loops))
-    choice.reason = NO_DATA if m.covered < 0.5 else STOPPED if size < 1.5 * STILL else CHANGED
+    choice.reason = NO_DATA if m.covered < 0.5 else STOPPED if size < 1.5 * SMALLEST else CHANGED
     close_count(s, s.span.end)
+    drop_held(s)
     start_span(s.span, h.follower, 0.0)
 
 
@@ -128,9 +132,6 @@ def _contend(s: Record, channels: Record, k: int, cycles: float) -> None:
         elif compare(s, channels, second, f) > 0:
             k = other
     find_onset(s, channels, k)
-    # A count that is given out cannot be taken back, so it waits while a longer cycle may show.
-    doubtful = s.hypotheses[k].score.dissent > DISSENT
-    s.count.held_until = s.span.onset_time + s.history.tau_max * (2.2 if doubtful else 0.8)
     _choose(s, channels, k, parts)
 
 
@@ -144,13 +145,14 @@ def _choose(s: Record, channels: Record, k: int, parts: int) -> None:
     else:
         choice.tenure, choice.unit = 0, length
     carry_zero(s, channels, k, parts, same)
-    old.score.alive = False
+    before = choice.chosen
     new.score.support, new.score.favoured = max(new.score.support, LOCK), g.now
     for other in range(HYPOTHESES):
         s.hypotheses[other].score.lead = 0.0
     shown = s.count.shown if choice.tracking and same else math.nan
     choice.chosen, choice.parts, choice.tracking, choice.since = k, parts, True, s.span.onset_time
     choice.locks += 1
+    old.score.alive = before == k or is_former(s, before)
     s.schedule.next_search = min(s.schedule.next_search, g.now + SOON * g.tau_max)
     open_count(s)
     if not math.isnan(shown):  # the phase never runs backwards

@@ -30,6 +30,24 @@ def set_activity(a: Record, loops: Record) -> None:
     for b in range(BINS):
         a.busy[b] = math.sqrt(a.busy[b] / a.most)
         a.calm -= a.busy[b] / BINS
+    a.distinct = 1 - _likeness(loops)
+
+
+@kernel
+def _likeness(loops: Record) -> float:
+    """Return the loop's highest correlation with itself a half, a third or a quarter further on."""
+    most, power = 0.0, 1e-30
+    for parts in range(1, 5):
+        lag, product = round(BINS / parts), 0.0
+        for i in range(len(loops)):
+            speeds = loops[i].scaled[VELOCITY]
+            for b in range(BINS):
+                product += speeds[b] * speeds[(b + lag) & (BINS - 1)]
+        if parts == 1:
+            power += product
+        else:
+            most = max(most, product / power)
+    return min(most, 1.0)
 
 
 @kernel

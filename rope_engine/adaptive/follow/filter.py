@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from rope_engine.adaptive.follow.state import BINS, TEMPOS
+from rope_engine.adaptive.follow.timing import JITTER
 from rope_engine.jit import Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, load, spread, store, total
 
 MIDDLE = TEMPOS // 2
+# These hold for a rhythm whose irregularity is JITTER.
 TEMPO_STEP = 0.06  # of the usual tempo, between neighbouring tempos
 TEMPO_LEAK = 0.04  # chance in each step of moving to either neighbour
-TEMPO_PULL = 0.016  # added towards the usual tempo, for each tempo away from it
-WANDER = 0.02  # chance in each step of slipping a bin either way
-JUMP = 0.025  # chance in each cycle of starting anywhere
+TEMPO_PULL = TEMPO_LEAK / 4  # added towards the usual tempo, for each tempo away from it
+JUMP = 0.55  # chance in each cycle of starting anywhere
 LATE = 0.3  # cycles; a body that is later than this is taken to be early for the next cycle
-USUAL_JITTER = 0.02  # cycles; a person's usual mean lateness, for which those hold
 _COS = np.cos(np.arange(BINS) * math.tau / BINS).astype(np.float32)
 _SIN = np.sin(np.arange(BINS) * math.tau / BINS).astype(np.float32)
 _WRAPPED = BINS + 2
@@ -38,32 +38,32 @@ def start_filter(s: Record, phase: float, width: float) -> None:
             s.belief[row, b] = 1 / ((1 + away**2) ** 2 * (2 + (row - MIDDLE) ** 2))
             s.mass += s.belief[row, b]
     s.phase = s.farthest = phase
-    s.tempo, s.focus, s.residual, s.power = 1.0, 1.0, 0.5, 0.0
-    s.odds[:] = 1.0
+    s.tempo, s.focus, s.power = 1.0, 1.0, 0.0
 
 
 @kernel
-def advance(s: Record, likelihood: Singles, irregularity: float) -> None:
+def advance(s: Record, likelihood: Singles, irregularity: float, distinct: float) -> None:
     """Move the belief on by one step, weigh it, and read the phase off it."""
     mixed = scratch(_CELLS, np.float32)
     _change_tempo(s, mixed)
     # An uneven rhythm gets a wider range of tempos and more jumps, and a steady one less.
-    loose = math.sqrt(irregularity / USUAL_JITTER)
-    step = min(TEMPO_STEP * loose, 0.2)
+    loose = irregularity / JITTER
+    step = min(TEMPO_STEP * math.sqrt(loose * math.sqrt(loose)), 0.2)
+    # A jump between parts that look alike, such as the steps of a stride, is most likely wrong.
+    jumps = JUMP * loose**2 * distinct**4 / BINS**2
     mass = east = north = hurry = spread(0)
     for row in range(TEMPOS):
         extra = (row - MIDDLE) * step
-        wander = WANDER * (1 - abs(extra))
-        stay, skip = max(-extra, 0.0) + wander, max(extra, 0.0) + wander
+        # A faster tempo sometimes skips a bin, and a slower one sometimes stays.
+        bent, straight = spread(abs(extra)), spread(1 - abs(extra))
         # A little belief everywhere lets an early beat pull the phase to it at once.
-        jump = spread(loose * JUMP / BINS**2 * (1.0 if row == MIDDLE else 0.01))
+        jump = spread(jumps if row == MIDDLE else 0.0)
         at = row * _WRAPPED
         mixed[at], mixed[at + 1] = mixed[at + BINS], mixed[at + BINS + 1]
+        other = at if extra > 0 else at + 2
         for b in range(0, BINS, WIDTH):
-            odds = (
-                jump + spread(skip) * load(mixed, at + b) + spread(stay) * load(mixed, at + b + 2)
-            )
-            odds = (odds + spread(1 - stay - skip) * load(mixed, at + b + 1)) * load(likelihood, b)
+            odds = jump + bent * load(mixed, other + b) + straight * load(mixed, at + b + 1)
+            odds = odds * load(likelihood, b)
             store(s.belief[row], b, odds)
             mass, hurry = mass + odds, hurry + spread(extra) * odds
             east, north = east + odds * load(_COS, b), north + odds * load(_SIN, b)

@@ -10,7 +10,7 @@ from rope_engine.adaptive.follow.state import BINS, MEMORY, SPAN, TRAIL
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
 
 WAIT = 0.2  # cycles that pass before a cycle is learned from
-PATH_BEND = 0.3  # odds that a path stays or skips a bin, against moving on by one
+PATH_BEND = 0.35  # odds that a path stays or skips a bin, against moving on by one
 PATH_SMOOTH = 2  # steps each side over which a path is averaged, to fall between bins
 MAX_SHIFT = 8  # bins by which one cycle may re-time the loop
 _EDGES = BINS + 1
@@ -80,7 +80,7 @@ def _likeliest_path(f: Record, loops: Record, count: int, path: Floats) -> bool:
     likelihood, moves = scratch(BINS, np.float32), scratch(_MOVES, np.uint8)
     best[:] = 1
     for p in range(count):
-        weigh_bins(loops, f.pace.steps - count + p, f.filter.residual, likelihood)
+        weigh_bins(loops, f.pace.steps - count + p, f.match, likelihood)
         total = np.float32(0)
         for b in range(BINS):
             before[b + 2] = best[b]

@@ -6,14 +6,22 @@ import numpy as np
 
 from rope_engine.adaptive.follow.activity import set_activity
 from rope_engine.adaptive.follow.features import features
-from rope_engine.adaptive.follow.state import BINS, FEATURES, MEMORY, POSITION, SPAN, VELOCITY
+from rope_engine.adaptive.follow.state import (
+    BINS,
+    FEATURES,
+    LONG_MEMORY,
+    POSITION,
+    SMALLEST,
+    SPAN,
+    VELOCITY,
+)
 from rope_engine.jit import Record, Singles, kernel, scratch
-from rope_engine.jit.lanes import WIDTH, lesser, load, spread, store
+from rope_engine.jit.lanes import WIDTH, greater, lesser, load, spread, store
 
-NOISE_FLOOR = 0.005  # of a feature's variance, so that a perfect channel cannot drown the others
-VELOCITY_WEIGHT = 2.25  # against position: velocity suffers less from a wandering baseline
-TAIL = 8.5  # noise variances; a miss beyond this is forgiven more and more, as in a t distribution
-UNFIT = 6.0  # times the recent miss, added to TAIL: a signal that fits nowhere is trusted less
+NOISE_FLOOR = 0.025  # of a feature's variance, so that a perfect channel cannot drown the others
+VELOCITY_WEIGHT = 4.0  # against position: velocity suffers less from a wandering baseline
+MAX_SHARP = 6  # independent channels; more make it no sharper, as their misses go together
+TAIL = 3.5  # noise variances; a miss beyond this is forgiven more and more, as in a t distribution
 STRAYING = 7.0  # noise variances of recent miss at which one feature counts half
 _LEAST = np.float32(1e-6)  # keeps products clear of denormal numbers, which are slow
 _FAR = 1e15  # standard deviations; keeps squares within single precision
@@ -26,7 +34,7 @@ def set_weights(f: Record, loops: Record) -> None:
     for i in range(len(loops)):
         _set_trust(f.learning, loops[i])
         if i >= signals:
-            _divide(loops[i], loops[i - signals])
+            _defer(loops[i], loops[i - signals])
     for i in range(len(loops)):
         total += loops[i].share[POSITION] + loops[i].share[VELOCITY]
     for i in range(len(loops)):
@@ -57,54 +65,61 @@ def _set_trust(learning: Record, loop: Record) -> None:
     for k in range(FEATURES):
         power, noise = loop.power[k], loop.noise[k]
         # A loop of few cycles still holds some of their noise.
-        real = max(power - noise / min(learning.cycles + 1, 2 * MEMORY), 0.01 * power)
+        real = max(power - noise / min(learning.cycles + 1, LONG_MEMORY), 0.01 * power)
         share = real / (real + noise) if moves and power > 0 else 0.0
         loop.trust[k] = share * math.sqrt(share)
-        loop.share[k] = loop.trust[k] * (VELOCITY_WEIGHT if k == VELOCITY else 1.0)
+        loop.share[k] = loop.trust[k] ** 2 * (VELOCITY_WEIGHT if k == VELOCITY else 1.0)
 
 
 @kernel
-def _divide(unfiltered: Record, filtered: Record) -> None:
-    """Share a channel's weight between its two copies, by how much of it passes the filter.
+def _defer(unfiltered: Record, filtered: Record) -> None:
+    """Prefer a channel to its filtered copy, which is late, as far as it holds nothing faster.
 
-    The filtered copy is late, and in the unfiltered one a faster rhythm would lead the phase.
+    How well it repeats does not tell: footsteps may keep time with the breath for a while.
     """
     slow = filtered.power[VELOCITY] + filtered.noise[VELOCITY]
     passed = slow / (unfiltered.power[VELOCITY] + unfiltered.noise[VELOCITY] + 1e-200)
+    clean = min(4 * passed, 1.0)
     for k in range(FEATURES):
-        unfiltered.share[k] *= min(4 * passed, 1.0)
-        filtered.share[k] *= max(1 - 1.5 * passed, 0.05)
+        filtered.share[k] *= max(1 - clean, 0.05)
+        unfiltered.share[k] *= clean
 
 
 @kernel
-def weigh_bins(loops: Record, step: int, residual: float, likelihood: Singles) -> float:
-    """Write each bin's likelihood, with 1 for the best. Return the distance to the nearest."""
+def weigh_bins(loops: Record, step: int, m: Record, likelihood: Singles) -> None:
+    """Write each bin's likelihood, with 1 for the best. `m` is the last cycle's match."""
     for b in range(0, BINS, WIDTH):
         store(likelihood, b, spread(0))
-    total = 1e-9
     for i in range(len(loops)):
-        loop = loops[i]
-        x, v = features(loop, step)
-        if math.isnan(v):
-            continue
-        # One channel that is off the loop, as a gyroscope is in a turn, must not blind the rest.
-        first = STRAYING / (STRAYING + loop.recent[POSITION])
-        second = STRAYING / (STRAYING + loop.recent[VELOCITY])
-        total += first * loop.share[POSITION] + second * loop.share[VELOCITY]
-        position = spread(min(max(loop.scale[POSITION] * x, -_FAR), _FAR))
-        velocity = spread(min(max(loop.scale[VELOCITY] * v, -_FAR), _FAR))
-        for b in range(0, BINS, WIDTH):
-            apart = position - load(loop.scaled[POSITION], b)
-            faster = velocity - load(loop.scaled[VELOCITY], b)
-            distance = spread(first) * apart * apart + spread(second) * faster * faster
-            store(likelihood, b, load(likelihood, b) + distance)
-    total = math.sqrt(total)  # when every feature strays, the likelihood gets flatter
-    tail, least = TAIL + UNFIT * residual, _least(likelihood)
-    nearest, wide = np.float32(tail * total + least), np.float32(tail * total)
-    for b in range(BINS):
-        odds = nearest / (wide + likelihood[b])
-        likelihood[b] = odds * odds ** np.float32(0.5) + _LEAST  # math.sqrt is not vectorised
-    return min(least / total, 10 * TAIL)
+        _add_distances(loops[i], step, likelihood)
+    # Independent channels each add information, but the steps of a smooth signal repeat theirs.
+    tail = TAIL * (1 + m.smoothness) / min(max(m.independent, 1.0), MAX_SHARP)
+    nearest = spread(tail + _least(likelihood))
+    for b in range(0, BINS, WIDTH):
+        store(likelihood, b, nearest / (spread(tail) + load(likelihood, b)) + spread(_LEAST))
+
+
+@kernel
+def _add_distances(loop: Record, step: int, distances: Singles) -> None:
+    """Add one channel's squared distance to each bin, at the size that fits that bin best.
+
+    A deep breath or a short stride is then not taken for another phase.
+    """
+    position, velocity = features(loop, step)
+    if math.isnan(velocity):
+        return
+    x = spread(min(max(loop.scale[POSITION] * position, -_FAR), _FAR))
+    v = spread(min(max(loop.scale[VELOCITY] * velocity, -_FAR), _FAR))
+    # One channel that is off the loop, as a gyroscope is in a turn, must not blind the rest.
+    first = spread(STRAYING / (STRAYING + loop.recent[POSITION]))
+    second = spread(STRAYING / (STRAYING + loop.recent[VELOCITY]))
+    for b in range(0, BINS, WIDTH):
+        y, w = load(loop.scaled[POSITION], b), load(loop.scaled[VELOCITY], b)
+        fy, sw = first * y, second * w
+        size = (fy * x + sw * v) / (fy * y + sw * w + spread(1e-12))
+        size = lesser(greater(size, spread(SMALLEST)), spread(1))
+        apart, faster = x - size * y, v - size * w
+        store(distances, b, load(distances, b) + first * apart * apart + second * faster * faster)
 
 
 @kernel

@@ -24,7 +24,7 @@ from rope_engine.adaptive.follow.state import (
 from rope_engine.jit import Floats, Record, kernel
 
 SIZE_RANGE = 0.5  # a movement from this size up to its inverse still matches fully
-LINGER = 0.5  # of the loop's variance: the least that a cycle is expected to show
+_MOST = 400  # times the power; a channel that grows more counts no more
 _LAST = BINS - 1
 
 
@@ -52,7 +52,7 @@ def add_step(f: Record, loops: Record) -> None:
         _add(sums[VELOCITY], v, y - before)
         for k, miss in enumerate((x - y, v - y + before)):
             miss = min((miss * loop.scale[k]) ** 2 / (loop.share[k] + 1e-30), 10 * STRAYING)
-            loop.recent[k] += (miss - loop.recent[k]) / 4
+            loop.recent[k] += (miss - loop.recent[k]) * SPAN / BLOCK
         echo = features(loop, step - SPAN)[1]
         sums[POSITION, SUM_MORE] += SPAN
         sums[VELOCITY, SUM_MORE] += 0.0 if math.isnan(echo) else echo * (v + 0.0)
@@ -91,6 +91,7 @@ def measure(m: Record, loops: Record) -> None:
     """Describe the last cycle in `m`."""
     value = extent = velocity = speed = smoothness = covered = 0.0
     total = moving = square = 1e-12
+    growth, counted = 0.0, 0
     for i in range(len(loops)):
         loop, both = loops[i], 0.0
         for k in range(FEATURES):
@@ -98,8 +99,7 @@ def measure(m: Record, loops: Record) -> None:
             weight = loop.trust[k] * present
             if weight == 0:
                 continue
-            # Lingering on a flat part of the loop must not pass for following it.
-            expected = max(expected, LINGER * loop.power[k] * present)
+            expected += 1e-3 * loop.power[k]  # the filter may have stayed on a flat part
             size = math.sqrt(signal / expected)
             fair = min(max(size, SIZE_RANGE), 1 / SIZE_RANGE)
             agreement = weight * 2 * shared / (signal / fair + expected * fair)
@@ -114,13 +114,16 @@ def measure(m: Record, loops: Record) -> None:
                 velocity += agreement
                 speed += weight * min(size, 1.0)
                 moving += weight
+                grown = signal / (loop.power[k] + loop.noise[k])
+                growth, counted = growth + 0.5 * math.log(min(max(grown, 1), _MOST)), counted + 1
                 smoothness += both * min(max(echo / power, 0.0), 1.0) ** 2
         total, square = total + both, square + both * both
     m.value, m.velocity = min(max(value / total, 0.0), 1.0), min(max(velocity / moving, 0.0), 1.0)
     # At rest, noise keeps up the velocity, and the settling mean keeps up the position.
     m.size = min(speed / moving, extent / max(total - moving, 1e-12))
     m.covered, m.smoothness = covered, smoothness / total
-    m.trust = total
+    # One channel that grows is a deep breath or a tall beat, not another movement.
+    m.trust, m.growth = total, growth * max(counted - 1, 0) / max(counted, 1) ** 2
     m.independent = min(max(total * total / square, 1.0), MAX_INDEPENDENT)
 
 

@@ -4,12 +4,12 @@ import math
 
 from rope_engine.adaptive.follow.features import next_features, start_features
 from rope_engine.adaptive.follow.filter import start_filter
-from rope_engine.adaptive.follow.flywheel import start_flywheel
 from rope_engine.adaptive.follow.follower import step
 from rope_engine.adaptive.follow.learning import WAIT
 from rope_engine.adaptive.follow.likelihood import set_weights
 from rope_engine.adaptive.follow.match import measure, update_noise
 from rope_engine.adaptive.follow.state import BINS, FEATURES
+from rope_engine.adaptive.follow.timing import start_timing
 from rope_engine.adaptive.signal.history import latest, level
 from rope_engine.jit import Record, kernel
 
@@ -82,7 +82,7 @@ def _start(g: Record, f: Record, loops: Record, period: float, phase: float) -> 
     f.learning.cycles, f.learning.due, f.learning.tick = 1.0, 2 + WAIT, g.tick / period
     f.learning.steps, f.learning.signals = 0, g.signals
     start_filter(f.filter, phase, 2 / BINS)
-    start_flywheel(f.flywheel, phase)
+    start_timing(f.timing, phase)
     for i in range(len(loops)):
         loops[i].sums[:] = 0.0
         loops[i].noise[:] = 0.0

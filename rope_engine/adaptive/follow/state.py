@@ -18,7 +18,9 @@ SPAN = 2  # steps across which velocity is taken
 # the position, and multiplies each velocity with the one before for the velocity.
 SUM_X, SUM_Y, SUM_XX, SUM_YY, SUM_XY, SUM_MORE = range(6)
 MAX_INDEPENDENT = 16  # beyond this, channels of one body are no longer independent
-MEMORY = 14.0  # cycles over which the loop, its noise, its period and its timing are averaged
+SMALLEST = 1 / 3  # of the loop's size: a smaller cycle is the same movement, down to this
+MEMORY = 8.0  # cycles over which the loop, its noise and its timing are averaged
+LONG_MEMORY = 4 * MEMORY  # and over which a rhythm earns its standing
 
 PACE = layout(
     [
@@ -36,19 +38,18 @@ FILTER = layout(
         ("farthest", "f8"),  # that `phase` has been
         ("tempo", "f8"),  # its mean; 1 is one loop a period
         ("focus", "f8"),  # 1 when it is sure of the phase, 0 when it has no idea
-        ("residual", "f8"),  # recent distance to the nearest bin, in noise variances
+        ("unused", "f8"),
         ("power", "f8"),  # the signal's recent squared speed
-        ("odds", "f8", BLOCKS),  # with which it predicted each block, against a perfect prediction
+        ("padding", "f8", 4),
     ]
 )
-FLYWHEEL = layout(
+TIMING = layout(
     [
         ("entered", "f8", SECTORS),  # when each sector was last entered
         ("jitter", "f4", SECTORS),  # mean lateness there, in cycles
         ("irregularity", "f8"),  # the least of those
-        ("phase", "f8"),
+        ("unused", "f8"),
         ("sector", "i8"),  # that the filter's phase is in
-        ("reliance", "f8"),  # on the filter in this sector, 0 to 1
     ]
 )
 LEARNING = layout(
@@ -69,6 +70,7 @@ MATCH = layout(  # of the last cycle with the loop
         ("smoothness", "f8"),  # 1 for a smooth signal, 0 for white noise
         ("independent", "f8"),  # the effective number of channels
         ("trust", "f8"),  # of all features together
+        ("growth", "f8"),  # e-folds by which the channels move faster than in the loop
     ]
 )
 ACTIVITY = layout(  # derived from the loop, and no part of a snapshot
@@ -76,12 +78,13 @@ ACTIVITY = layout(  # derived from the loop, and no part of a snapshot
         ("busy", "f4", BINS),  # the loop's smoothed speed, over its most
         ("most", "f8"),  # squared
         ("calm", "f8"),  # 1 less the mean of `busy`
+        ("distinct", "f8"),  # 1 if no two parts of the loop look alike, 0 if they are the same
     ]
 )
 FOLLOWER = layout(
     [
         ("filter", FILTER),
-        ("flywheel", FLYWHEEL),
+        ("timing", TIMING),
         ("pace", PACE),
         ("learning", LEARNING),
         ("match", MATCH),

@@ -21,7 +21,7 @@ def align(channels: Record, k: int, row: int, held: float) -> tuple[float, float
     """
     fits = scratch(BINS, np.float64)
     _fits(channels, k, row, 1, 0, fits)
-    best = _highest(fits)
+    best = highest(fits)
     if not math.isnan(held):
         near = int((held - math.floor(held)) * BINS + 0.5) % BINS
         while max(fits[near - 1], fits[(near + 1) % BINS]) > fits[near]:
@@ -42,7 +42,7 @@ def align_part(channels: Record, k: int, row: int, parts: int) -> float:
     fits, place, closest = scratch(BINS, np.float64), 0.0, -math.inf
     for part in range(parts):
         _fits(channels, k, row, parts, part, fits)
-        best = _highest(fits)
+        best = highest(fits)
         if fits[best] > closest:
             place, closest = part + best / BINS, fits[best]
     return place
@@ -68,7 +68,7 @@ def align_speed(channels: Record, k: int, row: int) -> tuple[float, float]:
     for b in range(BINS):
         own[b + BINS] = own[b]
     _add_shifts(known, own, 1 / size, fits)
-    best = _highest(fits)
+    best = highest(fits)
     # A nearly even speed says little about the place.
     return best / BINS, fits[best] * min(1.0, spread / mean)
 
@@ -134,9 +134,10 @@ def _add_shifts(once: Floats, twice: Floats, weight: float, sums: Floats) -> Non
 
 
 @kernel
-def _highest(fits: Floats) -> int:
+def highest(values: Floats) -> int:
+    """Return the index of the highest value."""
     best = 0
-    for b in range(BINS):
-        if fits[b] > fits[best]:
+    for b in range(len(values)):
+        if values[b] > values[best]:
             best = b
     return best

@@ -2,13 +2,14 @@
 
 import math
 
+from rope_engine.adaptive.follow.state import MEMORY
 from rope_engine.adaptive.output.onset import SURPLUS
-from rope_engine.adaptive.output.state import RECENT
+from rope_engine.adaptive.output.state import AT_BASELINE, RECENT
+from rope_engine.adaptive.score.evidence import MAX_SUPPORT
 from rope_engine.jit import Record, kernel
-from rope_engine.tracker import CHANGED
+from rope_engine.tracker import CHANGED, CYCLE
 
-FIRST_PART = 0.55  # of a cycle: passing zero sooner after the onset completes none
-LAST_PART = 0.55  # of a cycle: a run that ends this far into one has completed it
+PART = 0.55  # of a cycle; at a run's start or end, this much counts as a whole one
 BRIDGE = 4.0  # cycles; those in a loss this short are counted, if the body kept moving
 
 
@@ -22,7 +23,7 @@ def cycle_length(s: Record) -> float:
 def phase_at(s: Record, t: float) -> float:
     """Return the chosen hypothesis's phase at `t`, in cycles from phase zero."""
     f = s.hypotheses[s.choice.chosen].follower
-    return _from_zero(s, f.flywheel.phase + (t - f.pace.time) / f.pace.period)
+    return _from_zero(s, f.filter.phase + (t - f.pace.time) / f.pace.period)
 
 
 @kernel
@@ -40,7 +41,7 @@ def show(s: Record, t: float) -> None:
         wrapped = t - min((c.shown - c.passed) * length, s.history.spacing)
         c.duration = max(wrapped - c.wrapped, 1e-3 * length)
         c.wrapped, c.match = wrapped, h.follower.match.value
-    following = h.score.evidence > 0 and s.span.surplus > 0.6 * SURPLUS
+    following = h.score.evidence > 0 and s.span.surplus > 0.8 * SURPLUS
     if c.passed > c.credited and following:
         _credit(s, c.passed)
 
@@ -60,7 +61,7 @@ def open_count(s: Record) -> None:
     c, length, onset = s.count, cycle_length(s), _from_zero(s, s.span.onset)
     jump(s)
     c.duration, c.match = length, s.hypotheses[s.choice.chosen].follower.match.value
-    first = math.ceil(onset + FIRST_PART)
+    first = math.ceil(onset + PART)
     when, oldest = s.span.onset_time + (first - onset) * length, max(c.cycles - RECENT + 1, 0)
     while c.cycles > oldest and c.times[(c.cycles - 1) % RECENT] > when - 0.5 * length:
         c.cycles -= 1
@@ -70,14 +71,30 @@ def open_count(s: Record) -> None:
         first -= round(missed)
     else:
         c.spare = first - 1 - onset
-    c.credited = first - 1
+    c.credited, c.held = first - 1, True
     _credit(s, c.passed)
+    release_count(s)
+
+
+@kernel
+def release_count(s: Record) -> None:
+    """Give out the run's cycles once it is no fluke. Unlike a phase, they cannot be taken back."""
+    proof = s.hypotheses[s.choice.chosen].score.record / MAX_SUPPORT + s.choice.tenure / MEMORY
+    if s.choice.tracking and (proof >= 1 or s.zero.anchor == AT_BASELINE):
+        s.count.held = False
+
+
+@kernel
+def drop_held(s: Record) -> None:
+    """Forget the cycles of a run that ended before they were given out."""
+    if s.count.held:
+        s.count.cycles = min(s.count.cycles, int(s.answer[CYCLE]))
 
 
 @kernel
 def close_count(s: Record, end: float) -> None:
     """Count what a run that ends at the follower's phase `end` completed, wherever zero lies."""
-    _credit(s, math.floor(_from_zero(s, end) + s.count.spare + 1 - LAST_PART))
+    _credit(s, math.floor(_from_zero(s, end) + s.count.spare + 1 - PART))
 
 
 @kernel

@@ -23,7 +23,7 @@ COUNT = layout(  # phases here are from phase zero
         ("passed", "f8"),  # the last zero that it passed
         ("wrapped", "f8"),  # when
         ("credited", "f8"),  # the last zero that is counted
-        ("held_until", "f8"),  # the time before which `cycles` is not given out
+        ("held", "i8"),  # whether `cycles` waits for more evidence before it is given out
         ("spare", "f8"),  # the part of a cycle by which the run has come further than it counted
         ("duration", "f8"),  # of the last cycle
         ("match", "f8"),

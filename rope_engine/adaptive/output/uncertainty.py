@@ -8,10 +8,10 @@ import math
 from rope_engine.jit import Record, kernel
 
 # Radians for each unit of what they are named after.
-IRREGULARITY = 68.16  # of the cycles' lengths, squared
-MISMATCH = 0.32  # of the last cycle
-BLUR = 1.55  # the usual noise of a smooth signal, which tells the time poorly
-VAGUENESS = 1.53  # the spread of the filter's belief
+IRREGULARITY = 10.36  # of the cycles' lengths, squared
+MISMATCH = 0.72  # of the last cycle
+BLUR = 1.17  # the usual noise of a smooth signal, which tells the time poorly
+VAGUENESS = 1.45  # the spread of the filter's belief
 AHEAD = 2 * math.tau  # more for each cycle of lead: nine in ten are within twice the mean lateness
 HALF_SURE = 0.9  # radians of uncertainty that halve the confidence
 
@@ -19,7 +19,7 @@ HALF_SURE = 0.9  # radians of uncertainty that halve the confidence
 @kernel
 def uncertainty(f: Record, usual: float, parts: int, lead: float) -> float:
     """Return the bound in radians, for the phase `lead` cycles ahead."""
-    m, uneven = f.match, f.flywheel.irregularity
+    m, uneven = f.match, f.timing.irregularity
     bound = (IRREGULARITY * uneven + AHEAD * lead) * uneven + MISMATCH * (1 - m.value)
     bound += BLUR * math.sqrt((1 - usual) * m.smoothness / m.independent)
     bound += VAGUENESS * math.sqrt(1 - f.filter.focus)

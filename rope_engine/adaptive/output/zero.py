@@ -12,7 +12,7 @@ import numpy as np
 from rope_engine.adaptive.follow.features import DELAY
 from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.state import BINS, POSITION
-from rope_engine.adaptive.output.alignment import align, align_part, align_speed
+from rope_engine.adaptive.output.alignment import align, align_part, align_speed, highest
 from rope_engine.adaptive.output.count import BRIDGE, phase_at
 from rope_engine.adaptive.output.state import AT_BASELINE, AT_PEAK, BASELINE, REPERTOIRE
 from rope_engine.jit import Floats, Record, kernel, scratch
@@ -21,7 +21,6 @@ from rope_engine.loops import choose_peak, locate_peak, prominence
 
 RECALL = 0.6  # the fit from which a new loop is a remembered one
 KNOWN = 0.85  # and from which a loop that is changing slowly still is
-SENIORITY = 0.03  # added to a remembered loop's fit for each e-fold of its uses
 TEMPO_RANGE = 2.5  # the ratio of periods within which it is tried
 EARLY = 0.16  # cycles; a first zero lies this far before the onset, so that a set counts in full
 PEAK_REACH = 3  # bins that the peak is followed from one cycle to the next
@@ -35,16 +34,14 @@ def carry_zero(s: Record, channels: Record, k: int, parts: int, same_unit: bool)
     """Place zero on the loop of hypothesis `k`, which is about to be chosen."""
     z, f, own = s.zero, s.hypotheses[k].follower, channels[-s.history.signals :]
     if parts > 1:
-        row = BASELINE if z.anchor == AT_BASELINE else _most_used(z)
+        row = BASELINE if z.anchor == AT_BASELINE else highest(z.uses)
         place = -_LAG if row == BASELINE else z.places[row]
         z.place = (align_part(own, k, row, parts) + place + _LAG) / parts - _LAG
         return
     if z.anchor == AT_BASELINE:
         place_zero(s, channels, k)
         return
-    led_in = (
-        f.flywheel.phase - wrap(phase_at(s, f.pace.time)) if same_unit else s.span.onset - EARLY
-    )
+    led_in = f.filter.phase - wrap(phase_at(s, f.pace.time)) if same_unit else s.span.onset - EARLY
     unbroken = s.choice.tracking or s.history.now - s.choice.lost < BRIDGE * f.pace.period
     row, place, fit = _recall(z, own, k, f.pace.period, led_in, True)
     if fit >= RECALL:
@@ -99,11 +96,9 @@ def keep_zero(s: Record, channels: Record) -> None:
 def _follow_peak(points: Floats, sign: float, place: float) -> float:
     """Return the peak next to `place`, unless that is no longer half as high as the highest."""
     near = locate_peak(points, sign, place - math.floor(place), PEAK_REACH / BINS)
-    highest = locate_peak(points, sign, 0.0, 0.5)
-    low = (
-        sign * points[round(near * BINS) % BINS] < 0.5 * sign * points[round(highest * BINS) % BINS]
-    )
-    return highest if low else near
+    top = locate_peak(points, sign, 0.0, 0.5)
+    low = sign * points[round(near * BINS) % BINS] < 0.5 * sign * points[round(top * BINS) % BINS]
+    return top if low else near
 
 
 @kernel
@@ -139,7 +134,7 @@ def _recall(
     z: Record, channels: Record, k: int, period: float, held: float, new: bool
 ) -> tuple[int, float, float]:
     """Return the remembered loop that is most like this one, where its zero falls, and the fit."""
-    best, merit = (-1, 0.0, 0.0), 0.0
+    best = -1, 0.0, 0.0
     for row in range(REPERTOIRE):
         if z.uses[row] == 0 or not 1 / TEMPO_RANGE < z.periods[row] / period < TEMPO_RANGE:
             continue
@@ -148,14 +143,6 @@ def _recall(
             other, speed_fit = align_speed(channels, k, row)
             if KNOWN * speed_fit > fit:
                 place, fit = other, KNOWN * speed_fit
-        if fit + SENIORITY * math.log(z.uses[row]) > merit:
-            best, merit = (row, place + z.places[row], fit), fit + SENIORITY * math.log(z.uses[row])
+        if fit > best[2]:
+            best = row, place + z.places[row], fit
     return best
-
-
-@kernel
-def _most_used(z: Record) -> int:
-    row = 0
-    for other in range(REPERTOIRE):
-        row = other if z.uses[other] > z.uses[row] else row
-    return row

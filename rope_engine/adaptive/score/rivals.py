@@ -2,22 +2,18 @@
 
 import math
 
-from rope_engine.adaptive.follow.state import BINS, MEMORY, VELOCITY
-from rope_engine.adaptive.score.evidence import LOCK, fisher
+from rope_engine.adaptive.follow.state import BINS, LONG_MEMORY, MEMORY, VELOCITY
+from rope_engine.adaptive.score.evidence import LOCK, MARGIN, fisher
 from rope_engine.adaptive.search.periods import contest, opposition
 from rope_engine.jit import Record, kernel
 
 SAME = 1.3  # periods closer than this ratio are the same rhythm at another tempo
-MULTIPLE = 1.6  # from this ratio on, the longer period repeats whenever the shorter does
-LONGER = 0.6  # the log-likelihood ratio that it must therefore exceed to replace the shorter
-SHORTER = 0.24  # and that it must fall below to be replaced
-OWN = 0.25  # the weight that the two hypotheses' own matches then keep
-TRUST = 2.3  # evidence for each e-fold of trust: a loop that explains more channels is likelier
-DRAG = 0.15  # taken off a rival of the same period for each cycle, so that an equal one ends
-SAME_COST = 2.3  # the lead that such a rival needs
+# A multiple of a period repeats whenever the period does.
+LONGER = 0.5  # the log-likelihood ratio that it must therefore exceed to be the better one
+OWN = 0.33  # the weight that the two hypotheses' own matches then keep
+TRUST = 2.5  # evidence for each e-fold of trust: a loop that explains more channels is likelier
+SAME_COST = 3.0  # the lead that such a rival needs
 UNIT_COST = 0.11  # and that another period needs, for each cycle counted at the present one
-GIVE_UP = 0.25  # a rival ends when its support or its lead is this far below zero
-GRACE = 1.3  # cycles that a lost rhythm has to come back in
 WEAKEST_PART = 0.1  # of the strongest part's power, that each cycle of a pattern must have
 WORSE = 0.85  # of the usual match: a cycle below this has gone wrong
 MAX_PARTS = 3
@@ -33,15 +29,13 @@ def alike(one: float, other: float) -> bool:
 def advantage(s: Record, channels: Record, rival: float, held: float, ahead: float) -> float:
     """Return the evidence for one period against another, if its own match is `ahead` so far."""
     g, short, long = s.history, min(rival, held), max(rival, held)
-    if long < MULTIPLE * short:
-        return ahead - DRAG
+    if alike(short, long):
+        return ahead - MARGIN  # so that a rival that is no better ends
     searched = channels[: g.signals]
     ratio = contest(g, searched["history"], searched["window"], short, long)
     if math.isnan(ratio):
         return 0.0
-    return (
-        ratio - LONGER if rival > held else (SHORTER if s.choice.parts == 1 else LONGER) - ratio
-    ) + OWN * ahead
+    return (ratio - LONGER if rival > held else LONGER - ratio) + OWN * ahead
 
 
 @kernel
@@ -50,6 +44,19 @@ def compare(s: Record, channels: Record, rival: Record, held: Record) -> float:
     ahead = fisher(rival.match.value) - fisher(held.match.value)
     ahead += TRUST * math.log(rival.match.trust / held.match.trust)
     return advantage(s, channels, rival.pace.period, held.pace.period, ahead)
+
+
+@kernel
+def is_former(s: Record, k: int) -> bool:
+    """Return whether `k` gave the phase before the chosen loop, which is new and may not last.
+
+    It is kept as it was, so that level walking is known again at the foot of the stairs.
+    """
+    choice, score, f = s.choice, s.hypotheses[k].score, s.hypotheses[k].follower
+    newer = s.hypotheses[choice.chosen].follower.learning.cycles < min(f.learning.cycles, MEMORY)
+    recent = s.history.now - score.favoured < MEMORY * f.pace.period
+    plain = choice.locks > 0 and choice.parts == 1 and alike(f.pace.period, choice.unit)
+    return bool(score.alive and newer and recent and plain)
 
 
 @kernel
@@ -64,14 +71,18 @@ def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
     if not held.score.alive:
         return int(proven)
     # Any part of a long cycle may repeat, so the whole must have had time to show itself again.
-    wait = (2.0 if choice.tracking else GRACE) * choice.unit
+    wait = (2 if choice.tracking else 1) * choice.unit
     if SAME * period < choice.unit and choice.tenure >= 2 and g.now - rival.score.began < wait:
         return 0
-    if not choice.tracking and (same or g.now - held.score.favoured > GRACE * period):
+    if not choice.tracking and (same or g.now - held.score.favoured > period):
         return int(proven)
 
+    if is_former(s, k):  # it has proved itself, so it need only fit better again
+        ahead = fisher(rival.follower.match.value) - fisher(held.follower.match.value)
+        rival.score.lead = max(rival.score.lead + cycles * ahead, 0.0)
+        return int(rival.score.support > 0 and rival.score.lead > MARGIN)
     rival.score.lead += cycles * min(compare(s, channels, rival.follower, held.follower), 1.0)
-    rival.score.alive = rival.score.lead > -GIVE_UP
+    rival.score.alive = rival.score.lead > -MARGIN
     parts = _parts(s, channels, k)
     if parts != choice.parts and (parts > 1 or same):  # the unit stays, so little is at stake
         # A pattern is taken up only if it mends what has gone wrong.
@@ -79,8 +90,9 @@ def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
         cost = 0.0 if same else 0.5 * SAME_COST if mends else math.inf
     elif same or alike(period, held_period):
         cost = SAME_COST
-    else:
-        cost = UNIT_COST * min(max(choice.tenure - 2, 1.0), 2.5 * MEMORY)
+    else:  # a new loop may be another movement, so it earns the old one's standing by degrees
+        standing = min(choice.tenure, 2 * held.follower.learning.cycles)
+        cost = UNIT_COST * min(max(standing - 2, 1.0), LONG_MEMORY)
     return parts if proven and rival.score.lead > cost else 0
 
 

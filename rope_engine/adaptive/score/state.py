@@ -14,7 +14,7 @@ SCORE = layout(
         ("lead", "f8"),  # the evidence against the chosen hypothesis, added up
         ("usual", "f8"),  # match
         ("chance", "f8"),  # the usual z of the match at which the evidence would be nil
-        ("dissent", "f8"),  # at its start: the share of channels that called for a longer cycle
+        ("unused", "f8"),
         ("began", "f8"),  # when its first cycle did
         ("favoured", "f8"),  # when the evidence was last for it
     ]

@@ -1,6 +1,5 @@
 """Comparing the search's window with itself one lag earlier, letting the lag bend."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,7 @@ from rope_engine.jit.lanes import WIDTH, lesser, load, spread, store
 
 HALF = WIDTH // 2  # a lag may bend by this many points either way: one lane for each
 MAX_SPAN = POINTS // 2
-LUCK = 0.3  # the agreement that a noisy channel reaches at the best of these lags
-CROWD = 0.045  # added per e-fold of channels: the luckiest of many does better
+BEND = 1.0  # squared deviations that it costs to bend the lag by one point
 ZERO: Any = np.float32(0)  # sums that start from these stay in single precision
 TINY: Any = np.float32(1e-12)
 _ROW = WIDTH + 2  # a wall on each side
@@ -29,7 +27,6 @@ def weigh(windows: Record, lag: int, span: int) -> float:
     """
     crosses = scratch(WIDTH, np.float32)
     total, square = 1e-12, 1e-24
-    luck = LUCK + CROWD * math.log(len(windows))
     for i in range(len(windows)):
         c = windows[i]
         position, velocity = c.features[0], c.features[1]
@@ -46,7 +43,7 @@ def weigh(windows: Record, lag: int, span: int) -> float:
         for j in range(WIDTH):
             best = max(best, crosses[j])
         agreement = min(1.0, (span + lag) / span * best / (power + velocity_power))
-        c.weight = max(agreement - luck, 0.05 * agreement) ** 2
+        c.weight = agreement**4
         c.smoothness = max(echo / velocity_power, 0.0) ** 2
         total += c.weight
         square += c.weight**2
@@ -56,10 +53,10 @@ def weigh(windows: Record, lag: int, span: int) -> float:
 
 
 @kernel
-def compare(windows: Record, lag: int, span: int, bend: float) -> tuple[float, float, int]:
+def compare(windows: Record, lag: int, span: int) -> tuple[float, float, int]:
     """Match the newest `span` points with those about `lag` earlier.
 
-    Sets each channel's agreement: 1 for the same, 0 for unrelated. Returns their weighted mean,
+    Sets each feature's agreement: 1 for the same, 0 for unrelated. Returns their weighted mean,
     the same for velocity alone, and the lag at the oldest point.
     """
     costs, lags = scratch(_CELLS, np.float32), scratch(MAX_SPAN, np.uint32)
@@ -77,34 +74,31 @@ def compare(windows: Record, lag: int, span: int, bend: float) -> tuple[float, f
             faster = spread(velocity[p]) - load(velocity, p + lag - HALF)
             at = (p + 1) * _ROW + 1
             store(costs, at, load(costs, at) + spread(weight) * (apart * apart + faster * faster))
-    _cheapest_path(costs, lag, span, bend, lags)
+    _cheapest_path(costs, lag, span, lags)
     mean = velocity = 0.0
     for i in range(len(windows)):
         c = windows[i]
-        c.agreement = 0.0
         for f in range(2):
             cross, energy = ZERO, TINY
             for p in range(span):
                 now, before = c.features[f, p], c.features[f, p + lags[p]]
                 cross += now * before
                 energy += now * now + before * before
-            c.agreement += cross / energy
-            velocity += f * c.weight * 2 * cross / energy
-        mean += c.weight * c.agreement
+            c.agreement[f] = 2 * cross / energy
+        mean += c.weight * 0.5 * (c.agreement[0] + c.agreement[1])
+        velocity += c.weight * c.agreement[1]
     return mean, velocity, int(lags[span - 1])
 
 
 @kernel
-def _cheapest_path(
-    costs: Singles, lag: int, span: int, bend: float, lags: NDArray[np.uint32]
-) -> None:
+def _cheapest_path(costs: Singles, lag: int, span: int, lags: NDArray[np.uint32]) -> None:
     """Dynamic time warping: one lag for each point, changing by at most one at a time."""
     barred = scratch(WIDTH, np.float32)
     for j in range(WIDTH):  # a short lag must not bend to nothing, which always fits
         barred[j] = np.inf if 3 * abs(j - HALF) > lag else 0
     for p in range(span):
         at = p * _ROW + 1
-        bent = lesser(load(costs, at - 1), load(costs, at + 1)) + spread(bend)
+        bent = lesser(load(costs, at - 1), load(costs, at + 1)) + spread(BEND)
         cost = load(costs, at + _ROW) + load(barred, 0)
         store(costs, at + _ROW, cost + lesser(load(costs, at), bent))
     lane, row = HALF + 1, costs[span * _ROW :]
@@ -114,5 +108,5 @@ def _cheapest_path(
     for p in range(span - 1, -1, -1):
         lags[p] = lag - HALF + lane - 1
         row = costs[p * _ROW + lane - 1 :]
-        if min(row[0], row[2]) + bend < row[1]:
+        if min(row[0], row[2]) + BEND < row[1]:
             lane += 1 if row[2] < row[0] else -1

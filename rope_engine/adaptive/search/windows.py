@@ -18,24 +18,27 @@ WINDOW = layout(
     [
         ("weight", "f8"),  # in the comparison
         ("smoothness", "f8"),  # 1 if it moves smoothly, 0 if it is white noise
-        ("agreement", "f8"),  # with itself one lag earlier
+        ("agreement", "f8", 2),  # of its position and its velocity with those one lag earlier
+        ("repeats", "f8"),  # in a contest, how surely its position does so after the long period
         ("features", "f4", (2, POINTS)),  # position and velocity, newest first
     ]
 )
 
 
 @kernel
-def cut(g: Record, channels: Record, windows: Record, step: float, points: int, cycle: int) -> None:
+def cut(
+    g: Record, channels: Record, windows: Record, step: float, points: int, cycle: int, blur: int
+) -> None:
     """Fill each channel's window with `points` features, going back by `step` seconds.
 
-    Positions lose their mean over `cycle` points.
+    Positions lose their mean over `cycle` points, and are averaged over `blur` points either way.
     """
     levels = scratch(POINTS, np.float64)
     for i in range(len(channels)):
         c = windows[i]
         count = read_levels(g, channels[i], step, points, cycle, levels)
         if count:
-            _features(c, levels, count, cycle)
+            _features(c, levels, count, cycle, blur)
         for p in range(count, points + WIDTH):
             c.features[0, p] = c.features[1, p] = 0
 
@@ -95,7 +98,7 @@ def _detrend(levels: Floats, count: int, cycle: int, width: float) -> bool:
 
 
 @kernel
-def _features(c: Record, levels: Floats, count: int, cycle: int) -> None:
+def _features(c: Record, levels: Floats, count: int, cycle: int, blur: int) -> None:
     values = scratch(POINTS, np.float64)
     total, each, half = 0.0, 1 / cycle, cycle // 2
     for p in range(cycle):
@@ -111,10 +114,23 @@ def _features(c: Record, levels: Floats, count: int, cycle: int) -> None:
         last[p] = total
     for p in range(count):
         values[p] = 0.25 * (levels[p] + levels[p + 2]) + 0.5 * levels[p + 1] - each * values[p]
+    if blur:
+        _blur(values, count, blur)
     _standardise(values, count, c.features[0])
     for p in range(count):
         values[p] = levels[p] - levels[p + 2]
     _standardise(values, count, c.features[1])
+
+
+@kernel
+def _blur(values: Floats, count: int, reach: int) -> None:
+    sums = scratch(POINTS, np.float64)
+    sums[0] = 0.0
+    for p in range(count):
+        sums[p + 1] = sums[p] + values[p]
+    for p in range(count):
+        first, last = max(p - reach, 0), min(p + reach + 1, count)
+        values[p] = (sums[last] - sums[first]) / (last - first)
 
 
 @kernel

@@ -5,7 +5,7 @@ import math
 from rope_engine.adaptive.signal.history import TICKS
 from rope_engine.jit import Record, kernel
 
-CUTOFF = 0.75  # cycles per tau_min
+CUTOFF = 0.8  # cycles per tau_min
 _DAMPING = (1.8478, 0.7654)  # of a fourth-order Butterworth filter's two sections
 _HIGHEST = 0.4  # cycles a tick; the grid itself removes anything faster
 

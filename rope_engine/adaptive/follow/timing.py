@@ -1,0 +1,35 @@
+"""How evenly the cycles come, which sets how closely the filter keeps to its tempo."""
+
+import math
+
+from rope_engine.adaptive.follow.state import MEMORY, SECTORS
+from rope_engine.jit import Record, kernel
+
+JITTER = 0.045  # cycles; the mean lateness that a new rhythm is taken to have
+JITTER_CLIP = 3  # times the jitter; one odd cycle counts for no more
+
+
+@kernel
+def start_timing(w: Record, phase: float) -> None:
+    """Start at the filter's phase, taking every part of the loop as equally punctual."""
+    w.sector = math.floor(phase * SECTORS)
+    w.entered[:] = math.nan
+    w.jitter[:] = w.irregularity = JITTER
+
+
+@kernel
+def note_timing(f: Record) -> None:
+    """Note how punctually each sector of the loop comes round again. The best one counts."""
+    w, sector = f.timing, math.floor(f.filter.phase * SECTORS)
+    if w.sector - 2 <= sector <= w.sector:
+        return
+    at = sector % SECTORS
+    entered = f.pace.time - (f.filter.phase - sector / SECTORS) * f.pace.period
+    late = abs((entered - w.entered[at]) / f.pace.period - 1)
+    if late < 0.5:
+        rate = 1 / (min(f.learning.cycles, MEMORY) + 4)
+        w.jitter[at] += rate * (min(late, JITTER_CLIP * w.jitter[at]) - w.jitter[at])
+        w.jitter[at] = max(w.jitter[at], JITTER / 20)
+    w.sector, w.entered[at], w.irregularity = sector, entered, w.jitter[at]
+    for other in range(SECTORS):
+        w.irregularity = min(w.irregularity, w.jitter[other])
