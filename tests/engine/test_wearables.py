@@ -29,6 +29,14 @@ def test_paired_beats_stay_two_cycles_with_the_same_zero(zero):
     assert not any(event.zero_moved for event in out.events)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_stride_at_half_the_heart_rate_does_not_halve_the_count(seed):
+    t, x, _ = heart(beats(240, 0.39, 0.02, seed), rate=125)
+    stride = 2 * np.pi * t / 0.78
+    x += 0.5 * np.clip((t - 30) / 10, 0, 1) * (np.sin(2 * stride) + 0.4 * np.sin(stride + 1))
+    assert abs(PhaseEstimator(1.5).process(t, x).cycle[-1] - 240) <= 2
+
+
 def test_a_heart_that_drops_to_half_its_rate_is_not_taken_for_a_pattern():
     t, x, _ = heart(np.r_[np.full(50, 0.6), np.full(50, 1.2)])
     period = PhaseEstimator(1.5).process(t, x).period[(t > 45) & (t < 85)]

@@ -12,7 +12,14 @@ from rope_engine.adaptive.output.onset import find_onset, note_block, start_span
 from rope_engine.adaptive.output.state import AT_BASELINE
 from rope_engine.adaptive.output.zero import carry_zero, keep_zero
 from rope_engine.adaptive.score.evidence import LOCK, MARGIN, judge, presence
-from rope_engine.adaptive.score.rivals import WORSE, alike, challenge, compare, is_former
+from rope_engine.adaptive.score.rivals import (
+    WORSE,
+    alike,
+    challenge,
+    compare,
+    count_parts,
+    is_former,
+)
 from rope_engine.adaptive.score.state import HYPOTHESES
 from rope_engine.adaptive.signal.history import OFF_GRID, earliest, latest
 from rope_engine.jit import Record, kernel
@@ -123,16 +130,23 @@ def _contend(s: Record, channels: Record, k: int, cycles: float) -> None:
     if choice.tracking and fallen and not alike(f.pace.period / parts, choice.unit):
         _lose(s, channels)  # not a better period for this movement, but another movement
         return
-    # Any multiple of a rhythm repeats too, so the first to be proven need not be the best.
+    # Any multiple of a rhythm repeats too, so the first new period to be proven need not be best.
     other = HYPOTHESES * (HYPOTHESES - 1) // 2 - k - choice.chosen
-    if parts == 1 and s.hypotheses[other].score.alive:
-        second = s.hypotheses[other].follower
-        if second.pace.period < f.pace.period and not alike(second.pace.period, f.pace.period):
-            k = other if compare(s, channels, f, second) < 0 else k
-        elif compare(s, channels, second, f) > 0:
-            k = other
+    keeps_unit = choice.tracking and alike(f.pace.period / parts, choice.unit)
+    if not keeps_unit and parts == 1 and _outdoes(s, channels, other, f):
+        k, parts = other, count_parts(s, channels, other)
     find_onset(s, channels, k)
     _choose(s, channels, k, parts)
+
+
+@kernel
+def _outdoes(s: Record, channels: Record, k: int, winner: Record) -> bool:
+    if not s.hypotheses[k].score.alive:
+        return False
+    f = s.hypotheses[k].follower
+    if f.pace.period < winner.pace.period and not alike(f.pace.period, winner.pace.period):
+        return compare(s, channels, winner, f) < 0
+    return compare(s, channels, f, winner) > 0
 
 
 @kernel

@@ -83,7 +83,7 @@ def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
         return int(rival.score.support > 0 and rival.score.lead > MARGIN)
     rival.score.lead += cycles * min(compare(s, channels, rival.follower, held.follower), 1.0)
     rival.score.alive = rival.score.lead > -MARGIN
-    parts = _parts(s, channels, k)
+    parts = count_parts(s, channels, k)
     if parts != choice.parts and (parts > 1 or same):  # the unit stays, so little is at stake
         # A pattern is taken up only if it mends what has gone wrong.
         mends = held.follower.match.value < WORSE * held.score.usual < rival.follower.match.value
@@ -97,7 +97,7 @@ def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
 
 
 @kernel
-def _parts(s: Record, channels: Record, k: int) -> int:
+def count_parts(s: Record, channels: Record, k: int) -> int:
     """Return how many of the established cycles make up the rival's loop.
 
     Beats that come in pairs are best followed as a pair, but are still two cycles. That is not so
