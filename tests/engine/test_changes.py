@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy.signal import butter, lfilter
 
-from rope_engine import PhaseEstimator, Reason, simulate
+from rope_engine import Baseline, PhaseEstimator, Reason, simulate
 from tests.engine.measures import error, offset
+from tests.engine.signals import baseline_loop
 
 PERIOD = 1.2
 _, X, TRUTH = simulate.movement(30, period=PERIOD)
@@ -80,6 +81,14 @@ def test_a_pause_is_noticed_and_the_movement_picked_up_with_its_zero(stop):
     zero = offset(out.phase[600:stop], TRUTH[600:stop])
     assert error(out.phase[stop + 1100 :], TRUTH[stop + 300 :], shift=zero) < 0.12
     assert abs(out.cycle[-1] - run(X)[1].cycle[-1]) <= 1
+
+
+@pytest.mark.parametrize("start", range(1500, 1650, 15))
+def test_a_dropout_of_one_cycle_does_not_change_a_tethered_period(start):
+    t, x, _ = simulate.movement(35, period=1.5, variability=0.02)
+    x[start : start + 150] = np.nan
+    out = PhaseEstimator(3.0, baseline=Baseline(baseline_loop("ellipse"))).process(t, x)
+    np.testing.assert_allclose(out.period[start + 350 :], 1.5, rtol=0.1)
 
 
 def test_a_long_gap_is_followed_by_a_new_lock():

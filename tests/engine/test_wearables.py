@@ -37,6 +37,16 @@ def test_a_stride_at_half_the_heart_rate_does_not_halve_the_count(seed):
     assert abs(PhaseEstimator(1.5).process(t, x).cycle[-1] - 240) <= 2
 
 
+@pytest.mark.parametrize("part", [0.125, 0.25, 0.5, 0.75])
+def test_a_flat_line_is_not_taken_for_the_rest_between_two_beats(part):
+    t, x, truth = heart(beats(20, 0.8, 0.04))
+    stop = np.searchsorted(np.unwrap(truth), 2 * np.pi * (12 + part))
+    x[stop:] = x[stop] + 0.002 * np.random.default_rng(0).normal(size=len(x) - stop)
+    [lost] = [event for event in PhaseEstimator(1.5).process(t, x).events if event.kind == "lost"]
+    assert lost.reason == "stopped"
+    assert t[lost.index] - t[stop] < 1.5 * 0.8
+
+
 def test_a_heart_that_drops_to_half_its_rate_is_not_taken_for_a_pattern():
     t, x, _ = heart(np.r_[np.full(50, 0.6), np.full(50, 1.2)])
     period = PhaseEstimator(1.5).process(t, x).period[(t > 45) & (t < 85)]
@@ -82,13 +92,14 @@ def test_deep_and_shallow_breaths_are_not_taken_for_early_or_late_ones():
     assert error(out.phase, after(30, t, truth)) < 0.1
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_faint_sway_makes_two_steps_one_stride(seed):
-    t, _, truth = simulate.movement(40, period=1.1, variability=0.02, seed=seed)
-    x = np.c_[np.sin(2 * truth), np.cos(2 * truth), 0.4 * np.sin(truth)]
-    x += np.random.default_rng(seed).normal(size=x.shape) * [0.5, 0.5, 0.8]
-    period = PhaseEstimator(2.0).process(t, x).period
-    assert np.isclose(period[t > 8], 1.1, rtol=0.1).mean() > 0.85
+def test_a_sway_well_under_the_noise_mostly_makes_two_steps_one_stride():
+    strides = []
+    for seed in range(30):
+        t, _, truth = simulate.movement(40, period=1.1, variability=0.02, seed=seed)
+        x = np.c_[np.sin(2 * truth), np.cos(2 * truth), 0.4 * np.sin(truth)]
+        x += np.random.default_rng(seed).normal(size=x.shape) * [0.5, 0.5, 0.8]
+        strides.append(np.isclose(PhaseEstimator(2.0).process(t, x).period[t > 8], 1.1, rtol=0.1))
+    assert np.mean(strides) > 0.9
 
 
 def test_a_zero_that_cannot_be_carried_over_is_announced():

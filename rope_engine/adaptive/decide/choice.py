@@ -46,7 +46,9 @@ def decide(s: Record, channels: Record) -> None:
         if not choice.locks:
             choice.reason = _why_none(g, s.schedule.moving)
     unsure = not choice.tracking or now < s.schedule.first_cycle
-    if s.zero.anchor == AT_BASELINE and unsure and now >= s.schedule.next_glance:
+    # After a dropout the lost loop, whose period is known, is a better guess than the baseline.
+    dropout = choice.reason == NO_DATA and choice.locks and now - choice.lost < 2 * choice.unit
+    if s.zero.anchor == AT_BASELINE and unsure and not dropout and now >= s.schedule.next_glance:
         slot = glance(s, channels)
         if slot >= 0:
             _choose(s, channels, slot, 1)

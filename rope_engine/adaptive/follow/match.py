@@ -100,19 +100,19 @@ def measure(m: Record, loops: Record) -> None:
             if weight == 0:
                 continue
             expected += 1e-3 * loop.power[k]  # the filter may have stayed on a flat part
-            size = math.sqrt(signal / expected)
-            fair = min(max(size, SIZE_RANGE), 1 / SIZE_RANGE)
+            fair = min(max(math.sqrt(signal / expected), SIZE_RANGE), 1 / SIZE_RANGE)
             agreement = weight * 2 * shared / (signal / fair + expected * fair)
             value, both, covered = value + agreement, both + weight, max(covered, present)
+            size = min(math.sqrt(signal / loop.power[k]), 1.0)
             if k == POSITION:
-                extent += weight * min(size, 1.0)
+                extent += weight * size
             else:
                 echo = power = 1e-300
                 for block in range(BLOCKS):
                     echo += loop.sums[block, k, SUM_MORE]
                     power += loop.sums[block, k, SUM_XX]
                 velocity += agreement
-                speed += weight * min(size, 1.0)
+                speed += weight * size
                 moving += weight
                 grown = signal / (loop.power[k] + loop.noise[k])
                 growth, counted = growth + 0.5 * math.log(min(max(grown, 1), _MOST)), counted + 1

@@ -26,6 +26,7 @@ BRIEF = 0.7  # added for a new loop far shorter than tau_max, since those get mo
 FAMILIAR = 0.7  # taken off chance for a long record
 FALL = 1.0  # by which the z of another movement is less than the usual z
 CHANGE = 3.5  # evidence for each unit of z by which a cycle falls short of that
+STOP = 3.0  # times the most support: what a cycle with no movement costs
 _MAX_MATCH = 0.99  # keeps z finite
 
 
@@ -90,8 +91,8 @@ def judge(g: Record, f: Record, score: Record, tenure: float) -> None:
         CHANGE * math.sqrt(m.independent) * unchanged,
     )
     most = MAX_SUPPORT * (1 + math.log(1 + tenure / MEMORY))
-    if presence(m) < 1:
-        evidence = min(evidence, -most * min(4 * (1 - presence(m)), 1.0))
+    if presence(m) < 1:  # a gap says less than a rest does
+        evidence = min(evidence, -most * (STOP if m.covered > 0.5 else 1) * (1 - presence(m)))
     score.evidence, score.support = evidence, min(score.support + evidence / BLOCKS, most)
     score.record = min(max(score.record + max(plain, -1.0) / BLOCKS, 0.0), LONG_MEMORY)
     if evidence > 0:
