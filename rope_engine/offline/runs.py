@@ -11,10 +11,9 @@ from rope_engine.offline.smoothing import Path
 from rope_engine.offline.survey import Model
 
 EDGE = 0.5  # of the usual match; a cycle that does better is evidence for the rhythm
-LOWEST = 0.26  # and the least match that is, however poor the usual one
 ODD = 0.3  # the most evidence against it in a cycle that moves
 PAUSE = 1.0  # and in one that does not
-SWITCH = 0.15  # the evidence that it takes to start or to end a run
+SWITCH = 0.3  # the evidence that it takes to start or to end a run
 MOSTLY = 0.8  # of a poor stretch must move, and have had a live phase, for it to be filled
 UNSEEN = 0.07  # cycles at a run's ends, in which the movement is too slight to be found
 MARGIN = 0.4  # cycles by which the phase goes on beyond a run's ends
@@ -36,7 +35,7 @@ def find_runs(path: Path, models: list[Model]) -> list[Run]:
     start, end, usual, chance = described[path.model].T
     seen, match = (path.times >= start) & (path.times <= end), path.match * path.presence
     # Where the live method found nothing, the match has to beat chance as well.
-    needed = np.maximum(np.maximum(EDGE * usual, LOWEST), np.where(seen, 0, chance))
+    needed = np.maximum(EDGE * usual, np.where(seen, 0, chance))
     gain = np.maximum(match - needed, -ODD) - PAUSE * (1 - path.presence)
     inside = np.zeros(len(gain) + 2, np.int8)
     _choose(gain / BINS, SWITCH, inside[1:-1])

@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from rope_engine.adaptive.follow.activity import set_activity, weigh_activity
 from rope_engine.adaptive.follow.filter import LATE, advance, start_filter, wrap
+from rope_engine.adaptive.follow.follower import SPIKES
 from rope_engine.adaptive.follow.likelihood import weigh_bins
 from rope_engine.adaptive.follow.match import SIZE_RANGE
 from rope_engine.adaptive.follow.state import (
@@ -28,7 +29,7 @@ from rope_engine.adaptive.follow.state import (
 from rope_engine.jit import Floats, Singles, entry, kernel, records, scratch
 from rope_engine.offline.survey import Survey
 
-BUSY = 70.0  # how much activity counts; more than live, as the future can confirm an odd beat
+DISTINCT = 0.35  # makes jumps rare: one that is real has the later signal on its side too
 STEADIER = 0.6  # times the live irregularity, of which a part is the live filter's own error
 ECTOPIC = 0.05  # cycles added to the irregularity of a loop that is at rest but for a moment
 _COS, _SIN = np.cos(np.arange(BINS) * math.tau / BINS), np.sin(np.arange(BINS) * math.tau / BINS)
@@ -124,7 +125,8 @@ def _weigh(
             beyond = (abs(x) - loop.reach) * loop.scale[POSITION] if abs(x) > loop.reach else 0.0
             loop.recent[:] = beyond**2 / (loop.share[POSITION] + 1e-30)
         weigh_bins(loops, step, match[0], likelihood)
-        power = weigh_activity(a, loops, step, power, BUSY * a.calm**8, likelihood)
+        # Activity counts for more loops than live, as the future can confirm an odd beat.
+        power = weigh_activity(a, loops, step, power, SPIKES * a.calm**8, likelihood)
         for b in range(BINS if step >= first else 0):
             out[step, b] = likelihood[(b + turn) & (BINS - 1)]
     return float(a.calm)
@@ -138,13 +140,13 @@ def _both_ways(
     s, row = state[0], scratch(BINS, np.float32)
     start_filter(s, 0.0, 1.0)
     for step in range(len(phase)):
-        advance(s, likelihood[step], looseness[step], 1.0)
+        advance(s, likelihood[step], looseness[step], DISTINCT)
         _sum_tempos(s, forward[step])
     start_filter(s, 0.0, 1.0)
     for step in range(len(phase) - 1, -1, -1):
         for b in range(BINS):  # running backwards is running forwards on the mirrored loop
             row[b] = likelihood[step, BINS - 1 - b]
-        advance(s, row, looseness[step], 1.0)
+        advance(s, row, looseness[step], DISTINCT)
         _sum_tempos(s, row)
         east = north = 0.0
         for b in range(BINS):
