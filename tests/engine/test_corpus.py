@@ -56,13 +56,15 @@ def test_a_faint_channel_seldom_doubles_the_cycle_by_chance(shared):
     assert np.mean(doubled) < 0.06
 
 
-def test_ten_repetitions_count_as_ten(shared):
+@pytest.mark.parametrize("tau_max", [4.0, 6.0, 8.0])
+def test_ten_repetitions_count_as_ten(shared, tau_max):
     recordings = [read_recording(path) for path in (shared / "rhythms/rehab").glob("*.csv")]
     assert len(recordings) == 6
     for recording in recordings:
-        estimator = PhaseEstimator(4.0)
+        estimator = PhaseEstimator(tau_max)
         estimator.process(recording.t, recording.x)
-        assert estimator.finish().cycle == hindsight(recording.t, recording.x, 4.0).cycle[-1] == 10
+        assert estimator.finish().cycle == 10
+        assert hindsight(recording.t, recording.x, tau_max).cycle[-1] == 10
 
 
 def test_a_walker_who_stands_still_has_stopped(shared):

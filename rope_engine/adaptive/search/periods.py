@@ -2,7 +2,7 @@
 
 import math
 
-from rope_engine.adaptive.follow.state import MATCH
+from rope_engine.adaptive.follow.state import MATCH, MAX_INDEPENDENT
 from rope_engine.adaptive.search.warping import HALF, compare, weigh
 from rope_engine.adaptive.search.windows import LONGEST, cut
 from rope_engine.adaptive.signal.history import SLACK, earliest, latest
@@ -13,6 +13,7 @@ DETAIL = 48  # points to a cycle in a test
 CONTEST_DETAIL = 32  # points to the shorter cycle in a contest
 OPPOSED = 4.5  # added to the ratio if all channels do the opposite after the short period
 ALONE = 0.5  # taken off the ratio for a single channel, in which luck plays a larger part
+MANY = 0.3  # and for each e-fold of spare channels, of which some fit the long period by luck
 ALIKE = 0.035  # added to both misses in a contest: smaller differences mean nothing
 
 # The result of a test: how well its two cycles match, their lengths in seconds, and the share of
@@ -59,6 +60,7 @@ def contest(g: Record, channels: Record, windows: Record, short: float, long: fl
         math.log((short_miss + ALIKE) / (long_miss + ALIKE))
         + OPPOSED * opposed
         - ALONE / independent**2
+        - MANY * math.log(max(len(windows) / MAX_INDEPENDENT, 1.0))
     )
 
 
