@@ -43,6 +43,13 @@ def test_noise_gets_no_phase(kind, rate, tau_max, channels):
     assert np.isfinite(out.phase).mean() < 0.02
 
 
+@pytest.mark.parametrize(("tau_max", "tau_min"), [(10, 1), (10, 2), (1.5, 0.3), (2, 0.8)])
+def test_noise_that_tau_min_has_smoothed_seldom_gets_a_phase(tau_max, tau_min):
+    x = noise("white", int(2000 * tau_max * 25), 1)
+    out = PhaseEstimator(tau_max, tau_min=tau_min).process(np.arange(len(x)) / 25, x)
+    assert np.isfinite(out.phase).mean() < 0.05
+
+
 @pytest.mark.parametrize(
     ("signal", "reason"),
     [

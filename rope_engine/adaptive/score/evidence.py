@@ -56,9 +56,11 @@ def above_chance(g: Record, m: Record, period: float, cycles: float) -> float:
     chance = CHANCE + SMOOTH * m.smoothness - CHANNELS * math.log(m.independent)
     chance += PICKED * (0.5 + math.log(max(g.signals / m.independent, 1.0))) / cycles
     # What tau_min's filter lets through has fewer independent samples.
-    spacing = max(g.spacing, g.tau_min / 5 if period >= g.tau_min else 0.0)
-    chance += SPARSE * max(BINS * spacing / period - 1, 0.0)
-    chance += BRIEF * max(1 - 3 * period / g.tau_max, 0.0) / math.sqrt(cycles)
+    filtered = g.tau_min if period >= g.tau_min else 0.0
+    chance += SPARSE * max(BINS * max(g.spacing, filtered / 5) / period - 1, 0.0)
+    # One channel of filtered noise is nearly a tone, at up to about three times tau_min.
+    reach = max(g.tau_max, 10 * filtered / m.independent) / 3
+    chance += BRIEF * max(1 - period / reach, 0.0) / math.sqrt(cycles)
     return (z - max(chance, LEAST_CHANCE)) * _weight(m)
 
 
