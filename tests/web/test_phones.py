@@ -120,7 +120,8 @@ def test_a_phone_shows_its_count_and_loses_nothing_in_a_restart(tmp_path, new_pa
     assert figure(phone, "cycles").inner_text() == str(view["cycle"])
     assert phone.evaluate("emulated.wakeLocks") == 0
     # A gap would leave more cycles than the samples can fill, at 25 to a cycle.
-    assert view["samples"] / 25 == pytest.approx(view["cycle"] + 0.5, abs=0.9)
+    # The first cycle counts from a little over half, and the open one does not count yet.
+    assert -0.6 < view["samples"] / 25 - view["cycle"] < 1.7
     assert cycles[-1]["t"] / 1000 == pytest.approx(time.time(), abs=60)
 
 
