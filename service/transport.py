@@ -138,7 +138,9 @@ class _Deadlines(asyncio.Protocol):
             self.__abort_in(None)
 
     def shutdown(self) -> None:
-        super().shutdown()  # type: ignore[misc]
+        # uvicorn fails on a socket that the client has closed, and skips the rest of the shutdown.
+        if self.__transport and not self.__transport.is_closing():
+            super().shutdown()  # type: ignore[misc]
         self.__stopping = True
         self.__abort_in(SHUTDOWN_SHARE * self.__settings.shutdown_seconds)
 

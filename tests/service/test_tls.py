@@ -1,5 +1,6 @@
 """HTTPS, with a given certificate or a self-signed one."""
 
+import socket
 import ssl
 import stat
 from datetime import timedelta
@@ -9,6 +10,9 @@ import httpx
 import ifaddr
 import pytest
 from cryptography.hazmat.primitives import serialization
+from websockets.client import ClientProtocol
+from websockets.protocol import State
+from websockets.uri import parse_uri
 
 from service import addresses, tls
 from service.errors import StartupError
@@ -39,8 +43,33 @@ def test_rest_and_sockets_work_for_a_client_that_checks_the_certificate(tmp_path
     ):
         session = http.post("/v1/sessions", json={"tau_max": 2}).json()
         assert session["stream_url"].startswith("wss://127.0.0.1:")
-        with Socket(session["stream_url"], ssl=trust) as socket:
-            assert [socket.ask({"t": t, "x": 1})["t"] for t in range(3)] == [0, 1, 2]
+        with Socket(session["stream_url"], ssl=trust) as stream:
+            assert [stream.ask({"t": t, "x": 1})["t"] for t in range(3)] == [0, 1, 2]
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_socket_that_is_still_closing_does_not_cut_the_shutdown_short(tmp_path):
+    trust = ssl.create_default_context(cafile=self_signed(tmp_path).cert)
+    settings = Settings(port=0, data_dir=tmp_path, https=True)
+    with (
+        trust.wrap_socket(socket.socket(), server_hostname="127.0.0.1") as raw,
+        running(settings) as url,
+        httpx.Client(verify=trust, trust_env=False) as http,
+    ):
+        session = http.post(f"{url}/v1/sessions", json={"tau_max": 2}).json()
+        client = ClientProtocol(uri := parse_uri(session["stream_url"]))
+        raw.settimeout(10)
+        raw.connect((uri.host, uri.port))
+        client.send_request(client.connect())
+        raw.sendall(b"".join(client.data_to_send()))
+        while client.state is State.CONNECTING:
+            client.receive_data(raw.recv(4096))
+        client.send_close(1000)
+        raw.sendall(b"".join(client.data_to_send()))
+        while client.close_rcvd is None:  # TLS itself is left open
+            client.receive_data(raw.recv(4096))
+    with running(settings) as url, httpx.Client(verify=trust, trust_env=False) as http:
+        assert http.get(f"{url}/v1/sessions/{session['id']}").status_code == 200
 
 
 def test_a_self_signed_certificate_is_kept_until_it_no_longer_fits(tmp_path, monkeypatch):
