@@ -70,7 +70,7 @@ def smooth(found: Survey, end: float) -> Path:
     activity = records.zeros(1, ACTIVITY)
     for i, model in enumerate(models):
         part = positions, firsts[i], firsts[i + 1], turns[i]
-        calm = _weigh(activity, model.loops, model.match, *part, likelihood)
+        calm = _weigh(activity, model.loops, model.match, model.usual, *part, likelihood)
         looseness[firsts[i] : firsts[i + 1]] = STEADIER * model.irregularity + ECTOPIC * calm**4
     phase = np.empty(len(times))
     _both_ways(records.zeros(1, FILTER), likelihood, looseness, np.empty_like(likelihood), phase)
@@ -108,6 +108,7 @@ def _weigh(
     activity: NDArray[Any],
     loops: NDArray[Any],
     match: NDArray[Any],
+    usual: float,
     positions: Singles,
     first: int,
     last: int,
@@ -124,7 +125,7 @@ def _weigh(
             # With no phase yet to measure a miss from, a channel strays when it leaves its range.
             beyond = (abs(x) - loop.reach) * loop.scale[POSITION] if abs(x) > loop.reach else 0.0
             loop.recent[:] = beyond**2 / (loop.share[POSITION] + 1e-30)
-        weigh_bins(loops, step, match[0], likelihood)
+        weigh_bins(loops, step, match[0], usual, likelihood)
         # Activity counts for more loops than live, as the future can confirm an odd beat.
         power = weigh_activity(a, loops, step, power, SPIKES * a.calm**8, likelihood)
         for b in range(BINS if step >= first else 0):

@@ -66,7 +66,7 @@ def _catch_up(s: Record, channels: Record, k: int) -> None:
         former = is_former(s, k)
         active = leading or not (k == choice.chosen or former)
         followed = active and presence(f.match) * f.match.value > 0
-        if step(g, history, f, loops, active, followed):
+        if step(g, history, f, loops, score.usual, active, followed):
             judge(g, f, score, choice.tenure if leading else 0.0)
             if k == choice.chosen or former:
                 score.support = max(score.support, 0.0)
@@ -76,7 +76,8 @@ def _catch_up(s: Record, channels: Record, k: int) -> None:
                 _contend(s, channels, k, 1 / BLOCKS)
             else:
                 score.alive = False
-        if learn_if_due(g, f, loops, followed) and k == choice.chosen and choice.tracking:
+        learned = learn_if_due(g, f, loops, score.usual, followed)
+        if learned and k == choice.chosen and choice.tracking:
             choice.tenure += 1
             length = f.pace.period / choice.parts
             choice.unit += (length - choice.unit) / min(choice.tenure, LONG_MEMORY)
@@ -161,7 +162,7 @@ def _choose(s: Record, channels: Record, k: int, parts: int) -> None:
     else:
         choice.tenure, choice.unit = 0, length
     carry_zero(s, channels, k, parts, same)
-    before = choice.chosen
+    before, old.score.was_lost = choice.chosen, not choice.tracking
     new.score.support, new.score.favoured = max(new.score.support, LOCK), g.now
     for other in range(HYPOTHESES):
         s.hypotheses[other].score.lead = 0.0

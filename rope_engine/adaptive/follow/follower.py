@@ -8,16 +8,16 @@ from rope_engine.adaptive.follow.activity import weigh_activity
 from rope_engine.adaptive.follow.features import next_features
 from rope_engine.adaptive.follow.filter import advance
 from rope_engine.adaptive.follow.learning import WAIT, learn
-from rope_engine.adaptive.follow.likelihood import set_weights, weigh_bins
+from rope_engine.adaptive.follow.likelihood import blur, set_weights, weigh_bins
 from rope_engine.adaptive.follow.match import add_step, measure, update_noise
 from rope_engine.adaptive.follow.state import BINS, BLOCK
-from rope_engine.adaptive.follow.timing import note_timing
+from rope_engine.adaptive.follow.timing import note_timing, own_irregularity
 from rope_engine.adaptive.signal.history import SLACK, latest
 from rope_engine.jit import Record, kernel, scratch
 
-PERIOD_MEMORY = 3.0  # cycles over which the period and the rate are averaged
+PERIOD_MEMORY = 3.3  # cycles over which the period and the rate are averaged
 SPIKES = 70.0  # how much activity counts, for a loop that is at rest but for a moment
-MAX_SPEED = 6  # bins a step; a faster move is a jump, and says little about the tempo
+MAX_SPEED = 8  # bins a step; a faster move is a jump, and says little about the tempo
 
 
 @kernel
@@ -27,20 +27,24 @@ def is_behind(g: Record, f: Record) -> bool:
 
 
 @kernel
-def step(g: Record, channels: Record, f: Record, loops: Record, clip: bool, adapt: bool) -> bool:
+def step(
+    g: Record, channels: Record, f: Record, loops: Record, usual: float, clip: bool, adapt: bool
+) -> bool:
     """Take one step. Return whether it ended a block, and so measured the match.
 
-    `clip` limits wild values to the loop's size, and `adapt` lets the period follow the tempo.
+    `usual` is the match to expect. `clip` limits wild values to the loop's size, and `adapt` lets
+    the period follow the tempo.
     """
     likelihood = scratch(BINS, np.float32)
     next_features(g, channels, f.pace, loops, f.pace.period / BINS, clip)
-    weigh_bins(loops, f.pace.steps - 1, f.match, likelihood)
+    weigh_bins(loops, f.pace.steps - 1, f.match, usual, likelihood)
     strength = SPIKES * f.activity.calm**12
     if strength > 2:  # for any other loop it would only add noise
         newest, power = f.pace.steps - 1, f.filter.power
         f.filter.power = weigh_activity(f.activity, loops, newest, power, strength, likelihood)
     before = f.filter.phase
-    advance(f.filter, likelihood, f.timing.irregularity, f.activity.distinct)
+    irregularity = own_irregularity(f.timing, blur(f.match, usual))
+    advance(f.filter, likelihood, irregularity, f.activity.distinct)
     note_timing(f)
     add_step(f, loops)
     if adapt:
@@ -52,14 +56,14 @@ def step(g: Record, channels: Record, f: Record, loops: Record, clip: bool, adap
 
 
 @kernel
-def learn_if_due(g: Record, f: Record, loops: Record, wanted: bool) -> bool:
+def learn_if_due(g: Record, f: Record, loops: Record, usual: float, wanted: bool) -> bool:
     """Once a cycle, learn from that cycle if it is `wanted`. Return whether it did."""
     if f.filter.phase < f.learning.due:
         return False
     f.learning.due = math.floor(f.filter.phase - WAIT) + 1 + WAIT
     if wanted:
         update_noise(f.learning.cycles, loops)
-        learn(f, loops)
+        learn(f, loops, usual)
         f.learning.tick = g.tick / f.pace.period
         set_weights(f, loops)
     f.learning.steps = f.pace.steps

@@ -10,9 +10,8 @@ from rope_engine.adaptive.follow.state import BINS, MEMORY, SPAN, TRAIL
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
 
 WAIT = 0.2  # cycles that pass before a cycle is learned from
-PATH_BEND = 0.35  # odds that a path stays or skips a bin, against moving on by one
+PATH_BEND = 0.4  # odds that a path stays or skips a bin, against moving on by one
 PATH_SMOOTH = 2  # steps each side over which a path is averaged, to fall between bins
-MAX_SHIFT = 8  # bins by which one cycle may re-time the loop
 _EDGES = BINS + 1
 _WRAPPED = BINS + 2
 _MOVES = TRAIL * BINS
@@ -21,10 +20,10 @@ _PADDED = BINS + _PAD + 1
 
 
 @kernel
-def learn(f: Record, loops: Record) -> None:
+def learn(f: Record, loops: Record, usual: float) -> None:
     """Average the last whole cycle into the loop, and keep the loop even in time."""
     when = scratch(_EDGES, np.float64)
-    if not _trace_cycle(f, loops, when):
+    if not _trace_cycle(f, loops, usual, when):
         return
     f.learning.cycles += 1
     rate = 1 / min(f.learning.cycles, MEMORY)
@@ -43,19 +42,19 @@ def learn(f: Record, loops: Record) -> None:
         moved += slope[b] * shift[b]
         steepness += slope[b]
     for b in range(BINS):
-        when[b] = b - min(max(shift[b] + (slid - moved) / steepness, -MAX_SHIFT), MAX_SHIFT)
+        when[b] = b - shift[b] - (slid - moved) / steepness
     plan_reading(when, BINS, rows, weights)
     for i in range(len(loops)):
         read(loops[i].points, rows, weights, loops[i].points)
 
 
 @kernel
-def _trace_cycle(f: Record, loops: Record, when: Floats) -> bool:
+def _trace_cycle(f: Record, loops: Record, usual: float, when: Floats) -> bool:
     """Write the step at which the likeliest path passed each bin of its last whole cycle."""
     path, smooth = scratch(TRAIL, np.float64), scratch(TRAIL, np.float64)
     # The path has to begin a little before the cycle did.
     count = min(TRAIL - SPAN, f.pace.steps, f.pace.steps - f.learning.steps + int(2 * WAIT * BINS))
-    if not _likeliest_path(f, loops, count, path):
+    if not _likeliest_path(f, loops, usual, count, path):
         return False
     for p in range(count):
         reach = min(PATH_SMOOTH, p, count - 1 - p)
@@ -74,13 +73,13 @@ def _trace_cycle(f: Record, loops: Record, when: Floats) -> bool:
 
 
 @kernel
-def _likeliest_path(f: Record, loops: Record, count: int, path: Floats) -> bool:
+def _likeliest_path(f: Record, loops: Record, usual: float, count: int, path: Floats) -> bool:
     """Viterbi's algorithm on the last `count` steps: a path stays, or moves on one bin or two."""
     best, before = scratch(BINS, np.float32), scratch(_WRAPPED, np.float32)
     likelihood, moves = scratch(BINS, np.float32), scratch(_MOVES, np.uint8)
     best[:] = 1
     for p in range(count):
-        weigh_bins(loops, f.pace.steps - count + p, f.match, likelihood)
+        weigh_bins(loops, f.pace.steps - count + p, f.match, usual, likelihood)
         total = np.float32(0)
         for b in range(BINS):
             before[b + 2] = best[b]

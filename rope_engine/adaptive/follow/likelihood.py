@@ -18,11 +18,12 @@ from rope_engine.adaptive.follow.state import (
 from rope_engine.jit import Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, greater, lesser, load, spread, store
 
-NOISE_FLOOR = 0.025  # of a feature's variance, so that a perfect channel cannot drown the others
+NOISE_FLOOR = 0.022  # of a feature's variance, so that a perfect channel cannot drown the others
 VELOCITY_WEIGHT = 4.0  # against position: velocity suffers less from a wandering baseline
-MAX_SHARP = 6  # independent channels; more make it no sharper, as their misses go together
-TAIL = 3.5  # noise variances; a miss beyond this is forgiven more and more, as in a t distribution
-STRAYING = 7.0  # noise variances of recent miss at which one feature counts half
+TAIL = 4.2  # noise variances; a miss beyond this is forgiven more and more, as in a t distribution
+BLUR_TAIL = 9.0  # times TAIL, added for a blur of 1
+LARGEST = 1.4  # times the loop's size, up to which a larger cycle is the same movement
+STRAYING = 12.0  # noise variances of recent miss at which one feature counts half
 _LEAST = np.float32(1e-6)  # keeps products clear of denormal numbers, which are slow
 _FAR = 1e15  # standard deviations; keeps squares within single precision
 
@@ -86,14 +87,22 @@ def _defer(unfiltered: Record, filtered: Record) -> None:
 
 
 @kernel
-def weigh_bins(loops: Record, step: int, m: Record, likelihood: Singles) -> None:
+def blur(m: Record, usual: float) -> float:
+    """Return the share of the signal that is smooth noise, given its `usual` match.
+
+    Unlike rough noise it does not average out from step to step, so it passes for a change of pace.
+    """
+    return float((1 - usual) * m.smoothness)
+
+
+@kernel
+def weigh_bins(loops: Record, step: int, m: Record, usual: float, likelihood: Singles) -> None:
     """Write each bin's likelihood, with 1 for the best. `m` is the last cycle's match."""
     for b in range(0, BINS, WIDTH):
         store(likelihood, b, spread(0))
     for i in range(len(loops)):
         _add_distances(loops[i], step, likelihood)
-    # Independent channels each add information, but the steps of a smooth signal repeat theirs.
-    tail = TAIL * (1 + m.smoothness) / min(max(m.independent, 1.0), MAX_SHARP)
+    tail = TAIL * (1 + BLUR_TAIL * blur(m, usual)) / max(m.independent, 1.0)
     nearest = spread(tail + _least(likelihood))
     for b in range(0, BINS, WIDTH):
         store(likelihood, b, nearest / (spread(tail) + load(likelihood, b)) + spread(_LEAST))
@@ -117,7 +126,7 @@ def _add_distances(loop: Record, step: int, distances: Singles) -> None:
         y, w = load(loop.scaled[POSITION], b), load(loop.scaled[VELOCITY], b)
         fy, sw = first * y, second * w
         size = (fy * x + sw * v) / (fy * y + sw * w + spread(1e-12))
-        size = lesser(greater(size, spread(SMALLEST)), spread(1))
+        size = lesser(greater(size, spread(SMALLEST)), spread(LARGEST))
         apart, faster = x - size * y, v - size * w
         store(distances, b, load(distances, b) + first * apart * apart + second * faster * faster)
 

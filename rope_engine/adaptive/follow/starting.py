@@ -36,7 +36,7 @@ def start_on_history(
             loops[i].noise[k] = loops[i].power[k] * 2 * (1 - repeats)
     set_weights(f, loops)
     for _ in range(BINS):
-        step(g, channels, f, loops, False, False)
+        step(g, channels, f, loops, trial.match.value, False, False)
     for i in range(len(loops)):
         for b in range(SEAM):
             onward = loops[i].trail[BINS + b]
@@ -72,7 +72,7 @@ def start_on_points(
             loops[i].noise[k] = KNOWN_NOISE * 0.5 * (loops[i].power[k] + mean)
     set_weights(f, loops)
     for _ in range(steps):
-        step(g, channels, f, loops, False, False)
+        step(g, channels, f, loops, 1 - KNOWN_NOISE, False, False)
     measure(f.match, loops[: g.signals])
 
 

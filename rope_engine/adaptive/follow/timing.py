@@ -5,8 +5,9 @@ import math
 from rope_engine.adaptive.follow.state import MEMORY, SECTORS
 from rope_engine.jit import Record, kernel
 
-JITTER = 0.045  # cycles; the mean lateness that a new rhythm is taken to have
+JITTER = 0.047  # cycles; the mean lateness that a new rhythm is taken to have
 JITTER_CLIP = 3  # times the jitter; one odd cycle counts for no more
+BLUR_JITTER = 0.12  # cycles of lateness that a blur of 1 would cause
 
 
 @kernel
@@ -33,3 +34,13 @@ def note_timing(f: Record) -> None:
     w.sector, w.entered[at], w.irregularity = sector, entered, w.jitter[at]
     for other in range(SECTORS):
         w.irregularity = min(w.irregularity, w.jitter[other])
+
+
+@kernel
+def own_irregularity(w: Record, blur: float) -> float:
+    """Return the part of the irregularity that is the body's.
+
+    A filter that was loosened for the noise's part would follow the noise all the more.
+    """
+    square = w.irregularity**2
+    return float(square / math.sqrt(square + BLUR_JITTER**2 * blur))

@@ -41,7 +41,7 @@ def note_block(span: Record, f: Record, newest: float, evidence: float, waiting:
 @kernel
 def find_onset(s: Record, channels: Record, k: int) -> None:
     """Follow the history again on hypothesis `k`'s loop, to find when its rhythm began."""
-    g, f = s.history, s.hypotheses[k].follower
+    g, f, usual = s.history, s.hypotheses[k].follower, s.hypotheses[k].score.usual
     history, loops, period = channels["history"], channels["loops"][:, k], f.pace.period
     steps = int(min((f.pace.time - earliest(g)) / period, LOOK_BACK) * BINS)
     start_features(g, history, f.pace, loops, f.pace.time - (steps + 1e-3) * period / BINS, period)
@@ -51,13 +51,13 @@ def find_onset(s: Record, channels: Record, k: int) -> None:
     start_span(s.span, f, 0.0)
     support = 0.0
     for _ in range(steps):
-        if not step(g, history, f, loops, False, False):
+        if not step(g, history, f, loops, usual, False, False):
             continue
         # Next to a proven rhythm, a poor cycle is likely to be one too.
         evidence = weigh_cycle(g, f) + MARGIN if f.pace.steps >= BINS else 0.0
         waiting = support == 0 and steps - f.pace.steps >= BINS // 2
         support = min(max(support + max(evidence, -1.0) / BLOCKS, 0.0), LOCK)
-        newest = newest_block(f, loops[: g.signals], s.hypotheses[k].score.usual)
+        newest = newest_block(f, loops[: g.signals], usual)
         note_block(s.span, f, newest, evidence, waiting)
     # A hypothesis that replaces another within a cycle of its onset describes the same run.
     late = (s.span.onset_time - s.choice.since) / period

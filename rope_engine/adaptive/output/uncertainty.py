@@ -5,6 +5,7 @@ benchmarks/uncertainty.py fits the weights.
 
 import math
 
+from rope_engine.adaptive.follow.likelihood import blur
 from rope_engine.jit import Record, kernel
 
 # Radians for each unit of what they are named after.
@@ -21,7 +22,7 @@ def uncertainty(f: Record, usual: float, parts: int, lead: float) -> float:
     """Return the bound in radians, for the phase `lead` cycles ahead."""
     m, uneven = f.match, f.timing.irregularity
     bound = (IRREGULARITY * uneven + AHEAD * lead) * uneven + MISMATCH * (1 - m.value)
-    bound += BLUR * math.sqrt((1 - usual) * m.smoothness / m.independent)
+    bound += BLUR * math.sqrt(blur(m, usual) / m.independent)
     bound += VAGUENESS * math.sqrt(1 - f.filter.focus)
     # The cycles of a pattern are unequal, but are given equal shares of its phase.
     return float(min(bound * parts + (parts > 1), 0.9 * math.pi))

@@ -11,7 +11,7 @@ import numpy as np
 
 from rope_engine.adaptive.follow.features import DELAY
 from rope_engine.adaptive.follow.filter import wrap
-from rope_engine.adaptive.follow.state import BINS, POSITION
+from rope_engine.adaptive.follow.state import BINS, MEMORY, POSITION
 from rope_engine.adaptive.output.alignment import align, align_part, align_speed, highest
 from rope_engine.adaptive.output.count import BRIDGE, phase_at
 from rope_engine.adaptive.output.state import AT_BASELINE, AT_PEAK, BASELINE, REPERTOIRE
@@ -24,8 +24,7 @@ KNOWN = 0.85  # and from which a loop that is changing slowly still is
 TEMPO_RANGE = 2.5  # the ratio of periods within which it is tried
 EARLY = 0.16  # cycles; a first zero lies this far before the onset, so that a set counts in full
 PEAK_REACH = 3  # bins that the peak is followed from one cycle to the next
-SETTLING = 5  # cycles for which a loop is new
-REVISIT = 4  # cycles from one look at the repertoire to the next, after that
+REVISIT = 4  # cycles from one look at the repertoire to the next, once a loop is not new
 _LAG = DELAY / BINS
 
 
@@ -83,7 +82,7 @@ def keep_zero(s: Record, channels: Record) -> None:
     if z.anchor == AT_BASELINE:
         place, z.fit, z.runner_up = align(own, k, BASELINE, z.place + _LAG)
         z.place = place - _LAG
-    elif f.learning.cycles <= SETTLING or s.choice.tenure % REVISIT == 0:
+    elif f.learning.cycles <= MEMORY or s.choice.tenure % REVISIT == 0:
         _revisit(z, own, k, f)
     if z.anchor == AT_PEAK:
         z.place = (
@@ -108,11 +107,11 @@ def _revisit(z: Record, channels: Record, k: int, f: Record) -> None:
     if fit >= KNOWN:
         _adopt(z, row, place)
         z.uses[row] += 1
-        if z.uses[row] > SETTLING:
+        if z.uses[row] > MEMORY:
             return
     elif f.learning.cycles >= 2:
         row = 0
-        for other in range(REPERTOIRE):
+        for other in range(REPERTOIRE):  # the least used makes room
             row = other if z.uses[other] < z.uses[row] else row
         z.uses[row] = 1
     else:

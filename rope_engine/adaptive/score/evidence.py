@@ -15,9 +15,9 @@ MARGIN = 0.25  # less evidence than this is too little to act on
 MAX_SUPPORT = 1.0  # that a new rhythm can gather, and so the most that it can coast on
 # What chance reaches.
 CHANCE = 0.7  # in one channel of rough noise
-LEAST_CHANCE = 0.47  # in any signal
+LEAST_CHANCE = 0.51  # in any signal
 SMOOTH = 0.35  # added for a smooth signal, which has fewer ways to differ
-UNEVEN = 3.3  # and for each cycle of irregularity beyond the usual: smooth noise looks like that
+UNEVEN = 4.0  # and for each cycle of irregularity beyond the usual: smooth noise looks like that
 CHANNELS = 0.35  # taken off for each e-fold of independent channels, which rarely agree by luck
 PICKED = 0.18  # added, while the loop is new, for each e-fold of channels they were picked from
 SPARSE = 0.05  # added for each step from one sample to the next, beyond the first
@@ -77,7 +77,7 @@ def open_score(score: Record, evidence: float, usual: float, began: float) -> No
     """Start a hypothesis's score from the evidence in its first cycle."""
     score.alive, score.evidence, score.usual = evidence > 0, evidence, usual
     score.support, score.record = min(evidence, MAX_SUPPORT), evidence
-    score.chance = CHANCE
+    score.chance, score.was_lost = CHANCE, 0.0
     score.lead, score.began, score.favoured = 0.0, began, began
 
 
@@ -96,7 +96,7 @@ def judge(g: Record, f: Record, score: Record, tenure: float) -> None:
     if presence(m) < 1:  # a gap says less than a rest does
         evidence = min(evidence, -most * (STOP if m.covered > 0.5 else 1) * (1 - presence(m)))
     score.evidence, score.support = evidence, min(score.support + evidence / BLOCKS, most)
-    score.record = min(max(score.record + max(plain, -1.0) / BLOCKS, 0.0), LONG_MEMORY)
+    score.record = min(max(score.record + plain / BLOCKS, 0.0), LONG_MEMORY)
     if evidence > 0:
         score.favoured = g.now
         rate = 1 / min(f.learning.cycles + 1, MEMORY) / BLOCKS

@@ -9,14 +9,14 @@ from rope_engine.jit import Record, kernel
 
 SAME = 1.3  # periods closer than this ratio are the same rhythm at another tempo
 # A multiple of a period repeats whenever the period does.
-LONGER = 0.5  # the log-likelihood ratio that it must therefore exceed to be the better one
+LONGER = 0.55  # the log-likelihood ratio that it must therefore exceed to be the better one
 OWN = 0.33  # the weight that the two hypotheses' own matches then keep
 TRUST = 2.5  # evidence for each e-fold of trust: a loop that explains more channels is likelier
 SAME_COST = 3.0  # the lead that such a rival needs
 UNIT_COST = 0.11  # and that another period needs, for each cycle counted at the present one
 WEAKEST_PART = 0.1  # of the strongest part's power, that each cycle of a pattern must have
 WORSE = 0.85  # of the usual match: a cycle below this has gone wrong
-MAX_PARTS = 3
+MAX_PARTS = 4
 
 
 @kernel
@@ -55,8 +55,9 @@ def is_former(s: Record, k: int) -> bool:
     choice, score, f = s.choice, s.hypotheses[k].score, s.hypotheses[k].follower
     newer = s.hypotheses[choice.chosen].follower.learning.cycles < min(f.learning.cycles, MEMORY)
     recent = s.history.now - score.favoured < MEMORY * f.pace.period
-    plain = choice.locks > 0 and choice.parts == 1 and alike(f.pace.period, choice.unit)
-    return bool(score.alive and newer and recent and plain)
+    # A period that lost a contest with another is no longer wanted.
+    wanted = score.was_lost > 0 or alike(f.pace.period, choice.unit)
+    return bool(score.alive and newer and recent and wanted and choice.locks and choice.parts == 1)
 
 
 @kernel
@@ -72,7 +73,8 @@ def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
         return int(proven)
     # Any part of a long cycle may repeat, so the whole must have had time to show itself again.
     wait = (2 if choice.tracking else 1) * choice.unit
-    if SAME * period < choice.unit and choice.tenure >= 2 and g.now - rival.score.began < wait:
+    established = choice.tenure >= MEMORY
+    if established and SAME * period < choice.unit and g.now - rival.score.began < wait:
         return 0
     if not choice.tracking and (same or g.now - held.score.favoured > period):
         return int(proven)
@@ -92,7 +94,7 @@ def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
         cost = SAME_COST
     else:  # a new loop may be another movement, so it earns the old one's standing by degrees
         standing = min(choice.tenure, 2 * held.follower.learning.cycles)
-        cost = UNIT_COST * min(max(standing - 2, 1.0), LONG_MEMORY)
+        cost = UNIT_COST * min(max(standing - 2, 0.5), LONG_MEMORY)
     return parts if proven and rival.score.lead > cost else 0
 
 
@@ -107,12 +109,12 @@ def count_parts(s: Record, channels: Record, k: int) -> int:
     parts = round(period / s.choice.unit)
     if not (2 <= parts <= MAX_PARTS and alike(period, parts * s.choice.unit)):
         return 1
-    if s.choice.tenure < MEMORY:
+    if s.choice.tenure < MEMORY * (parts - 1):  # else it may be one long cycle of similar parts
         return 1
     if (
         parts != s.choice.parts
         and g.signals > 1
-        and opposition(channels["window"][: g.signals]) > 0.05
+        and opposition(channels["window"][: g.signals], 0.0) > 0.05
     ):
         return 1
     loops, steepest = channels["loops"][: g.signals, k], 0

@@ -12,6 +12,7 @@ from rope_engine.jit.records import layout
 DETAIL = 48  # points to a cycle in a test
 CONTEST_DETAIL = 32  # points to the shorter cycle in a contest
 OPPOSED = 4.5  # added to the ratio if all channels do the opposite after the short period
+UNRELATED = 0.3  # of the long period's agreement: the short one's counts as opposite below that
 ALONE = 0.5  # taken off the ratio for a single channel, in which luck plays a larger part
 MANY = 0.3  # and for each e-fold of spare channels, of which some fit the long period by luck
 ALIKE = 0.035  # added to both misses in a contest: smaller differences mean nothing
@@ -51,26 +52,28 @@ def contest(g: Record, channels: Record, windows: Record, short: float, long: fl
     independent = max(weigh(windows, lag, span), 1.0)
     long_miss = 1 - compare(windows, lag, span)[0]
     for i in range(len(windows)):
-        windows[i].repeats = max(windows[i].agreement[0], 0.0) ** 2
+        windows[i].repeats = max(windows[i].agreement[0], 0.0)
     short_miss = 1 - compare(windows, max(HALF, round(short / step)), span)[0]
     # A gap spoils two comparisons of short cycles, but at most one of long ones.
     long_miss += 2 * (g.gap / short) ** 2 if g.now - g.gap_end < 2 * long else 0.0
-    opposed = opposition(windows) * max(1 - long_miss, 0.0)
-    return (
-        math.log((short_miss + ALIKE) / (long_miss + ALIKE))
-        + OPPOSED * opposed
-        - ALONE / independent**2
-        - MANY * math.log(max(len(windows) / MAX_INDEPENDENT, 1.0))
-    )
+    # Beside other channels, one that repeats only after the long period speaks for it too.
+    opposed = opposition(windows, UNRELATED * (1 - 1 / len(windows))) * max(1 - long_miss, 0.0)
+    ratio = math.log((short_miss + ALIKE) / (long_miss + ALIKE))
+    luck = ALONE / independent**2 + MANY * math.log(max(len(windows) / MAX_INDEPENDENT, 1.0))
+    return ratio + OPPOSED * opposed - luck
 
 
 @kernel
-def opposition(windows: Record) -> float:
-    """Return how far the channels did the opposite one short period earlier, in a contest."""
+def opposition(windows: Record, share: float) -> float:
+    """Return how far the channels did the opposite one short period earlier, in a contest.
+
+    That is measured from a `share` of each one's agreement after the long period.
+    """
     opposed, total = 0.0, 1e-12
     for i in range(len(windows)):
-        opposed += windows[i].repeats * max(-windows[i].agreement[0], 0.0)
-        total += windows[i].repeats
+        c = windows[i]
+        opposed += c.repeats**2 * max(share * c.repeats - c.agreement[0], 0.0)
+        total += c.repeats**2
     return opposed / total
 
 

@@ -19,7 +19,7 @@ WINDOW = layout(
         ("weight", "f8"),  # in the comparison
         ("smoothness", "f8"),  # 1 if it moves smoothly, 0 if it is white noise
         ("agreement", "f8", 2),  # of its position and its velocity with those one lag earlier
-        ("repeats", "f8"),  # in a contest, how surely its position does so after the long period
+        ("repeats", "f8"),  # in a contest, its position's agreement after the long period
         ("features", "f4", (2, POINTS)),  # position and velocity, newest first
     ]
 )
