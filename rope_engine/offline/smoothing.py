@@ -29,7 +29,7 @@ from rope_engine.adaptive.follow.state import (
 from rope_engine.jit import Floats, Singles, entry, kernel, records, scratch
 from rope_engine.offline.survey import Survey
 
-DISTINCT = 0.35  # makes jumps rare: one that is real has the later signal on its side too
+DISTINCT = 0.25  # makes jumps rare: one that is real has the later signal on its side too
 STEADIER = 0.6  # times the live irregularity, of which a part is the live filter's own error
 ECTOPIC = 0.05  # cycles added to the irregularity of a loop that is at rest but for a moment
 _COS, _SIN = np.cos(np.arange(BINS) * math.tau / BINS), np.sin(np.arange(BINS) * math.tau / BINS)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import butter, lfilter
 
 from rope_engine import PhaseEstimator, hindsight, simulate
 from tests.engine.measures import after, error, offset
@@ -35,6 +36,12 @@ def test_a_stride_at_half_the_heart_rate_does_not_halve_the_count(seed):
     stride = 2 * np.pi * t / 0.78
     x += 0.5 * np.clip((t - 30) / 10, 0, 1) * (np.sin(2 * stride) + 0.4 * np.sin(stride + 1))
     assert abs(PhaseEstimator(1.5).process(t, x).cycle[-1] - 240) <= 2
+
+
+def test_a_wave_that_repeats_every_four_beats_does_not_become_the_cycle():
+    t, x, truth = heart(beats(200, 0.39, 0.02), rate=125)
+    x += 0.4 * np.clip((t - 20) / 10, 0, 1) * np.sin(0.75 * np.unwrap(truth))
+    assert abs(PhaseEstimator(1.8).process(t, x).cycle[-1] - 200) <= 1
 
 
 @pytest.mark.parametrize("part", [0.125, 0.25, 0.5, 0.75])
@@ -82,6 +89,36 @@ def test_the_former_loop_is_known_again_at_once():
     phase = PhaseEstimator(2.0).process(t, x).phase
     back = (cycles > 25.2) & (cycles < 28)
     assert error(phase[back], truth[back], offset(phase[500:2000], truth[500:2000])) < 0.12
+
+
+def test_the_former_loop_is_known_again_after_a_loss_and_another_period():
+    t, x, truth = simulate.movement(45, period=1.2, variability=0.02)
+    cycles = np.unwrap(truth) / (2 * np.pi)
+    other = simulate.movement(45, period=1.7, shape="infinity", seed=1).x[:, ::-1]
+    x = np.where(((cycles > 20) & (cycles < 26))[:, None], other, x)
+    phase = PhaseEstimator(2.0).process(t, x).phase
+    back = (cycles > 27.7) & (cycles < 31)
+    assert error(phase[back], truth[back], offset(phase[500:2000], truth[500:2000])) < 0.05
+
+
+@pytest.mark.parametrize("period", [3.5, 4.0])
+def test_a_lock_on_two_slow_breaths_soon_gives_way_to_the_usual_rate(period):
+    starts = np.r_[0, 7.5, 15 + period * np.arange(13)]
+    t = np.arange(0, starts[-1], 0.1)
+    x = np.exp(np.cos(2 * np.pi * np.interp(t, starts, np.arange(len(starts)))))
+    out = PhaseEstimator(10.0, tau_min=1.0).process(t, x)
+    assert out.period[t > 15.5][0] > 6
+    np.testing.assert_allclose(out.period[t > 15 + 2.5 * period], period, rtol=0.15)
+
+
+def test_smooth_noise_is_not_followed_as_if_it_were_an_uneven_pace():
+    t, errors = np.arange(6000) / 50, []
+    truth = 2 * np.pi * t / 0.6
+    for seed in range(6):
+        noise = lfilter(*butter(2, 3, fs=50), np.random.default_rng(seed).normal(size=len(t)))
+        out = PhaseEstimator(1.2).process(t, np.sin(truth) + 0.45 * noise / noise.std())
+        errors.append(error(out.phase, after(20, t, truth)))
+    assert np.mean(errors) < 0.29
 
 
 def test_deep_and_shallow_breaths_are_not_taken_for_early_or_late_ones():
