@@ -115,7 +115,7 @@ def _lose(s: Record, channels: Record) -> None:
     # The last cycle may still hold the end of the movement.
     loops = channels["loops"][: s.history.signals, choice.chosen]
     size = min(m.size, newest_size(h.follower, loops))
-    choice.reason = NO_DATA if m.covered < 0.5 else STOPPED if size < 1.5 * SMALLEST else CHANGED
+    choice.reason = NO_DATA if m.covered < 0.5 else STOPPED if size < SMALLEST else CHANGED
     close_count(s, s.span.end)
     drop_held(s)
     start_span(s.span, h.follower, 0.0)
