@@ -36,8 +36,8 @@ def test_pairs_and_warm_starts_hold(shared, check):
 def test_wearables_do_not_get_worse(shared):
     """Only the people who were tuned on, so that the others stay out of every decision."""
     ceilings = {
-        **{"run_pulse": 0.6, "foot": 0.16, "back": 0.17, "phone": 0.2, "stairs": 0.29},
-        **{"belt": 0.28, "belt_moving": 0.5},
+        **{"run_pulse": 0.56, "foot": 0.16, "back": 0.17, "phone": 0.2, "stairs": 0.26},
+        **{"belt": 0.255, "belt_moving": 0.5},
     }
     run = run_script(shared / "wild/score.py", "--fold", "tune", "--only", ",".join(ceilings))
     errors = {row[0]: float(row[2]) for row in map(str.split, run.stdout.splitlines()[1:-1])}

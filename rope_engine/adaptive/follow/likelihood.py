@@ -22,8 +22,8 @@ NOISE_FLOOR = 0.022  # of a feature's variance, so that a perfect channel cannot
 VELOCITY_WEIGHT = 4.0  # against position: velocity suffers less from a wandering baseline
 TAIL = 4.2  # noise variances; a miss beyond this is forgiven more and more, as in a t distribution
 BLUR_TAIL = 9.0  # times TAIL, added for a blur of 1
-LARGEST = 1.6  # times the loop's size, up to which a larger cycle is the same movement
-STRAYING = 14.0  # noise variances of recent miss at which one feature counts half
+LARGEST = 1.4  # times the loop's size, up to which a larger cycle is the same movement
+STRAYING = 12.0  # noise variances of recent miss at which one feature counts half
 _LEAST = np.float32(1e-6)  # keeps products clear of denormal numbers, which are slow
 _FAR = 1e15  # standard deviations; keeps squares within single precision
 

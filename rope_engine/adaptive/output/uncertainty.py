@@ -9,10 +9,10 @@ from rope_engine.adaptive.follow.likelihood import blur
 from rope_engine.jit import Record, kernel
 
 # Radians for each unit of what they are named after.
-IRREGULARITY = 4.47  # of the cycles' lengths, squared
-MISMATCH = 0.73  # of the last cycle
-BLUR = 1.39  # the usual noise of a smooth signal, which tells the time poorly
-VAGUENESS = 1.42  # the spread of the filter's belief
+IRREGULARITY = 6.14  # of the cycles' lengths, squared
+MISMATCH = 0.75  # of the last cycle
+BLUR = 1.30  # the usual noise of a smooth signal, which tells the time poorly
+VAGUENESS = 1.46  # the spread of the filter's belief
 AHEAD = 2 * math.tau  # more for each cycle of lead: nine in ten are within twice the mean lateness
 HALF_SURE = 0.9  # radians of uncertainty that halve the confidence
 

@@ -15,9 +15,9 @@ MARGIN = 0.25  # less evidence than this is too little to act on
 MAX_SUPPORT = 1.0  # that a new rhythm can gather, and so the most that it can coast on
 # What chance reaches.
 CHANCE = 0.7  # in one channel of rough noise
-LEAST_CHANCE = 0.49  # in any signal
+LEAST_CHANCE = 0.51  # in any signal
 SMOOTH = 0.35  # added for a smooth signal, which has fewer ways to differ
-UNEVEN = 4.3  # and for each cycle of irregularity beyond the usual: smooth noise looks like that
+UNEVEN = 4.0  # and for each cycle of irregularity beyond the usual: smooth noise looks like that
 CHANNELS = 0.35  # taken off for each e-fold of independent channels, which rarely agree by luck
 PICKED = 0.18  # added, while the loop is new, for each e-fold of channels they were picked from
 SPARSE = 0.05  # added for each step from one sample to the next, beyond the first
