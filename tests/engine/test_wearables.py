@@ -147,6 +147,16 @@ def test_a_zero_that_cannot_be_carried_over_is_announced():
     assert [event.zero_moved for event in locks] == [False, True]
 
 
+def test_the_small_steps_of_a_turn_are_no_stop_and_are_counted():
+    t, x, truth = simulate.movement(36, period=1.2, variability=0.02)
+    cycles, x = np.unwrap(truth) / (2 * np.pi), x - x.mean(axis=0)
+    steps = 0.6 * x.std(axis=0) * np.sin(np.outer(t, [5.9, 4.3, 6.9]) + np.arange(1, 4))
+    x = np.where(((cycles > 10) & (cycles < 13))[:, None], steps, x)
+    out = PhaseEstimator(2.0).process(t, x)
+    assert [event.reason for event in out.events if event.kind == "lost"] == ["changed"]
+    assert abs(out.cycle[-1] - np.ptp(cycles)) < 1
+
+
 def test_one_channel_that_strays_does_not_blind_the_others():
     t, x, truth = simulate.movement(40, period=1.1, variability=0.08, noise=0.2)
     turn = 20 * np.exp(-(((t - 25) / 0.8) ** 2))
