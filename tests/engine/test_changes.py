@@ -118,6 +118,17 @@ def test_another_movement_is_announced_and_then_tracked(shape, period):
     assert error(out.phase[settled], truth[settled[len(X) :]]) < 0.1
 
 
+def test_a_faster_set_after_a_rest_has_its_own_period_at_once_and_stops_once():
+    plan = [(8, 1.0), (12, 1.5), (6, 1.0)]
+    speeds = np.concatenate(
+        [np.r_[np.full(int(50 * n * p), 1 / p), np.zeros(500)] for n, p in plan]
+    )
+    t, x, _ = simulate.movement(rate=50, phase=2 * np.pi * np.cumsum(speeds) / 50, noise=0.001)
+    out = PhaseEstimator(2.5).process(t, x)
+    assert [event.kind for event in out.events if event.kind != "cycle"] == ["tracking", "lost"] * 3
+    np.testing.assert_allclose(out.period[(t < 52) & (t > 46) & (out.phase >= 0)], 1.0, rtol=0.05)
+
+
 def test_a_movement_that_grows_out_of_its_line_is_announced():
     """The first channel goes on as before, as when back-and-forth becomes circles."""
     t, x, _ = simulate.movement(30, period=PERIOD, shape="backforth", noise=0.1)

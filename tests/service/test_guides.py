@@ -38,4 +38,6 @@ def test_counting_repetitions(run, tmp_path):
 
 def test_measuring_a_group(run):
     rows = numbers(r"order (\S+), Ann leads Bob by (\S+), Cat by (\S+)", run("group-synchrony.md"))
-    assert rows == pytest.approx(np.array([[0.97, 0.5, 0.0], [0.67, 0.5, 2.0]]), abs=0.05)
+    assert rows[:, 0] == pytest.approx([0.97, 0.67], abs=0.05)
+    # Each phase may be off by half of one of the filter's 64 steps, and lags are printed to 0.1.
+    assert rows[:, 1:] == pytest.approx(np.array([[0.5, 0.0], [0.5, 2.0]]), abs=0.11)

@@ -7,12 +7,14 @@ from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.follower import is_behind, learn_if_due, step
 from rope_engine.adaptive.follow.match import newest_block, newest_size
 from rope_engine.adaptive.follow.state import BLOCKS, LONG_MEMORY, SMALLEST
+from rope_engine.adaptive.follow.timing import last_lap
 from rope_engine.adaptive.output.count import close_count, drop_held, open_count, release_count
 from rope_engine.adaptive.output.onset import find_onset, note_block, start_span
 from rope_engine.adaptive.output.state import AT_BASELINE
 from rope_engine.adaptive.output.zero import carry_zero, keep_zero
 from rope_engine.adaptive.score.evidence import LOCK, MARGIN, judge, presence
 from rope_engine.adaptive.score.rivals import (
+    SAME,
     WORSE,
     alike,
     challenge,
@@ -96,9 +98,11 @@ def _review(s: Record, channels: Record) -> None:
     note_block(s.span, f, newest, score.evidence, waiting)
     # Noise gets endless tries at a lost loop, so the longer ago, the more it has to show.
     needed = LOCK * min((g.now - choice.lost) / f.pace.period / FORGET, 1.0)
+    # After a rest, the same movement at a much faster tempo gets a hypothesis of its own.
+    faster = choice.reason == STOPPED and SAME * last_lap(f) < f.pace.period
     if choice.tracking and score.support == 0:
         _lose(s, channels)
-    elif not choice.tracking and score.support > needed:
+    elif not choice.tracking and score.support > needed and not faster:
         choice.tracking, score.support = True, max(score.support, LOCK)
         open_count(s)
     release_count(s)
@@ -116,6 +120,9 @@ def _lose(s: Record, channels: Record) -> None:
     loops = channels["loops"][: s.history.signals, choice.chosen]
     size = min(m.size, newest_size(h.follower, loops))
     choice.reason = NO_DATA if m.covered < 0.5 else STOPPED if size < SMALLEST else CHANGED
+    for k in range(HYPOTHESES):
+        if choice.reason == STOPPED and is_former(s, k):  # a slower loop would notice that later
+            s.hypotheses[k].score.support = 0.0
     close_count(s, s.span.end)
     drop_held(s)
     start_span(s.span, h.follower, 0.0)

@@ -37,6 +37,15 @@ def note_timing(f: Record) -> None:
 
 
 @kernel
+def last_lap(f: Record) -> float:
+    """Return the seconds in which the filter last passed every sector. Infinite if it has not."""
+    longest = 0.0
+    for entered in f.timing.entered:
+        longest = math.inf if math.isnan(entered) else max(longest, f.pace.time - entered)
+    return longest
+
+
+@kernel
 def own_irregularity(w: Record, blur: float) -> float:
     """Return the part of the irregularity that is the body's.
 
