@@ -17,7 +17,7 @@ from rope_engine import Event, PhaseEstimator, simulate
 from service.history import sets, tables
 from service.history.reader import Period, Reader
 from service.runtime.catalog.stored import identity
-from service.session.journal import Journal
+from service.session.events.journal import Journal
 from service.settings import Settings
 from service.store import store_for
 from service.store.base import Checkpoint, Record

@@ -9,27 +9,24 @@ from fastapi.middleware.cors import CORSMiddleware
 
 from rope_engine import warm_up
 from service import logs, web
-from service.api import (
+from service.api import specs
+from service.api.access.keys import Keyring
+from service.api.http import problems
+from service.api.http.requestlog import RequestLog
+from service.api.routes import (
     baselines,
-    events,
     groups,
     history,
     invites,
     joining,
     probes,
-    problems,
     samples,
     sensor_logger,
     sessions,
-    specs,
-    stream,
-    streams,
     tokens,
-    watch,
 )
-from service.api.keys import Keyring
-from service.api.peers import Peers
-from service.api.requestlog import RequestLog
+from service.api.sockets import events, shared, single, watch
+from service.api.sockets.peers import Peers
 from service.history import History
 from service.metrics import Metrics
 from service.runtime import Runtime
@@ -48,8 +45,8 @@ ROUTERS = [
     probes.router,
     specs.router,
     samples.router,
-    stream.router,
-    streams.router,
+    single.router,
+    shared.router,
     events.router,
     watch.router,
     web.router,

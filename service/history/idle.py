@@ -6,7 +6,7 @@ import msgspec
 
 from service.runtime import Runtime
 from service.session import checkpoint
-from service.session.journal import Journal
+from service.session.events.journal import Journal
 from service.store.base import Checkpoint, Record
 
 MAX_INTERVAL_SECONDS = 1.0

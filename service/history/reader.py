@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from rope_engine import Reason
-from service.session import entries
-from service.session.entries import CycleEntry, Entry, StatusEntry
+from service.session.events import entries
+from service.session.events.entries import CycleEntry, Entry, StatusEntry
 from service.store.base import Store
 from service.store.logs import Line, Span
 

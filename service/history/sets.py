@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from service.history.reader import Item, Timed, date_of
-from service.session.entries import ConnectionEntry, CycleEntry, Entry
+from service.session.events.entries import ConnectionEntry, CycleEntry, Entry
 
 GAP_SECONDS = 3.0  # the shortest pause that ends a set by default; a slow cycle raises it
 TOGETHER = 0.25  # cycles; one that is counted sooner than this after another was counted late

@@ -13,7 +13,7 @@ import numpy as np
 from rope_engine.groups.clocks import line_under
 from rope_engine.groups.synchrony import Floats, wrap
 from service.history.reader import Timed
-from service.session.entries import PHASE_STEPS, ConnectionEntry, CycleEntry, StatusEntry
+from service.session.events.entries import PHASE_STEPS, ConnectionEntry, CycleEntry, StatusEntry
 
 CLOCK_POINTS = 200  # cycles to one fitted line; with fewer, jitter hides a clock's drift
 MAX_STRETCH = 2.0  # times its duration; a cycle that ends later has a pause or a clock jump in it

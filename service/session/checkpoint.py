@@ -14,10 +14,10 @@ from typing import Any
 import msgspec
 
 from rope_engine import Baseline, PhaseEstimator, SnapshotError, Status
+from service.session.incoming.timebase import PacketClock, Timebase
 from service.session.session import Session
-from service.session.timebase import PacketClock, Timebase
 from service.settings import Settings
-from service.wire.rest import SessionCreate
+from service.wire.rest.sessions import SessionCreate
 
 VERSION = 2
 _MAGIC = b"RSES"

@@ -16,14 +16,15 @@ from numpy.typing import NDArray
 from rope_engine import Estimates
 from rope_engine.estimator import process_many
 from service.errors import Refusal
-from service.session import blocks, encode
-from service.session.blocks import PART_VALUES
-from service.session.decode import Message
-from service.session.encode import Shape
-from service.session.packets import MAX_SAMPLES, Ordinary, doubles
-from service.session.replies import Answer
+from service.session.incoming import blocks
+from service.session.incoming.blocks import PART_VALUES
+from service.session.incoming.decode import Message
+from service.session.incoming.packets import MAX_SAMPLES, Ordinary, doubles
+from service.session.incoming.timebase import PacketClock
+from service.session.outgoing import encode
+from service.session.outgoing.encode import Shape
+from service.session.outgoing.replies import Answer
 from service.session.session import Observation, Session
-from service.session.timebase import PacketClock
 from service.wire import packed
 from service.wire.stream import Stamp
 

@@ -11,16 +11,17 @@ from numpy.typing import NDArray
 
 from rope_engine import Baseline, Estimates, Event, InputError, PhaseEstimator, Reason, Status
 from service.errors import Refusal
-from service.session import blocks, encode
-from service.session.blocks import Block
-from service.session.decode import Message
-from service.session.encode import FULL, Shape
-from service.session.journal import Journal
-from service.session.replies import Answer, ReplyLog
+from service.session.events.journal import Journal
+from service.session.incoming import blocks
+from service.session.incoming.blocks import Block
+from service.session.incoming.decode import Message
+from service.session.incoming.timebase import TICKS_PER_SECOND, Timebase
+from service.session.outgoing import encode
+from service.session.outgoing.encode import FULL, Shape
+from service.session.outgoing.replies import Answer, ReplyLog
 from service.session.spec import keywords, refusal_for
-from service.session.timebase import TICKS_PER_SECOND, Timebase
 from service.settings import Settings
-from service.wire.rest import SessionCreate
+from service.wire.rest.sessions import SessionCreate
 from service.wire.stream import End, Stamp
 
 Values = float | NDArray[np.float64]
@@ -58,7 +59,7 @@ class Session:
         self.last_stamp: Stamp | None = None
         self.advance = 0.0  # seconds by which the latest message moved `last_stamp`
         self.ignored: tuple[str, ...] = ()  # unused fields that the sender has been told of
-        self.pushes = b""  # the state of `service.session.pushes`
+        self.pushes = b""  # the state of `service.session.sensor_logger.pushes`
         # What an estimator counted before its checkpoint was found damaged.
         self.cycle_base = 0
         self.observer: Callable[[Observation], None] | None = None

@@ -6,7 +6,8 @@ from rope_engine import Baseline, Frame, InputError
 from rope_engine.limits import MAX_CHANNELS
 from rope_engine.settings import Settings
 from service.errors import Refusal
-from service.wire.rest import FrameAxes, FrameSpec, SessionCreate
+from service.wire.rest.common import FrameAxes, FrameSpec
+from service.wire.rest.sessions import SessionCreate
 
 # tau_max × rate: a minute's cycle at 10 kHz fits, a tau_max in milliseconds at 2 kHz does not.
 MAX_SAMPLES_PER_CYCLE = 1_000_000

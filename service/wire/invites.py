@@ -5,7 +5,9 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from service.wire.rest import MAX_TOKEN_SECONDS, Body, Id, Positive, TimeUnit
+from service.wire.rest.common import Body, Id, Positive
+from service.wire.rest.sessions import TimeUnit
+from service.wire.rest.tokens import MAX_TOKEN_SECONDS
 from service.wire.stream import Status
 
 InviteScope = Literal["feed", "join", "watch"]

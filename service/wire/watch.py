@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field
 
 from service.wire.group import AUTO_PAIRS, MAX_RATIOS
-from service.wire.rest import SessionView
+from service.wire.rest.sessions import SessionView
 from service.wire.stream import Status
 
 MAX_RATE = 60.0  # messages a second; screens show no more

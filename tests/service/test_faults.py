@@ -206,7 +206,7 @@ def endless_batch(monkeypatch):
         return process(estimator, t, x)
 
     monkeypatch.setattr(PhaseEstimator, "process", slow)
-    monkeypatch.setattr("service.session.blocks.PART_VALUES", 80)  # 1,000 parts
+    monkeypatch.setattr("service.session.incoming.blocks.PART_VALUES", 80)  # 1,000 parts
     yield batches(*movement(540), 26_000, first_seq=2)[0] | {"t": [*range(1, 26_001)]}, begun
     go_on.set()
 

@@ -10,7 +10,7 @@ from rope_engine import simulate
 from rope_engine.groups.synchrony import wrap
 from service.history import synchrony
 from service.history.timeline import timeline_of
-from service.session.entries import PHASE_STEPS, CycleEntry, StatusEntry
+from service.session.events.entries import PHASE_STEPS, CycleEntry, StatusEntry
 from service.wire.history import GroupHistory
 from tests.service.harness import in_thread
 from tests.service.test_history import post, table

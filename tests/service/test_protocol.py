@@ -11,10 +11,10 @@ from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_s
 from rope_engine import PhaseEstimator
 from service.errors import Refusal
 from service.session import checkpoint
-from service.session.decode import Message, decode
-from service.session.encode import Shape, as_text
+from service.session.incoming.decode import Message, decode
+from service.session.incoming.packets import UnreadPacket, split
 from service.session.many import feed_many
-from service.session.packets import UnreadPacket, split
+from service.session.outgoing.encode import Shape, as_text
 from service.session.session import Session
 from service.settings import Settings
 from service.wire import binary

@@ -9,7 +9,7 @@ import pytest
 
 from rope_engine import PhaseEstimator
 from service.session import checkpoint
-from service.session.decode import Message
+from service.session.incoming.decode import Message
 from service.session.session import MAX_IGNORED, Session
 from service.settings import Settings
 from service.wire.rest import SessionCreate

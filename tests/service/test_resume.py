@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from service.errors import StoreUnavailable
-from service.session.replies import KEEP_BYTES, KEEP_SECONDS, ReplyLog
+from service.session.outgoing.replies import KEEP_BYTES, KEEP_SECONDS, ReplyLog
 from service.store.sqlite import SqliteStore
 from service.wire.closing import should_reconnect
 from tests.service.harness import Process, eventually, in_thread

@@ -6,8 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from service.api import sensor_logger
-from service.session.sensors import read_push
+from service.api.routes import sensor_logger
+from service.session.sensor_logger.readings import read_push
 from tests.service.harness import Process, eventually, in_thread
 
 EPOCH = 1_700_000_000 * 10**9

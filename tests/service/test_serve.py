@@ -121,7 +121,7 @@ def test_an_open_service_warns_if_a_key_seems_to_have_been_meant(
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
     with asgi_client(Settings.load(data_dir=tmp_path, **settings)):
-        warnings = [r.message for r in caplog.records if r.name == "service.api.keys"]
+        warnings = [r.message for r in caplog.records if r.name == "service.api.access.keys"]
     assert [named in text for text in warnings] == ([True] if named else [])
 
 

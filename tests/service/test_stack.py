@@ -178,7 +178,7 @@ def test_a_socket_whose_handler_ends_as_it_is_dismissed_still_learns_why(service
     async def dismissed(sender):
         sender._peer.dismiss(taken_over())
 
-    monkeypatch.setattr("service.api.stream._Sender.listen", dismissed)
+    monkeypatch.setattr("service.api.sockets.single._Sender.listen", dismissed)
     with service.stream(service.session()) as socket:
         assert socket.close_code() == 4409
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from rope_engine import PhaseEstimator
-from service.api.streams import members
+from service.api.sockets.shared import members
 from service.runtime.sessions.ownership import Ownership
 from service.wire import binary, packed
 from service.wire.streams import MAX_PACKETS
@@ -250,7 +250,7 @@ def test_a_long_batch_holds_up_only_its_own_session(service, monkeypatch):
 
 
 def test_packets_on_their_way_cannot_skip_a_refused_one(tmp_path, monkeypatch):
-    monkeypatch.setattr("service.api.streams.refused.HOLD_SECONDS", 3600)
+    monkeypatch.setattr("service.api.sockets.shared.refused.HOLD_SECONDS", 3600)
     with in_thread(tmp_path, max_live_sessions=1) as service, service.streams() as socket:
         first, second = service.session(), service.session()
         socket.exchange([packet(first)])

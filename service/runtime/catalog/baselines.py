@@ -10,7 +10,7 @@ from service.runtime.catalog import stored
 from service.session.spec import refusal_for, to_frame
 from service.settings import Settings
 from service.store.base import Store
-from service.wire.rest import BaselineFromPositions
+from service.wire.rest.baselines import BaselineFromPositions
 
 Doc = dict[str, Any]
 

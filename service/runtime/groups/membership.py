@@ -10,7 +10,7 @@ from service.runtime.catalog import stored
 from service.settings import Settings
 from service.store.base import Record, Store
 from service.store.tags import EVERYTHING, Filter
-from service.wire.rest import MAX_MEMBERS, GroupCreate, GroupPatch
+from service.wire.rest.groups import MAX_MEMBERS, GroupCreate, GroupPatch
 
 ATTEMPTS = 50  # at changing a group that others are changing too; one of them wins each time
 MAX_MOVES = 512  # joins and leaves that a group remembers, as [time, session, joined]

@@ -13,7 +13,7 @@ from service.runtime.bus import Body, Bus
 from service.runtime.groups.membership import Groups
 from service.runtime.tasks import Tasks
 from service.runtime.watching.subscriptions import Subscriptions
-from service.session import encode
+from service.session.outgoing import encode
 from service.wire.group import AUTO_PAIRS
 
 REFRESH_SECONDS = 5.0  # catches renamed members, and notices that were lost

@@ -12,11 +12,11 @@ from service.runtime.sessions.live import Copy, Live, Writer
 from service.runtime.sessions.ownership import Ownership, Presence, moved, taken_over
 from service.runtime.sessions.saver import Saver
 from service.runtime.tasks import Tasks
-from service.session.decode import Message
-from service.session.encode import FULL, Shape
+from service.session.incoming.decode import Message
+from service.session.incoming.packets import MAX_SAMPLES, Ordinary
 from service.session.many import feed_many
-from service.session.packets import MAX_SAMPLES, Ordinary
-from service.session.replies import Answer
+from service.session.outgoing.encode import FULL, Shape
+from service.session.outgoing.replies import Answer
 from service.session.session import Observation, Session
 from service.settings import Settings
 from service.wire.stream import End

@@ -10,7 +10,7 @@ import msgspec
 
 from service.errors import Refusal
 from service.session import checkpoint, thinning
-from service.session.journal import Mark, Unsaved
+from service.session.events.journal import Mark, Unsaved
 from service.session.session import Session
 from service.settings import Settings
 from service.store.base import Checkpoint, Record

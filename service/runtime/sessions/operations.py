@@ -16,14 +16,16 @@ from service.runtime.catalog.baselines import Baselines, geometry_of
 from service.runtime.sessions.intake import Intake
 from service.runtime.sessions.live import Live
 from service.runtime.sessions.ownership import Ownership, moved
-from service.session import checkpoint, journal, thinning
-from service.session.decode import Message
+from service.session import checkpoint, thinning
+from service.session.events import journal
+from service.session.incoming.decode import Message
 from service.session.session import Session
 from service.session.spec import patched, settled
 from service.settings import Settings
 from service.store.base import Record, Store
 from service.store.tags import EVERYTHING, Filter
-from service.wire.rest import BaselineFromSession, SessionCreate
+from service.wire.rest.baselines import BaselineFromSession
+from service.wire.rest.sessions import SessionCreate
 from service.wire.stream import End
 
 Operation = Callable[[Live, Body], Awaitable[Body]]

@@ -1,0 +1,1 @@
+"""What the REST routes share: callers, bodies, filters, errors and the request log."""

@@ -1,0 +1,45 @@
+"""The REST route that mints tokens."""
+
+from typing import Any
+
+from fastapi import Request
+
+from service.api.access.callers import AnyCaller, Owner, Running
+from service.api.access.keys import Caller, Grant, Keyring
+from service.api.http.routing import api_router, socket_url
+from service.errors import Refusal
+from service.runtime import Runtime
+from service.runtime.catalog import stored
+from service.store.base import Kind
+from service.wire import rest
+
+router = api_router("tokens")
+
+
+@router.post("", status_code=201, response_model=rest.TokenView)
+async def create_token(
+    body: rest.TokenCreate, owner: Owner, caller: AnyCaller, runtime: Running, request: Request
+) -> Any:
+    """An expiring credential for one session or group, safe to hand to a browser or a device."""
+    kind, id = await subject(runtime, owner, body.session_id, body.group_id)
+    grant = Grant.lasting(id, body.scope, body.expires_in)
+    token = mint(request, caller, grant)
+    path = f"/v1/{kind}s/{id}/{body.scope if kind == 'session' else 'watch'}"
+    url = f"{socket_url(request, path)}?token={token}"
+    return {"token": token, "scope": grant.scope, "expires_at": grant.expires_at, "url": url}
+
+
+async def subject(
+    runtime: Runtime, owner: str, session_id: str | None, group_id: str | None
+) -> tuple[Kind, str]:
+    """The one session or group that a token is asked for, which must exist."""
+    if (id := session_id or group_id) is None or (session_id and group_id):
+        raise Refusal("invalid_value", "Give either session_id or group_id.", field="session_id")
+    kind: Kind = "session" if session_id else "group"
+    await stored.find(runtime.store, kind, owner, id, f"{kind}_id")
+    return kind, id
+
+
+def mint(request: Request, caller: Caller, grant: Grant) -> str:
+    keyring: Keyring = request.app.state.keyring
+    return keyring.mint(caller, grant)

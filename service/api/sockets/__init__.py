@@ -1,0 +1,1 @@
+"""The websockets: `single` and `shared` feed sessions; `watch` and `events` only read."""

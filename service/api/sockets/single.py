@@ -1,0 +1,111 @@
+"""The socket that feeds a session."""
+
+import time
+from functools import partial
+
+from fastapi import APIRouter, WebSocket
+
+from service.api.access.callers import permit
+from service.api.access.keys import Caller
+from service.api.sockets.peers import Peer
+from service.api.sockets.senders import Flusher, Gate, limits
+from service.errors import Refusal
+from service.runtime.sessions.intake import INLINE_BYTES
+from service.runtime.sessions.live import Live
+from service.session.incoming.decode import decode
+from service.session.outgoing.encode import Shape
+from service.session.outgoing.replies import Answer
+from service.transport import Shortcut
+from service.wire import binary
+from service.wire.stream import Flush, Limits, Ready, StreamOptions
+
+router = APIRouter()
+
+TURN_SECONDS = 0.001
+
+
+@router.websocket("/v1/sessions/{id}/stream")
+async def stream(socket: WebSocket, id: str) -> None:
+    packed = binary.SUBPROTOCOL in socket.scope.get("subprotocols", ())
+    subprotocol = binary.SUBPROTOCOL if packed else None
+    await socket.app.state.peers.serve(socket, "stream", partial(_serve, id, packed), subprotocol)
+
+
+async def _serve(id: str, packed: bool, peer: Peer, caller: Caller) -> None:
+    runtime, options = peer.runtime, peer.options(StreamOptions)
+    owner = await permit(runtime, caller, id, "stream")
+    live = await runtime.ownership.attach(owner, id, peer, peer.is_present)
+    try:
+        sender = _Sender(peer, live, packed, options)
+        await sender.greet(options.received)
+        await sender.listen()
+    finally:
+        runtime.ownership.detach(live, peer)
+
+
+class _Sender:
+    def __init__(self, peer: Peer, live: Live, packed: bool, options: StreamOptions) -> None:
+        self._peer, self._live, self._packed = peer, live, packed
+        self._runtime, self._intake = peer.runtime, peer.runtime.intake
+        self._shape, self._events = Shape.of(options), options.events
+        self._gate = Gate(peer, binary.SUBPROTOCOL, packed, TURN_SECONDS)
+        self._flusher = Flusher(peer.runtime, live, peer.send)
+
+    async def greet(self, received: int | None) -> None:
+        async with self._live.lock:  # the writer before may have left a message in a thread
+            position = self._live.session.position()
+            missed = [] if received is None else self._live.session.replay(received)
+        allowed = Limits(**limits(self._runtime.settings))
+        ready = Ready(session_id=self._live.record.id, **position, limits=allowed)
+        await self._peer.send(ready.model_dump_json())
+        for answer in missed:
+            await self._send(answer)
+
+    async def listen(self) -> None:
+        shortcut = Shortcut.of(self._peer.socket.scope)
+        while (data := await shortcut.receive(self._peer.receive, self._by_shortcut)) is not None:
+            start = await self._gate.wait()
+            try:
+                await self._answer(data, start)
+            except Refusal as refusal:
+                if refusal.status >= 500:  # not the message's fault: the sender has to reconnect
+                    self._peer.dismiss(refusal)
+                else:
+                    await self._peer.refuse(refusal)
+            self._gate.count(start)
+            await self._gate.share()
+
+    async def _answer(self, data: str | bytes, start: float) -> None:
+        self._gate.check(data)
+        message = await self._intake.read(partial(decode, data, self._packed), len(data))
+        if self._peer.dismissed:
+            return
+        if isinstance(message, Flush):
+            return self._flusher.ask()
+        live, shape = self._live, self._shape
+        answer = (
+            None if len(data) > INLINE_BYTES else self._intake.at_once(live, message, shape, start)
+        )
+        await self._send(answer or await self._intake.in_turn(live, self._peer, message, shape))
+
+    def _by_shortcut(self, data: str | bytes) -> Answer | None:
+        """`_answer` for an ordinary message. For any other, change nothing and return None."""
+        start = time.monotonic()
+        if self._peer.dismissed or len(data) > INLINE_BYTES or not self._gate.is_open(start):
+            return None
+        try:
+            self._gate.check(data)
+            message = decode(data, self._packed)
+            if isinstance(message, Flush):
+                return None
+            answer = self._intake.at_once(self._live, message, self._shape, start)
+        except Refusal:
+            return None
+        if answer:
+            self._peer.spoke = True
+            self._gate.count(start)
+        return answer if self._events or not answer else answer[:1]
+
+    async def _send(self, answer: Answer) -> None:
+        for text in answer if self._events else answer[:1]:
+            await self._peer.send(text)

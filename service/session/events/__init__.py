@@ -1,0 +1,1 @@
+"""A session's events, on their way to the store."""

@@ -1,0 +1,1 @@
+"""From the engine's answers to a sender's replies."""
