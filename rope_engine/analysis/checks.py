@@ -9,7 +9,7 @@ from rope_engine.errors import InputError
 from rope_engine.estimator import PhaseEstimator
 from rope_engine.limits import MAX_CHANNELS, MAX_MAGNITUDE, MAX_TAU
 from rope_engine.recording import Recording
-from rope_engine.recording.selection import channels_named
+from rope_engine.recording.columns.selection import channels_named
 from rope_engine.recording.table import printable, quoted
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rope_engine.recording.roles import named_as_body_signal
+from rope_engine.recording.clocks.timing import TimedTable
+from rope_engine.recording.columns.roles import named_as_body_signal
 from rope_engine.recording.table import Column, quoted
-from rope_engine.recording.timing import TimedTable
 
 SLOW = 5.0  # Hz; beside a much faster sensor, a slower one is a position fix or a thermometer
 MUCH = 4.0  # times faster, or longer

@@ -1,8 +1,8 @@
 """Tell the user how a file was understood."""
 
-from rope_engine.recording.roles import Role
+from rope_engine.recording.clocks.timing import TimedTable
+from rope_engine.recording.columns.roles import Role
 from rope_engine.recording.table import Column, listed, printable
-from rope_engine.recording.timing import TimedTable
 
 LEFT_OUT: dict[Role, str] = {
     "clock": "other clocks",

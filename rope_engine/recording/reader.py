@@ -10,12 +10,13 @@ import numpy as np
 
 from rope_engine.errors import InputError
 from rope_engine.recording.choice import default_signals
-from rope_engine.recording.formats import read_contents
-from rope_engine.recording.merging import Stream, merge
+from rope_engine.recording.clocks.merging import Stream, merge
+from rope_engine.recording.clocks.stamps import usual_step
+from rope_engine.recording.clocks.timing import TimedTable, add_times
+from rope_engine.recording.columns.roles import SECONDS_IN
+from rope_engine.recording.columns.selection import Selection, select
+from rope_engine.recording.formats.detect import read_contents
 from rope_engine.recording.notes import column_notes, joined_notes
-from rope_engine.recording.roles import SECONDS_IN
-from rope_engine.recording.selection import Selection, select
-from rope_engine.recording.stamps import usual_step
 from rope_engine.recording.table import (
     SHOWN_NAMES,
     Column,
@@ -27,7 +28,6 @@ from rope_engine.recording.table import (
     quoted,
     refusal,
 )
-from rope_engine.recording.timing import TimedTable, add_times
 
 UNREADABLE = 0.05  # share of a signal's cells that may be unreadable before the file is refused
 

@@ -16,6 +16,7 @@ Kind = Literal["number", "date", "text"]
 Progress = Callable[[float], None]  # called with the share of the work done, 0 to 1
 
 MAX_COLUMNS = 10_000
+MAX_LABELS = 32  # a text column with more distinct values than this names no sensors
 SHOWN_NAMES = 8  # a longer list of columns is cut short in messages
 SHOWN_CHARACTERS = 60  # and so is a longer name or cell
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from rope_engine import InputError, read_recording
-from rope_engine.recording import archives
+from rope_engine.recording.formats import archives
 from tests.recording.sample import CLEAN, assert_same, rows
 
 FAST, SLOW = np.arange(400) / 100, np.arange(200) / 50 + 0.004

@@ -8,11 +8,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from rope_engine.recording import cells
-from rope_engine.recording.dates import DateReader
-from rope_engine.recording.table import Column, Kind, printable
+from rope_engine.recording.table import MAX_LABELS, Column, Kind, printable
+from rope_engine.recording.text import cells
+from rope_engine.recording.text.dates import DateReader
 
-MAX_LABELS = 32  # a text column with more distinct values than this names no sensors
 EXACT_DIGITS = 15  # a float holds any whole number this long
 
 

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Literal
 
-from rope_engine.recording.dates import is_date
+from rope_engine.recording.text.dates import is_date
 
 Shape = Literal["blank", "number", "quantity", "date", "word"]
 

@@ -7,8 +7,8 @@ from itertools import chain, islice
 from typing import Any, TextIO
 
 from rope_engine.limits import MAX_CHANNELS
-from rope_engine.recording.builder import ColumnBuilder
 from rope_engine.recording.table import MAX_COLUMNS, Table, refusal, words
+from rope_engine.recording.text.builder import ColumnBuilder
 
 Record = dict[str, str]
 

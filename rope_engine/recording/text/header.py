@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
 
-from rope_engine.recording import cells
-from rope_engine.recording.layout import Row
+from rope_engine.recording.text import cells
+from rope_engine.recording.text.layout import Row
 
 HEADER_ROWS = 6  # the most rows that names are spread over
 MAX_NAME = 200  # characters of a cell that count as its name

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rope_engine.recording.roles import SECONDS_IN, time_unit
-from rope_engine.recording.stamps import REPEATED, overall_step, rises_overall, usual_step
+from rope_engine.recording.clocks.stamps import REPEATED, overall_step, usual_step
+from rope_engine.recording.columns.roles import SECONDS_IN, rises_overall, time_unit
 from rope_engine.recording.table import Column, Floats, listed, refusal
 
 USUAL_RATES = (2.0, 2000.0)  # Hz; a factor of 1000, so exactly one unit puts a clock inside

@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from rope_engine.recording.clock import UNIX_TIMES, Clock, make_clock
-from rope_engine.recording.counters import lost_before
-from rope_engine.recording.roles import Role, named_as_clock, role_of, time_unit
-from rope_engine.recording.selection import find_exactly, no_such_column
-from rope_engine.recording.sensors import split_sensors
-from rope_engine.recording.stamps import RATE_TOLERANCE
+from rope_engine.recording.clocks.clock import UNIX_TIMES, Clock, make_clock
+from rope_engine.recording.clocks.counters import lost_before
+from rope_engine.recording.clocks.stamps import RATE_TOLERANCE
+from rope_engine.recording.columns.roles import Role, named_as_clock, role_of, time_unit
+from rope_engine.recording.columns.selection import find_exactly, no_such_column
+from rope_engine.recording.columns.sensors import split_sensors
 from rope_engine.recording.table import Column, Floats, Table, listed, refusal
 
 

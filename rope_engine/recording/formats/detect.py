@@ -7,14 +7,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from rope_engine.recording import archives, lab
-from rope_engine.recording.binary import EDF_START, NPY_START, read_edf, read_npy
-from rope_engine.recording.delimited import read_delimited
-from rope_engine.recording.encoding import GZIP_START, as_text, peek, unpacked
-from rope_engine.recording.lines import lines_of
-from rope_engine.recording.records import read_records
+from rope_engine.recording.formats import archives, bvh, c3d, wfdb, xdf
+from rope_engine.recording.formats.edf import EDF_START, read_edf
+from rope_engine.recording.formats.npy import NPY_START, read_npy
+from rope_engine.recording.formats.records import read_records
+from rope_engine.recording.formats.workbook import XLS_START, is_workbook, read_workbook
 from rope_engine.recording.table import Contents, Progress, refusal
-from rope_engine.recording.workbook import XLS_START, is_workbook, read_workbook
+from rope_engine.recording.text.delimited import read_delimited
+from rope_engine.recording.text.encoding import GZIP_START, as_text, peek, unpacked
+from rope_engine.recording.text.lines import lines_of
 
 READ_BYTES = 1 << 18
 _JSON_START = re.compile(r"\s*((```|#|//).*\n\s*)*(\{\s*\"|\[\s*([\[{\"n]|[-+\d.eE]+\s*[,\]]))")
@@ -39,8 +40,8 @@ def read_contents(path: Path, progress: Progress | None, inside: str = "") -> Co
     try:
         if path.is_dir():
             return archives.read_folder(path, partial(read_contents, inside="folder"), progress)
-        if header := lab.wfdb_header(path):
-            return lab.read_wfdb(header)
+        if header := wfdb.wfdb_header(path):
+            return wfdb.read_wfdb(header)
         with io.BufferedReader(_WatchedFile(path, progress), READ_BYTES) as file:
             raw: BinaryIO = file if file.seekable() else io.BytesIO(file.read())
             # Compressing twice would get round the limit on what a zip unpacks to.
@@ -72,17 +73,17 @@ def _read(stream: BinaryIO) -> Contents:
         return Contents([read_edf(stream)])
     if head.startswith(XLS_START):
         return read_workbook(stream)
-    if head.startswith(lab.XDF_START):
-        return lab.read_xdf(stream)
-    if lab.is_c3d(head):
-        return lab.read_c3d(stream)
+    if head.startswith(xdf.XDF_START):
+        return xdf.read_xdf(stream)
+    if c3d.is_c3d(head):
+        return c3d.read_c3d(stream)
     notes: list[str] = []
     with as_text(stream, notes) as text:
         start = head.decode(text.encoding, errors="replace")
         if _JSON_START.match(start):
             tables = [read_records(text)]
-        elif lab.BVH_START.match(start):
-            tables = [lab.read_bvh(lines_of(text))]
+        elif bvh.BVH_START.match(start):
+            tables = [bvh.read_bvh(lines_of(text))]
         else:
             tables = read_delimited(lines_of(text))
     return Contents(tables, notes)

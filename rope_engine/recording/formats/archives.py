@@ -13,7 +13,7 @@ from pathlib import Path, PurePath
 from typing import BinaryIO
 
 from rope_engine.errors import InputError
-from rope_engine.recording.lab import wfdb_header
+from rope_engine.recording.formats.wfdb import wfdb_header
 from rope_engine.recording.table import Contents, Progress, printable, quoted, refusal
 
 ReadFile = Callable[[Path, Progress | None], Contents]

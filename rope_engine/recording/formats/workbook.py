@@ -7,9 +7,9 @@ from datetime import datetime, time, timedelta
 from typing import Any, BinaryIO
 
 from rope_engine.errors import InputError
-from rope_engine.recording.delimited import read_delimited
-from rope_engine.recording.extras import library
+from rope_engine.recording.formats.extras import library
 from rope_engine.recording.table import Contents, quoted, refusal
+from rope_engine.recording.text.delimited import read_delimited
 
 XLS_START = b"\xd0\xcf\x11\xe0"
 MAX_CELLS = 50_000_000  # in a sheet's used range, which is loaded whole, empty cells and all

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rope_engine.recording.stamps import (
+from rope_engine.recording.clocks.stamps import (
     RATE_TOLERANCE,
     Indices,
     evened,

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from itertools import pairwise, zip_longest
 from typing import Literal
 
-from rope_engine.recording.builder import kind_of
-from rope_engine.recording.cells import Shape, shape
 from rope_engine.recording.table import MAX_COLUMNS, refusal
+from rope_engine.recording.text.builder import kind_of
+from rope_engine.recording.text.cells import Shape, shape
 
 Row = list[str]
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}

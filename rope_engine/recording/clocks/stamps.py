@@ -41,13 +41,6 @@ def _mean_step(values: Floats, quantile: float, longest: float = 0.0) -> float:
     return mean if mean > 0 else float(np.median(steps[steps > 0]))
 
 
-def rises_overall(values: Floats) -> bool:
-    """As the stamps of several sensors do, though they step back and forth from row to row."""
-    if len(values) < 100:
-        return False
-    return bool((np.diff([part.mean() for part in np.array_split(values, 12)]) > 0).all())
-
-
 def unwrapped(t: Floats, notes: list[str]) -> Floats:
     """Continue a clock that again and again falls from its highest value to its lowest."""
     steps = np.diff(t)

@@ -9,9 +9,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine.recording.builder import MAX_LABELS
-from rope_engine.recording.roles import Role, named_as_body_signal, named_as_status
-from rope_engine.recording.table import Column, Floats, Table, listed, quoted, words
+from rope_engine.recording.columns.roles import Role, named_as_body_signal, named_as_status
+from rope_engine.recording.table import MAX_LABELS, Column, Floats, Table, listed, quoted, words
 
 Rows = NDArray[np.bool_]
 

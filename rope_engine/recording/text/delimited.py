@@ -7,13 +7,18 @@ from itertools import chain
 import numpy as np
 
 from rope_engine.errors import InputError
-from rope_engine.recording.body import Body, filled
-from rope_engine.recording.clock import UNIX_TIMES
-from rope_engine.recording.header import declared_rate, json_names, listed_names, names_and_units
-from rope_engine.recording.layout import Layout, find_layout
-from rope_engine.recording.lines import take_head
-from rope_engine.recording.printouts import printout
+from rope_engine.recording.clocks.clock import UNIX_TIMES
 from rope_engine.recording.table import Column, Table, refusal
+from rope_engine.recording.text.body import Body, filled
+from rope_engine.recording.text.header import (
+    declared_rate,
+    json_names,
+    listed_names,
+    names_and_units,
+)
+from rope_engine.recording.text.layout import Layout, find_layout
+from rope_engine.recording.text.lines import take_head
+from rope_engine.recording.text.printouts import printout
 
 MAX_TABLES = 16
 FEWEST_COUNTED = 50  # values; in a smaller table, the first may equal the length by chance

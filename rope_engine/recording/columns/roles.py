@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 
-from rope_engine.recording.stamps import rises_overall
 from rope_engine.recording.table import Column, Floats, words
 
 Role = Literal["signal", "clock", "counter", "status", "text", "empty"]
@@ -107,6 +106,13 @@ def role_of(column: Column) -> Role:
         return "status" if switch or _DIGITAL_LINE.fullmatch(name) else "signal"
     likely = not name or (column.number == 1 and whole)
     return "clock" if _ticks(values, steps, likely) else "signal"
+
+
+def rises_overall(values: Floats) -> bool:
+    """As the stamps of several sensors do, though they step back and forth from row to row."""
+    if len(values) < 100:
+        return False
+    return bool((np.diff([part.mean() for part in np.array_split(values, 12)]) > 0).all())
 
 
 def _rises(steps: Floats, strictly: bool = False) -> bool:

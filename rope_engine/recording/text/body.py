@@ -5,10 +5,10 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice, repeat
 
-from rope_engine.recording import cells
-from rope_engine.recording.builder import ColumnBuilder
-from rope_engine.recording.layout import SEPARATORS, Layout, Row, split
 from rope_engine.recording.table import printable
+from rope_engine.recording.text import cells
+from rope_engine.recording.text.builder import ColumnBuilder
+from rope_engine.recording.text.layout import SEPARATORS, Layout, Row, split
 
 BLOCK_CELLS = 8192  # converted at a time: quick, and small beside the values themselves
 HEADER_LINES = 50  # the most lines between two tables that are kept as the second one's header

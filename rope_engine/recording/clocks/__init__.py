@@ -1,0 +1,1 @@
+"""When each sample was taken: clocks, counters, their repair, and one time axis."""
