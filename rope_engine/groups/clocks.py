@@ -22,6 +22,7 @@ MIN_SLOTS = 4  # a line rests on two points, so fewer say nothing of the scatter
 USUAL_DRIFT = 5e-4  # seconds a second; a slope that the scatter could explain shrinks towards zero
 MAX_DRIFT = 0.05  # seconds a second; even a clock counted from a nominal sampling rate is closer
 JUMP = 1.0  # seconds off the line that mean the clock was set, or that packets are held up
+SAME_STAMP = 1e-3  # seconds; stamps closer than this are one packet's, and give no slope
 PATIENCE = 5.0  # seconds for which packets may be that late before the clock gets the blame
 
 
@@ -99,7 +100,7 @@ def line_under(points: list[tuple[float, float]]) -> ClockFit:
     if not points:
         return ClockFit(math.nan, math.nan, math.nan, math.nan)
     at = points[-1][0]
-    points = [(stamp - at, transit) for stamp, transit in points]
+    points = _distinct([(stamp - at, transit) for stamp, transit in points])
     drift = 0.0
     if len(points) >= MIN_SLOTS:
         slope = max(-MAX_DRIFT, min(_hull_slope(points), MAX_DRIFT))
@@ -109,6 +110,17 @@ def line_under(points: list[tuple[float, float]]) -> ClockFit:
         drift = slope / (1 + (slope_error / expected) ** 2)
     offset, scatter = _floor_and_scatter(points, drift)
     return ClockFit(offset, drift, scatter if len(points) >= MIN_SLOTS else math.nan, at)
+
+
+def _distinct(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Keep the quickest of the points that share a stamp."""
+    kept = points[:1]
+    for point in points[1:]:
+        if point[0] - kept[-1][0] >= SAME_STAMP:
+            kept.append(point)
+        elif point[1] < kept[-1][1]:
+            kept[-1] = point
+    return kept
 
 
 def _floor_and_scatter(points: list[tuple[float, float]], slope: float) -> tuple[float, float]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rope_engine.errors import InputError
-from rope_engine.groups import synchrony
+from rope_engine.groups import lags, synchrony
 from rope_engine.groups.clocks import ClockFit, DeviceClock
 from rope_engine.groups.synchrony import Floats, Locking, RatioLocking
 from rope_engine.groups.trace import Trace
@@ -25,6 +25,7 @@ MIN_INSTANTS = INSTANTS // 2  # over a moment, any two rhythms look locked
 _STEPS = np.arange(INSTANTS)
 _GRID = (_STEPS + _STEPS**2 * (math.sqrt(5) - 1) / 2 % 1) / INSTANTS - 1
 _SAME_CLOCK = ClockFit(offset=0.0, drift=0.0, uncertainty=0.0, at=0.0)
+_ARBITRARY = lags.Zero(None, oriented=False)
 
 
 class MemberStatus(StrEnum):
@@ -50,9 +51,27 @@ class GroupReport:
     clocks: tuple[ClockFit, ...]
     order: float
     mean_phase: float
-    lags_meaningful: bool  # all who count share a phase zero; if not, only locking is valid
+    lags_meaningful: bool  # all who count have a fixed zero; if not, only locking is valid
     pairs: Locking | None
     ratios: tuple[RatioLocking, ...]
+    half_cycle_ambiguous: bool = False  # someone without a frame may be facing the other way
+
+    @property
+    def lag_ms(self) -> Floats:
+        """`lag` in milliseconds, at the members' mean frequency."""
+        return lags.member_lags_ms(self.lag, self.frequency)
+
+    @property
+    def pair_lag_ms(self) -> Floats | None:
+        """`pairs.lag` in milliseconds, at each pair's mean frequency."""
+        if self.pairs is None:
+            return None
+        return lags.lag_ms(self.pairs.lag, np.add.outer(self.frequency, self.frequency) / 2)
+
+    def ratio_lag_ms(self, a: str, b: str, locking: RatioLocking) -> float:
+        """The lag of one of `ratios`, as the milliseconds by which `a` is ahead of `b`."""
+        of_a, of_b = (self.frequency[self.members.index(name)] for name in (a, b))
+        return float(lags.lag_ms(locking.lag, (locking.m * of_a + locking.n * of_b) / 2))
 
 
 @dataclass
@@ -62,7 +81,7 @@ class _Member:
     status: MemberStatus = MemberStatus.SILENT
     arrival: float = -math.inf
     frequency: float = 0.0
-    reference: str | None = None
+    zero: lags.Zero = _ARBITRARY
 
 
 class Group:
@@ -115,20 +134,25 @@ class Group:
         status: str = "tracking",
         reference: str | None = None,
         lead: float = 0.0,
+        oriented: bool = False,
+        zero_moved: bool = False,
     ) -> None:
         """Take one packet's output: all of its samples, or only the newest.
 
-        `period` and `status` are the newest sample's. `reference` names what fixes the member's
-        phase zero, such as a baseline's id. `lead` is the estimator's, and is taken off again.
+        `period` and `status` are the newest sample's. `reference` and `oriented` describe the
+        member's phase zero, as `zero_of` gives them; `zero_moved` says that it moved during this
+        packet. `lead` is the estimator's, and is taken off again.
         """
         state, new_status = self._member(member), MemberStatus(status)
         stamps = np.asarray(t, dtype=np.float64).ravel().tolist()
         phases = np.asarray(phase, dtype=np.float64).ravel().tolist()
         if not stamps or len(stamps) != len(phases) or not math.isfinite(sum(stamps) + arrival):
             raise InputError("t and arrival must be finite, and phase must have a value for each t")
-        if reference != state.reference:
+        zero = lags.Zero(reference, oriented)
+        if zero_moved or (zero != state.zero and math.isfinite(state.trace.phase)):
             state.trace.clear()
-        state.status, state.arrival, state.reference = new_status, arrival, reference
+            stamps, phases = stamps[-1:], phases[-1:]  # the others may be from before the move
+        state.status, state.arrival, state.zero = new_status, arrival, zero
         state.frequency = 1 / period if period > 0 else 0.0
         if lead:
             phases = [ahead - math.tau * state.frequency * lead for ahead in phases]
@@ -173,7 +197,11 @@ class Group:
                 trace = states[i].trace
                 history[i] = trace.at(trace.stamp + (ages[i] + before) / (1 + clocks[i].drift))
 
-        references = {states[i].reference for i in counted}
+        meaningful, ambiguous = lags.judge_lags(
+            np.isfinite(phase),
+            [state.zero.reference is not None for state in states],
+            [state.zero.oriented for state in states],
+        )
         return GroupReport(
             t=instant,
             members=self.members,
@@ -184,7 +212,8 @@ class Group:
             clocks=tuple(clocks),
             order=float(order),
             mean_phase=float(mean_phase),
-            lags_meaningful=len(references) == 1 and None not in references,
+            lags_meaningful=bool(meaningful),
+            half_cycle_ambiguous=bool(ambiguous),
             pairs=synchrony.phase_locking(history.T, min_samples=MIN_INSTANTS) if pairs else None,
             ratios=tuple(_lock(history[rows[a]], history[rows[b]], n_m) for a, b, n_m in ratios),
         )

@@ -2,9 +2,13 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 from benchmarks.groups import SENT, lag_errors, network
-from rope_engine.groups import Group, fit_clock
+from rope_engine import Baseline, Frame, PhaseEstimator
+from rope_engine.groups import Group, fit_clock, zero_of
+from rope_engine.groups.clocks import MAX_DRIFT, SAME_STAMP, line_under
 
 TURN = 2 * np.pi
 
@@ -28,6 +32,22 @@ def test_the_uncertainty_covers_the_error_without_being_idle():
     uncertainty = np.array([fit.uncertainty for fit in fits])
     assert np.mean(np.abs(errors) < uncertainty) >= 0.95
     assert uncertainty.max() < 0.06
+
+
+STEPS = st.sampled_from([0, 5e-324, 1e-15, 1e-9, 1e-6, SAME_STAMP]) | st.floats(0, 100)
+
+
+@settings(derandomize=True, database=None, deadline=None)
+@given(st.sampled_from([0, -5, 1.7e9]), st.lists(st.tuples(STEPS, st.floats(0, 2)), min_size=1))
+@example(0, [(0.8, 0.1), (1e-16, 0.2), (1, 0.1), (60, 0.1)])
+@example(0, [(0, 0.1)] * 4)
+def test_equal_and_nearly_equal_stamps_give_a_line_that_touches_the_lowest_point(origin, packets):
+    steps, transits = np.array(packets).T
+    stamps = origin + np.cumsum(steps)
+    fit = line_under(list(zip(stamps.tolist(), transits.tolist(), strict=True)))
+    assert abs(fit.drift) <= MAX_DRIFT
+    heights = transits - fit.offset - fit.drift * (stamps - fit.at)
+    assert heights.min() == pytest.approx(0, abs=SAME_STAMP)
 
 
 def test_no_uncertainty_is_claimed_from_a_few_packets():
@@ -103,13 +123,62 @@ def test_a_group_with_nobody_to_compare_still_reports(clock, members):
 
 
 @pytest.mark.parametrize(
-    ("references", "meaningful"), [("xx", True), ("xy", False), ([None, None], False)]
+    ("references", "oriented", "meaningful", "ambiguous"),
+    [
+        ("xx", [True, True], True, False),
+        ("xy", [True, True], True, False),
+        ("xx", [True, False], True, True),
+        (["x", None], [False, False], False, False),
+    ],
 )
-def test_lags_mean_something_only_on_one_reference(references, meaningful):
-    group = Group("ab")
-    for name, reference in zip("ab", references, strict=True):
-        feed_steady(group, name, reference=reference)
-    assert group.report(60).lags_meaningful is meaningful
+def test_lags_mean_something_if_everyone_has_a_reference(
+    references, oriented, meaningful, ambiguous
+):
+    group = Group(["a", "b", "absent"])
+    for name, reference, each in zip("ab", references, oriented, strict=True):
+        feed_steady(group, name, reference=reference, oriented=each)
+    report = group.report(60)
+    assert (report.lags_meaningful, report.half_cycle_ambiguous) == (meaningful, ambiguous)
+
+
+def test_zero_is_fixed_by_marks_or_by_a_baseline_that_fits():
+    t = np.arange(500) / 50
+    x = np.cos(TURN * t[:, None] - [0, 1.3])
+
+    def zero(marked=False, **settings):
+        estimator = PhaseEstimator(2.0, **settings)
+        estimator.process(t, x)
+        return zero_of(estimator, "mine", marked)
+
+    assert zero() == (None, False)
+    assert zero(marked=True) == ("marks", True)
+    assert zero(baseline=Baseline(x[:50])) == ("mine", False)
+    assert zero(baseline=Baseline(x[:50]), frame=Frame(np.eye(2))) == ("mine", True)
+    assert zero(baseline=Baseline(x[:50] * [1, -1])) == (None, False)
+
+
+def test_lags_are_also_in_milliseconds():
+    group = Group(["a", "b", "double", "absent"], clock="shared")
+    feed_steady(group, "a", 1.25, TURN * 1.25 * 0.04)
+    feed_steady(group, "b", 1.25)
+    report = group.report(60, pairs=True)
+    assert report.lag_ms == pytest.approx([20, -20, np.nan, np.nan], nan_ok=True)
+    assert report.pair_lag_ms[0] == pytest.approx([0, 40, np.nan, np.nan], abs=1e-6, nan_ok=True)
+    feed_steady(group, "double", 2.5, TURN * 2.5 * 0.03)
+    report = group.report(60, ratios=[("double", "b", (2, 1))])
+    assert report.ratio_lag_ms("double", "b", report.ratios[0]) == pytest.approx(30)
+
+
+@pytest.mark.parametrize("move", [{"zero_moved": True}, {"reference": "x"}, {"oriented": True}])
+def test_no_window_spans_a_move_of_zero_within_a_packet(move):
+    group = Group("ab", clock="shared")
+    feed_steady(group, "a")
+    feed_steady(group, "b", t=SENT[:500])
+    t = SENT[500:530]
+    group.feed("b", t, TURN * t + 2 * (t > 52), period=1, arrival=53, **move)
+    feed_steady(group, "b", start=2, t=SENT[530:], **move | {"zero_moved": False})
+    value, lag = group.report(60, pairs=True).pairs
+    assert (value[1, 0], lag[1, 0]) == pytest.approx((1, 2))
 
 
 def test_a_new_lock_is_not_compared_with_the_old_one():
