@@ -413,7 +413,7 @@ export interface SessionCreate {
   /** Default: tethered if there is a baseline. */
   mode?: "untethered" | "tethered" | null;
   baseline_id?: string | null;
-  /** The sender's frame, when tethered. */
+  /** The sender's own axes. */
   frame?: FrameAxes | FramePoints | null;
   method?: "adaptive" | "paper";
   /** Hz, for packets with one stamp. */

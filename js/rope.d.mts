@@ -114,6 +114,7 @@ export class Client {
   deleteGroup(id: string): Promise<void>;
 
   createToken(body: wire.TokenCreate): Promise<wire.TokenView>;
+  withdrawToken(token: string): Promise<void>;
   createInvite(body: wire.InviteCreate): Promise<wire.InviteView>;
   joinGroup(id: string, body: wire.Join): Promise<wire.Joined>;
   tetherGroup(id: string, body: wire.GroupBaseline): Promise<wire.GroupTethered>;

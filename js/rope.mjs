@@ -463,6 +463,7 @@ export class Client {
   deleteGroup = async (id) => this.#json("DELETE", pathOf("group", id));
 
   createToken = async (body) => this.#json("POST", "tokens", body);
+  withdrawToken = async (token) => this.#json("POST", "tokens/withdraw", { token });
   createInvite = async (body) => this.#json("POST", "invites", body);
   joinGroup = async (id, body) => this.#json("POST", pathOf("group", id, "join"), body);
   tetherGroup = async (id, body) => this.#json("POST", pathOf("group", id, "baseline"), body);

@@ -159,6 +159,11 @@ class Routes(HistoryRoutes):
         return self._post(models.TokenView, "tokens", scope=scope, **body)
 
     @route
+    def withdraw_token(self, token: str) -> Call[None]:
+        """End a token or an invite, and close the sockets that were opened with it."""
+        return Call("POST", "tokens/withdraw", lambda _: None, {"token": token})
+
+    @route
     def create_invite(self, **options: Unpack[InviteOptions]) -> Call[models.InviteView]:
         """Make a link and QR code with which a phone feeds a session, joins a group, or watches."""
         return self._post(models.InviteView, "invites", **options)

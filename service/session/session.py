@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Generator, Sequence
 from http import HTTPStatus
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from service.session.incoming.timebase import TICKS_PER_SECOND, Timebase
 from service.session.outgoing import encode
 from service.session.outgoing.encode import FULL, Shape
 from service.session.outgoing.replies import Answer, ReplyLog
-from service.session.spec import keywords, refusal_for
+from service.session.spec import keywords, refusal_for, to_frame
 from service.settings import Settings
 from service.wire.rest.sessions import SessionCreate
 from service.wire.stream import End, Stamp
@@ -27,6 +27,7 @@ from service.wire.stream import End, Stamp
 Values = float | NDArray[np.float64]
 
 MAX_IGNORED = 32  # names of unused fields that a session reports
+LONG_CYCLE = 100.0  # seconds; a tau_max this long is more often one in milliseconds
 MAX_NAME = 64  # characters of each
 _HINT = (
     "Only t and x hold samples. Send a sample's axes as one list, such as "
@@ -148,6 +149,11 @@ class Session:
             self.last_stamp = None
         self.spec = self.journal.spec = spec
         return again
+
+    def capture(self, zero: Literal["current", "peak"] | float) -> Baseline:
+        """The learned loop, with the frame that an untethered session's estimator is not given."""
+        loop = self.estimator.capture_baseline(zero)
+        return Baseline(loop.positions, to_frame(self.spec.frame), loop.period)
 
     def view(self) -> dict[str, Any]:
         """The settings and figures of `SessionView`."""
@@ -291,6 +297,11 @@ class Session:
             return (
                 f"Each message counts as one sample of {channels} channels. If it is a packet of "
                 "one channel, create the session with channels: 1."
+            )
+        if self.spec.tau_max >= LONG_CYCLE and reason in (Reason.WARMING_UP, Reason.NO_RHYTHM):
+            return (
+                f"{reason.explanation} tau_max is {self.spec.tau_max:g} seconds. "
+                f"If you meant milliseconds, set it to {self.spec.tau_max / 1000:g}."
             )
         return reason.explanation
 

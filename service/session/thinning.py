@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rope_engine.groups.lags import zero_of
 from service.session.session import Observation, Session
 
 SIGNAL_RATE = 200.0  # points a second of signal: still shows an R wave
@@ -67,13 +68,15 @@ def phase(session: Session, seen: list[Observation]) -> dict[str, Any]:
     estimator, spec, offset = session.estimator, session.spec, session.timebase.offset
     step = int(min(len(times), max(1, estimator.sample_rate / PHASE_RATE)))
     newest_first = slice(None, -step * MAX_POINTS, -step)
-    alignment = estimator.alignment
-    aligned = spec.mode == "tethered" and (alignment is None or alignment.verdict == "aligned")
+    zero = zero_of(estimator, spec.baseline_id)
+    moved = any('"zero_moved":true' in text for each in seen for text in each.announcements)
     return {
         "t": [offset + t for t in reversed(times[newest_first])],
         "phase": phases[newest_first][::-1],
         "period": estimator.latest.period,
         "status": estimator.latest.status.value,
-        "reference": spec.baseline_id if aligned else None,
+        "reference": zero.reference,
+        "oriented": zero.oriented,
+        "zero_moved": moved,
         "lead": spec.lead,
     }

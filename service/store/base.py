@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 FORMAT_VERSION = 2
 REPEAT_LOG_SECONDS = 30.0  # a failure with the same cause is not logged again sooner
 
-Kind = Literal["session", "baseline", "group"]
+Kind = Literal["session", "baseline", "group", "withdrawal"]
 
 
 class Record(NamedTuple):

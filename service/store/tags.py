@@ -1,8 +1,8 @@
 """The index behind list filters: a record has one tag for its name and one for each label."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from hashlib import blake2b
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -12,6 +12,8 @@ class Filter(NamedTuple):
 
     name: str | None = None
     metadata: tuple[tuple[str, str], ...] = ()
+    # A further test of the decoded document. It has no index, so stores leave it to their caller.
+    accepts: Callable[[dict[str, Any]], bool] | None = None
 
     def tags(self, kind: str, owner: str) -> list[str]:
         return _tags(kind, owner, self.name, self.metadata)

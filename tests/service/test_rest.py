@@ -248,3 +248,19 @@ def test_lists_filter_by_name_and_metadata(storage, monkeypatch, kind):
         assert (found(metadata="third:0"), found(metadata="ward:b")) == ([9], [0])
         assert found(name="n1") == [3, 7, 8, 9, 10, 11]
         assert problem(service.http.get(f"/v1/{kind}?metadata=ward"), 422)["field"] == "metadata.0"
+
+
+def test_a_baseline_captured_from_an_untethered_session_keeps_its_frame(service):
+    t, x = movement()
+    axes = [[0, 1, 0], [-1, 0, 0], [0, 0, 1]]
+    id, library = service.session(frame={"axes": axes}), PhaseEstimator(2.0, frame=Frame(axes))
+    service.http.post(f"/v1/sessions/{id}/samples", json=batches(t, x, len(t))[0])
+    library.process(t, x)
+    captured = service.create("baselines", session_id=id)
+    stored = service.http.get(f"/v1/baselines/{captured['id']}").json()
+    assert stored["frame"] == {"axes": axes}
+    np.testing.assert_array_equal(stored["positions"], library.capture_baseline().positions)
+
+
+def test_a_tau_max_in_milliseconds_is_named(service):
+    assert "set it to 2." in service.view(service.session(2000))["detail"]

@@ -8,6 +8,7 @@ import msgspec
 from fastapi import Depends, Request
 from starlette.requests import HTTPConnection
 
+from service.api.access import withdrawals
 from service.api.access.keys import Caller, Keyring, Scope
 from service.errors import Refusal
 from service.runtime import Runtime
@@ -24,14 +25,25 @@ _ALLOWED: dict[Scope, tuple[Action, ...]] = {
 }
 
 
-def identify(connection: HTTPConnection) -> Caller:
+async def identify(connection: HTTPConnection) -> Caller:
     state = connection.app.state
-    keyring: Keyring = state.keyring
-    if keyring.is_open:
+    if state.keyring.is_open:
         _check_local(connection, state.settings)
     scheme, _, credential = connection.headers.get("authorization", "").partition(" ")
     bearer = credential.strip() if scheme.lower() == "bearer" else None
-    return keyring.identify(bearer or connection.query_params.get("token"))
+    return await verified(connection, bearer or connection.query_params.get("token"))
+
+
+async def verified(
+    connection: HTTPConnection, credential: str | None, expired_ok: bool = False
+) -> Caller:
+    """Whose key or token this is. Raises Refusal if it is nobody's, or has been withdrawn."""
+    state = connection.app.state
+    keyring: Keyring = state.keyring
+    caller = keyring.identify(credential, expired_ok)
+    if caller.grant and await withdrawals.among(state.runtime.store, withdrawals.ids_of(caller)):
+        raise withdrawals.token_withdrawn()
+    return caller
 
 
 async def permit(runtime: Runtime, caller: Caller, id: str, action: Action) -> str:
@@ -39,12 +51,29 @@ async def permit(runtime: Runtime, caller: Caller, id: str, action: Action) -> s
     if (grant := caller.grant) is None:
         return caller.owner
     if action in _ALLOWED[grant.scope]:
-        if grant.id == id:
+        if grant.id == id and not grant.joined:
             return caller.owner
-        groups = await stored.find_all(runtime.store, "group", caller.owner, [grant.id])
-        if groups and id in msgspec.json.decode(groups[grant.id].doc)["members"]:
-            return caller.owner
+        if grant.group and (grant.id == id or not grant.joined):
+            members = await members_of(runtime, caller.owner, grant.group)
+            if members and id in members:
+                return caller.owner
+            if grant.joined:
+                await stored.find(runtime.store, "session", caller.owner, id)
+                raise left_group(members)
     raise _forbidden("forbidden", f"This token may only {grant.scope} {grant.id}.")
+
+
+async def members_of(runtime: Runtime, owner: str, group: str) -> set[str] | None:
+    """None if the group has been deleted."""
+    found = await stored.find_all(runtime.store, "group", owner, [group])
+    return set(msgspec.json.decode(found[group].doc)["members"]) if found else None
+
+
+def left_group(members: set[str] | None) -> Refusal:
+    """For a session that is no longer among `members_of` its token's group."""
+    if members is None:
+        return _forbidden("group_deleted", "The group has been deleted.")
+    return _forbidden("removed_from_group", "This member has been removed from the group.")
 
 
 def _check_local(connection: HTTPConnection, settings: Settings) -> None:

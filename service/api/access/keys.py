@@ -1,7 +1,7 @@
 """API keys, and the tokens that they sign.
 
 A token is signed with the key that minted it. So any replica can check it without a store, and
-withdrawing a key withdraws its tokens.
+withdrawing a key withdraws its tokens. `withdrawals` deals with single ones.
 """
 
 import hashlib
@@ -34,19 +34,28 @@ class Grant(NamedTuple):
     id: str  # of a session or a group
     scope: Scope
     expires_at: float
-    settings: dict[str, Any] | None = (
-        None  # for `join`, the sessions'; for `feed`, the group joined
-    )
+    settings: dict[str, Any] | None = None  # for `join`, the sessions'; for `feed`, its group
 
     @classmethod
     def lasting(
         cls, id: str, scope: Scope, seconds: float, settings: dict[str, Any] | None = None
     ) -> "Grant":
-        return cls(id, scope, round(time.time() + seconds, 3), settings)
+        # To the microsecond, which also tells two tokens for the same thing apart.
+        return cls(id, scope, round(time.time() + seconds, 6), settings)
 
     @property
     def kind(self) -> Literal["session", "group"]:
         return "group" if self.id.startswith("grp_") else "session"
+
+    @property
+    def joined(self) -> str | None:
+        """The group whose invite this token was got with."""
+        return (self.settings or {}).get("group") if self.scope == "feed" else None
+
+    @property
+    def group(self) -> str | None:
+        """The group that the token depends on: it covers a session only while that is a member."""
+        return self.id if self.kind == "group" else self.joined
 
 
 class Caller(NamedTuple):
@@ -99,9 +108,9 @@ class Keyring:
             logger.info("using the API key made at the first start; ROPE_API_KEYS replaces it")
         return cls([key])
 
-    def identify(self, credential: str | None) -> Caller:
+    def identify(self, credential: str | None, expired_ok: bool = False) -> Caller:
         if credential and credential.startswith(TOKEN_PREFIX):
-            return self._redeem(credential)
+            return self._redeem(credential, expired_ok)
         if not credential and not self.is_open:
             detail = "Send an API key or a token as `Authorization: Bearer ...`, or as `?token=`."
             raise unauthorized("unauthorized", detail)
@@ -115,7 +124,7 @@ class Keyring:
         claims = _text(msgspec.json.encode([caller.key_id, *grant[: 4 if grant.settings else 3]]))
         return f"{TOKEN_PREFIX}{claims}.{self._signature(caller.key_id, claims)}"
 
-    def _redeem(self, token: str) -> Caller:
+    def _redeem(self, token: str, expired_ok: bool) -> Caller:
         try:
             claims, signature = token.removeprefix(TOKEN_PREFIX).split(".")
             key_id, *fields = msgspec.json.decode(urlsafe_b64decode(claims + "=="))
@@ -125,7 +134,7 @@ class Keyring:
         except (ValueError, TypeError, KeyError, RecursionError, msgspec.DecodeError):
             detail = "The token is not valid, or its key has been withdrawn."
             raise unauthorized("unauthorized", detail) from None
-        if grant.expires_at <= time.time():
+        if grant.expires_at <= time.time() and not expired_ok:
             raise token_expired()
         return Caller(self._keys[key_id][1], key_id, grant)
 

@@ -65,7 +65,7 @@ class _GuardedRoute(APIRoute):
         handler = super().get_route_handler()
 
         async def guarded(request: Request) -> Response:
-            request.scope["rope.caller"] = identify(request)
+            request.scope["rope.caller"] = await identify(request)
             body = await _read(request, request.app.state.settings.max_message_bytes)
             document = parse_json(body) if body and self.body_field else None
             return await handler(_ReadRequest(request, body, document))

@@ -1,9 +1,11 @@
-"""The REST route that mints tokens."""
+"""REST routes that mint and withdraw tokens."""
 
+from contextlib import suppress
 from typing import Any
 
 from fastapi import Request
 
+from service.api.access import withdrawals
 from service.api.access.callers import AnyCaller, Owner, Running
 from service.api.access.keys import Caller, Grant, Keyring
 from service.api.http.routing import api_router, socket_url
@@ -12,6 +14,7 @@ from service.runtime import Runtime
 from service.runtime.catalog import stored
 from service.store.base import Kind
 from service.wire import rest
+from service.wire.rest.tokens import TokenWithdrawal
 
 router = api_router("tokens")
 
@@ -27,6 +30,21 @@ async def create_token(
     path = f"/v1/{kind}s/{id}/{body.scope if kind == 'session' else 'watch'}"
     url = f"{socket_url(request, path)}?token={token}"
     return {"token": token, "scope": grant.scope, "expires_at": grant.expires_at, "url": url}
+
+
+@router.post("/withdraw", status_code=204)
+async def withdraw_token(
+    body: TokenWithdrawal, owner: Owner, runtime: Running, request: Request
+) -> None:
+    """End a token or an invite, with the tokens of those who joined by it. Their sockets close."""
+    keyring: Keyring = request.app.state.keyring
+    token = None
+    with suppress(Refusal):
+        token = keyring.identify(body.token, expired_ok=True)
+    if token is None or token.grant is None or token.owner != owner:
+        detail = "This is not a token that one of your present keys has made."
+        raise Refusal("unknown_token", detail, field="token")
+    await withdrawals.withdraw(runtime, token)
 
 
 async def subject(

@@ -4,7 +4,7 @@ from http import HTTPStatus
 
 from fastapi import APIRouter, WebSocket
 
-from service.api.access.keys import Caller
+from service.api.access.passes import Pass
 from service.api.sockets.peers import Peer
 from service.errors import Refusal, Unavailable
 from service.history.follow import Followers
@@ -19,8 +19,8 @@ async def events(socket: WebSocket) -> None:
     await socket.app.state.peers.serve(socket, "events", _serve)
 
 
-async def _serve(peer: Peer, caller: Caller) -> None:
-    if caller.grant:
+async def _serve(peer: Peer, access: Pass) -> None:
+    if (caller := access.caller).grant:
         detail = "This needs an API key; a token covers only one session or group."
         raise Refusal("forbidden", detail, status=HTTPStatus.FORBIDDEN)
     if not peer.runtime.settings.history:

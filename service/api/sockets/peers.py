@@ -14,7 +14,8 @@ from pydantic import BaseModel, ValidationError
 from starlette.types import Message
 
 from service.api.access.callers import identify
-from service.api.access.keys import Caller, token_expired
+from service.api.access.keys import token_expired
+from service.api.access.passes import Pass, Passes
 from service.api.http.problems import invalid
 from service.errors import Refusal, Unavailable
 from service.runtime import Runtime
@@ -166,13 +167,14 @@ class Peers:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
         self._open: set[Peer] = set()
+        self._passes = Passes(runtime)
         runtime.tasks.every(min(1.0, runtime.settings.heartbeat_seconds / 4), self._look_after)
 
     async def serve(
         self,
         socket: WebSocket,
         kind: str,
-        handler: Callable[[Peer, Caller], Awaitable[None]],
+        handler: Callable[[Peer, Pass], Awaitable[None]],
         subprotocol: str | None = None,
     ) -> None:
         """Accept first: a refusal before that reaches the client as a bare 403."""
@@ -181,14 +183,15 @@ class Peers:
         about: Mapping[str, str] = {"path": socket.scope["path"][:200]}
         self._runtime.metrics.sockets[kind] += 1
         try:
-            caller = identify(socket)
+            caller = await identify(socket)
             if len(self._open) >= limit:
                 detail = f"This server is at its limit of {limit} sockets. Try again later."
                 raise Unavailable("too_many_sockets", detail)
             peer.expires_at = caller.grant.expires_at if caller.grant else math.inf
             self._open.add(peer)
             logger.info("socket opened", extra=about)
-            await handler(peer, caller)
+            with self._passes.issue(caller, peer.dismiss) as access:
+                await handler(peer, access)
             if peer.closing:  # returning first would drop the connection without its close code
                 await peer.closing
             logger.info("socket closed", extra=about)

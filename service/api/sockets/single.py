@@ -5,8 +5,7 @@ from functools import partial
 
 from fastapi import APIRouter, WebSocket
 
-from service.api.access.callers import permit
-from service.api.access.keys import Caller
+from service.api.access.passes import Pass
 from service.api.sockets.peers import Peer
 from service.api.sockets.senders import Flusher, Gate, limits
 from service.errors import Refusal
@@ -31,9 +30,9 @@ async def stream(socket: WebSocket, id: str) -> None:
     await socket.app.state.peers.serve(socket, "stream", partial(_serve, id, packed), subprotocol)
 
 
-async def _serve(id: str, packed: bool, peer: Peer, caller: Caller) -> None:
+async def _serve(id: str, packed: bool, peer: Peer, access: Pass) -> None:
     runtime, options = peer.runtime, peer.options(StreamOptions)
-    owner = await permit(runtime, caller, id, "stream")
+    owner = await access.permit(id, "stream")
     live = await runtime.ownership.attach(owner, id, peer, peer.is_present)
     try:
         sender = _Sender(peer, live, packed, options)

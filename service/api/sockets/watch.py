@@ -11,8 +11,7 @@ from typing import Any
 from fastapi import APIRouter, WebSocket
 
 from rope_engine.groups.synchrony import MAX_RATIO_TERM
-from service.api.access.callers import permit
-from service.api.access.keys import Caller
+from service.api.access.passes import Pass
 from service.api.http.routing import with_session_urls
 from service.api.sockets.peers import Peer
 from service.errors import Refusal, deleted
@@ -40,16 +39,16 @@ async def watch_group(socket: WebSocket, id: str) -> None:
 
 @router.websocket("/{path:path}")
 async def no_such_socket(socket: WebSocket) -> None:
-    async def refuse(peer: Peer, caller: Caller) -> None:
+    async def refuse(peer: Peer, access: Pass) -> None:
         detail = "There is no socket here. Use a session's stream_url or a watch_url."
         raise Refusal("not_found", detail, status=HTTPStatus.NOT_FOUND)
 
     await socket.app.state.peers.serve(socket, "watch", refuse)
 
 
-async def _watch_session(id: str, peer: Peer, caller: Caller) -> None:
+async def _watch_session(id: str, peer: Peer, access: Pass) -> None:
     runtime, rate = peer.runtime, peer.options(WatchOptions).rate
-    owner = await permit(runtime, caller, id, "watch")
+    owner = await access.permit(id, "watch")
     state = await runtime.sessions.inspect(owner, id, with_loop=True)
     backlog = _Backlog(peer, state)
     keys: list[Key] = [(id, "signal")]
@@ -60,10 +59,10 @@ async def _watch_session(id: str, peer: Peer, caller: Caller) -> None:
         runtime.subscriptions.unsubscribe(keys, backlog.add)
 
 
-async def _watch_group(id: str, peer: Peer, caller: Caller) -> None:
+async def _watch_group(id: str, peer: Peer, access: Pass) -> None:
     runtime = peer.runtime
     options = peer.options(GroupWatchOptions, ratio=peer.socket.query_params.getlist("ratio"))
-    monitor = await runtime.monitors.open(await permit(runtime, caller, id, "watch"), id)
+    monitor = await runtime.monitors.open(await access.permit(id, "watch"), id)
     question = Question(options.pairs, tuple(_ratio(text, monitor) for text in options.ratio))
     monitor.watchers += 1
     try:

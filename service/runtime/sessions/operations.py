@@ -157,7 +157,7 @@ class Sessions:
     async def _capture(self, live: Live, arguments: Body) -> Body:
         async with live.lock:
             try:
-                return geometry_of(live.session.estimator.capture_baseline(arguments["zero"]))
+                return geometry_of(live.session.capture(arguments["zero"]))
             except InputError as error:
                 field = error.field or "session_id"
                 raise Refusal(

@@ -28,6 +28,7 @@ class CycleEntry(msgspec.Struct, array_like=True, frozen=True, tag=0):
     phase: int | None  # at t, without the session's lead, in PHASE_STEPS
     wait: int  # microseconds from t to the newest sample of its message
     baseline: int  # a hash of the baseline that phase zero is aligned to; 0 if none
+    oriented: bool = False  # phase zero does not depend on which way the body faces
 
     @property
     def seconds(self) -> float:

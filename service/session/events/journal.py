@@ -10,6 +10,7 @@ import zlib
 from typing import Any, NamedTuple
 
 from rope_engine import Event, PhaseEstimator, Reason, Status
+from rope_engine.groups.lags import zero_of
 from service.session.events import entries
 from service.session.events.entries import PHASE_STEPS, ConnectionState
 from service.settings import Settings
@@ -85,6 +86,7 @@ class Journal:
         spec, self._cycles = self.spec, number
         exponent, duration = _EXPONENTS[spec.time_unit], _or_none(event.duration)
         turns = phase / math.tau - (spec.lead / duration if duration else 0.0)
+        zero = zero_of(estimator, spec.baseline_id)
         entry = entries.CycleEntry(
             t,
             number,
@@ -94,7 +96,8 @@ class Journal:
             exponent,
             round(turns * PHASE_STEPS) % PHASE_STEPS if math.isfinite(turns) else None,
             int(max(0, min((newest - t) * 10.0 ** (6 - exponent), _MAX_WAIT))),
-            _aligned_to(spec, estimator),
+            (zlib.crc32(zero.reference.encode()) or 1) if zero.reference else 0,
+            zero.oriented,
         )
         self._add(entry)
 
@@ -194,14 +197,6 @@ def _idle_at(heard_at: float, tau_max: float, settings: Settings) -> float:
 def _as_idle(view: dict[str, Any]) -> dict[str, Any]:
     status = Status.LOST if view["status"] == Status.TRACKING else view["status"]
     return view | _IDLE_FIGURES | {"status": status}
-
-
-def _aligned_to(spec: SessionCreate, estimator: PhaseEstimator) -> int:
-    if spec.mode != "tethered" or spec.baseline_id is None:
-        return 0
-    if (alignment := estimator.alignment) and alignment.verdict != "aligned":
-        return 0
-    return zlib.crc32(spec.baseline_id.encode()) or 1
 
 
 def _identity(entry: entries.Entry) -> int | entries.Entry:

@@ -35,7 +35,7 @@ class SessionCreate(Body):
     history: bool = Field(default=True, description="Whether to store the session's events.")
     mode: Mode | None = Field(default=None, description="Default: tethered if there is a baseline.")
     baseline_id: Id | None = None
-    frame: FrameSpec | None = Field(default=None, description="The sender's frame, when tethered.")
+    frame: FrameSpec | None = Field(default=None, description="The sender's own axes.")
     method: Method = "adaptive"
     rate: Rate | None = Field(default=None, description="Hz, for packets with one stamp.")
     stamp: Literal["last", "first"] = Field(

@@ -24,6 +24,10 @@ class TokenCreate(Body):
     expires_in: float = Field(default=3600, gt=0, le=MAX_TOKEN_SECONDS, description="Seconds.")
 
 
+class TokenWithdrawal(Body):
+    token: str = Field(max_length=4096, description="A token, or the `token` of an invite.")
+
+
 class TokenView(BaseModel):
     token: str = Field(description="Send as `?token=` or as a bearer credential.")
     scope: Literal["watch", "stream"]

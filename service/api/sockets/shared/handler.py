@@ -9,7 +9,7 @@ from typing import Any
 
 from fastapi import APIRouter, WebSocket
 
-from service.api.access.keys import Caller
+from service.api.access.passes import Pass
 from service.api.sockets.peers import Peer
 from service.api.sockets.senders import Gate, limits
 from service.api.sockets.shared import outbox
@@ -46,10 +46,10 @@ async def streams(socket: WebSocket) -> None:
     await socket.app.state.peers.serve(socket, "streams", partial(_serve, offered), subprotocol)
 
 
-async def _serve(binary: bool, peer: Peer, caller: Caller) -> None:
+async def _serve(binary: bool, peer: Peer, access: Pass) -> None:
     runtime, options = peer.runtime, peer.options(ReplyOptions)
     box = Outbox(peer, options.events)
-    members = Members(peer, caller, box)
+    members = Members(peer, access, box)
     gate = Gate(peer, packed.SUBPROTOCOL, binary, TURN_SECONDS)
     handler = _Handler(peer, gate, members, box, Shape.of(options))
     ready = StreamsReady(limits=StreamsLimits(**limits(runtime.settings), max_packets=MAX_PACKETS))

@@ -9,10 +9,10 @@ import time
 from collections import deque
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
-from service.api.access.callers import permit
-from service.api.access.keys import Caller
+from service.api.access.passes import Pass
 from service.api.sockets.peers import Peer
 from service.api.sockets.senders import Flusher
 from service.api.sockets.shared import outbox
@@ -65,9 +65,9 @@ class Member:
 
 
 class Members:
-    def __init__(self, peer: Peer, caller: Caller, box: Outbox) -> None:
+    def __init__(self, peer: Peer, access: Pass, box: Outbox) -> None:
         self.ready: dict[str | None, Live] = {}
-        self._peer, self._runtime, self._caller, self._outbox = peer, peer.runtime, caller, box
+        self._peer, self._runtime, self._access, self._outbox = peer, peer.runtime, access, box
         self._members: dict[str, Member] = {}
         self._refused = Refused()
         self._slots = asyncio.Semaphore(SLOTS)
@@ -141,6 +141,13 @@ class Members:
             if member.live:
                 self._runtime.ownership.detach(member.live, member)
 
+    def _expel(self, id: str, why: Refusal) -> None:
+        """The socket's token no longer covers the session."""
+        if (member := self._members.get(id)) and not member.lost:
+            if member.live:
+                self._runtime.ownership.detach(member.live, member, why.code)
+            self.lose(member, why)
+
     def _start(self, member: Member, work: Coroutine[Any, Any, None]) -> None:
         member.task = self._runtime.tasks.spawn(work)
         member.task.add_done_callback(self._check)
@@ -197,7 +204,7 @@ class Members:
             return await self._peer.is_present()
 
         try:
-            owner = await permit(self._runtime, self._caller, member.id, "stream")
+            owner = await self._access.permit(member.id, "stream", partial(self._expel, member.id))
             member.live = await self._runtime.ownership.attach(owner, member.id, member, present)
         except Refusal as why:
             member.lost = why
