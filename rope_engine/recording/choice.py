@@ -33,6 +33,7 @@ def default_signals(tables: list[TimedTable], together: bool, notes: list[str]) 
 
 def _likeliest(tables: list[TimedTable]) -> TimedTable:
     """The first that isn't much shorter than the longest, of those named like a body's signal."""
+    tables = [timed for timed in tables if not timed.table.hidden] or tables
     named = [timed for timed in tables if named_as_body_signal(timed.table.content)]
     lengths = {
         timed: max((len(signal.known) for signal in timed.signals), default=0)

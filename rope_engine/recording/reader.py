@@ -62,7 +62,7 @@ def read_recording(
     time_unit: str | None = None,
     progress: Progress | None = None,
 ) -> Recording:
-    """Read text, JSON, .npy, EDF, C3D, XDF, WFDB, BVH, a workbook, or a zip or folder of sensors.
+    """Read text, JSON, arrays, a workbook, a lab's format, or a zip or folder of sensors.
 
     `columns` picks signals by name, pattern or number (from 1); the default is every signal.
     `rate`, in Hz, supplies a missing clock or replaces the file's. `time_column` and `time_unit`
@@ -119,8 +119,13 @@ def _usable_tables(
             tables.append(timed)
         except InputError as error:
             errors[table.name] = error
+    # A hidden sheet is no stand-in for a visible one that only lacks its rate.
+    untimed = [t for t in contents.tables if t.name in errors and errors[t.name].field == "rate"]
+    if all(timed.table.hidden for timed in tables) and any(not t.hidden for t in untimed):
+        tables = []
     if not tables:
-        largest = max(contents.tables, key=lambda t: sum(len(c.values) for c in t.columns))
+        failed = [table for table in contents.tables if table.name in errors]
+        largest = max(failed, key=lambda t: sum(len(c.values) for c in t.columns))
         failure = errors[largest.name]
         where = f"{quoted([largest.name])}: " if len(errors) > 1 else ""
         raise refusal(f"{where}{failure}", failure.field)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,14 +73,26 @@ class Column:
             self.values = np.where(infinite, np.nan, self.values)
 
 
+class Block(NamedTuple):
+    """Rows that stand under a header of their own."""
+
+    row: int  # the first
+    start: float  # seconds, as its header states; NaN if it doesn't
+
+
 @dataclass
 class Table:
     columns: list[Column]
     rate: float | None = None  # Hz, as the file declares it
     notes: list[str] = field(default_factory=list)
     name: str = ""  # tells it from the file's other tables
-    origin: float = 0.0  # the wall clock at the first row, in seconds, as the file declares it
+    origin: float = (
+        0.0  # the wall clock when its times are zero, in seconds, as the file declares it
+    )
     category: str = ""  # what it measures, where the format says
+    start: float = 0.0  # the first row's time, if times are counted from the rate
+    blocks: list[Block] = field(default_factory=list)
+    hidden: bool = False
 
     @property
     def content(self) -> str:

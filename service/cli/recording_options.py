@@ -17,8 +17,8 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="CSV or other text, JSON, .npy, EDF, C3D, XDF, WFDB, BVH, Excel, or a zip or folder "
-        "of sensors; several files are several people",
+        help="CSV or other text, JSON, Excel, .npy, MATLAB, HDF5, Parquet, EDF, C3D, XDF, WFDB, "
+        "BVH, BIDS, Biopac, or a zip or folder of sensors; several files are several people",
     )
     add = parser.add_argument_group("reading the file").add_argument
     add(

@@ -12,7 +12,7 @@ EXPORTS = [  # file, samples, Hz, channels, the first channel's name
     ("ecg_rounded_clock.csv", 12031, 360, 2, "column 2"),
     ("phyphox_comma.csv", 1500, 100, 4, "Linear Acceleration x (m/s^2)"),
     ("phyphox_semicolon.csv", 800, 203, 3, "Gyroscope x (rad/s)"),
-    ("sensorlogger_Accelerometer.csv", 522, 62.4, 3, "z"),
+    ("sensorlogger_Accelerometer.csv", 522, 62.4, 3, "x"),
     ("metawear_Accelerometer.csv", 152, 12.5, 3, "x-axis (g)"),
     ("polar_acc.txt", 1000, 51.7, 3, "X [mg]"),
     ("xsens_dot.csv", 382, 60, 7, "Quat_W"),
@@ -30,8 +30,12 @@ EXPORTS = [  # file, samples, Hz, channels, the first channel's name
     ("100.dat", 10800, 360, 2, "MLII"),
     ("burst_stamps.txt", 5000, 250, 5, "column 2"),
     ("stray_markers.trc", 240, 60, 24, "M0 X1"),
-    ("sensorlogger.zip", 2000, 100, 6, "Accelerometer z"),
+    ("sensorlogger.zip", 2000, 100, 6, "Accelerometer x"),
     ("sensorlogger_pushes.jsonl", 2000, 100, 6, "accelerometer x"),
+    ("labchart.txt", 3000, 100, 9, "PushSWE"),
+    ("sub-01_physio.tsv.gz", 2902, 200, 1, "cardiac"),
+    ("sub-01_physio.json", 2902, 200, 1, "cardiac"),
+    ("biopac.acq", 2522, 500, 3, "Pulse"),
 ]
 
 
@@ -54,8 +58,8 @@ def test_one_marker_among_repeated_names(shared, columns):
 
 
 def test_the_app_gives_one_recording_as_a_zip_and_as_pushes(shared):
-    zipped = read_recording(shared / "exports/sensorlogger.zip", "x,y,z")
-    pushed = read_recording(shared / "exports/sensorlogger_pushes.jsonl", "x,y,z")
+    zipped = read_recording(shared / "exports/sensorlogger.zip")
+    pushed = read_recording(shared / "exports/sensorlogger_pushes.jsonl")
     np.testing.assert_allclose(pushed.t + pushed.origin, zipped.t + zipped.origin, 0, 1e-6)
     np.testing.assert_allclose(pushed.x, zipped.x, atol=1e-4)
 

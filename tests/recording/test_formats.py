@@ -2,12 +2,13 @@
 
 import io
 import json
+from datetime import date, time
 
 import edfio
 import numpy as np
 import pytest
 
-from rope_engine import InputError
+from rope_engine import InputError, analyze_group, simulate
 from tests.recording.sample import T, X, assert_same, rows
 
 PACKETS = [(T[i : i + 8].tolist(), X[i : i + 8].tolist()) for i in range(0, len(T), 8)]
@@ -107,3 +108,27 @@ def test_edf_with_two_rates(read, file, signal):
     np.testing.assert_allclose(read(out.getvalue(), "resp").t, slow)
     with pytest.raises(InputError, match="damaged EDF"):
         read(out.getvalue()[:300])
+
+
+def edf(x, **header):
+    edfio.Edf([edfio.EdfSignal(x, 100, label="a")], **header).write(out := io.BytesIO())
+    return out.getvalue()
+
+
+@pytest.mark.parametrize("day", [date(2024, 1, 31), None], ids=["dated", "anonymous"])
+def test_two_edfs_begun_apart_show_no_lag(read, day):
+    x, about = simulate.movement(40).x[:, 0], edfio.Recording(startdate=day)
+    first = read(edf(x, recording=about, starttime=time(9, 0, 0)))
+    second = read(edf(x[1000:], recording=about, starttime=time(9, 0, 10)))
+    assert second.origin - first.origin == 10
+    assert abs(analyze_group([first, second], 2.0).summary.pairs[0].lag) < 0.05
+
+
+def test_an_edf_with_no_start_has_no_wall_clock(read):
+    assert read(edf(np.sin(np.arange(200)))).origin == 0
+
+
+def test_a_discontinuous_edf_keeps_its_pause(read):
+    content = edf(np.sin(np.arange(300)), annotations=[edfio.EdfAnnotation(0, None, "go")])
+    content = content.replace(b"EDF+C", b"EDF+D").replace(b"+2\x14\x14", b"+9\x14\x14")
+    np.testing.assert_allclose(read(content).t, np.r_[0:200, 900:1000] / 100)

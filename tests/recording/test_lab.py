@@ -1,4 +1,4 @@
-"""C3D, XDF, WFDB, BVH and workbooks."""
+"""C3D, XDF, WFDB, BVH, AcqKnowledge and workbooks."""
 
 import io
 import struct
@@ -17,8 +17,9 @@ from tests.recording.sample import START, T, X, assert_same, rows
 FINE = np.arange(4 * len(T)) / 200
 
 
-def c3d_file():
+def c3d_file(first_frame=1):
     writer = c3d.Writer(point_rate=50, analog_rate=200)
+    writer.set_start_frame(first_frame)
     writer.set_point_labels(["Hand", "Foot"])
     writer.set_analog_labels(["Fz", "EMG"])
     for i, position in enumerate(X):
@@ -44,6 +45,14 @@ def test_c3d_gives_its_points_and_analog_on_request(read):
     np.testing.assert_allclose(np.c_[force.t, force.x], np.c_[FINE, np.sin(FINE)], atol=1e-5)
     assert read(content, "analog").columns == ["Fz", "EMG"]
     assert "cut short" in read(content[:-2000]).notes[0]
+
+
+def test_a_cropped_capture_starts_at_its_first_frame(read):
+    content = c3d_file(first_frame=501)
+    np.testing.assert_allclose(read(content).t, 10 + T)
+    np.testing.assert_allclose(read(content, "Fz").t, 10 + FINE)
+    frames = "".join(f"{501 + i},0,{x}\n" for i, x in enumerate(X[:, 0]))
+    np.testing.assert_allclose(read(f"Trajectories\n50\nFrame,Sub Frame,X\n{frames}").t, 10 + T)
 
 
 def xdf_file(*streams):
@@ -81,6 +90,31 @@ def test_xdf_gives_the_likeliest_stream_and_keeps_a_gap(read):
     np.testing.assert_allclose(read(content, "amp").t, paused + 900)
 
 
+EVEN = np.arange(7200) / 60
+UNEVEN = {
+    "samples lost": EVEN[(np.random.default_rng(0).random(7200) > 0.05) | (EVEN < 60)],
+    "a slower rate": np.r_[EVEN[:3600], 60 + np.arange(2700) / 45],
+}
+
+
+@pytest.mark.parametrize("fault", UNEVEN)
+@pytest.mark.parametrize("jitter", [0, 0.001])
+def test_xdf_stamps_are_not_forced_onto_a_line(read, fault, jitter):
+    t = UNEVEN[fault]
+    stamps = 900 + t + np.random.default_rng(1).uniform(-jitter, jitter, len(t))
+    recording = read(xdf_file(("Suit", "MoCap", 60, "x", stamps, np.sin(t))))
+    assert np.abs(recording.t - 900 - t).max() < 0.01
+
+
+def test_xdf_chunks_whose_stamps_overlap_keep_their_order(read):
+    t = np.arange(4000) / 1000
+    late = np.repeat(np.random.default_rng(0).uniform(0, 0.008, 200), 20)
+    recording = read(xdf_file(("Amp", "EEG", 1000, "x", 900 + t + late, np.sin(9 * t))))
+    np.testing.assert_array_equal(recording.x[:, 0], np.sin(9 * t))
+    np.testing.assert_allclose(np.diff(recording.t), 0.001, rtol=0.1)
+    assert any("jitter" in note for note in recording.notes)
+
+
 @pytest.fixture
 def record(tmp_path):
     signals = "".join(f"a1.dat 16 2000/mV 16 0 0 0 0 {name}\n" for name in "xyz")
@@ -94,6 +128,15 @@ def test_wfdb_by_any_of_its_names(record, name):
     recording = read_recording(record.parent / name)
     assert (recording.columns, recording.units) == (list("xyz"), ["mV"] * 3)
     np.testing.assert_allclose(np.c_[recording.t, recording.x], np.c_[T, X], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("stated", "origin"), [("", 0), ("0:01:40.5", 100.5), ("0:00:10 14/11/2023", 1_699_920_010)]
+)
+def test_wfdb_keeps_its_start(record, stated, origin):
+    header = record.with_suffix(".hea")
+    header.write_text(header.read_text().replace("\n", f" {stated}\n", 1))
+    assert read_recording(record).origin == origin
 
 
 def test_wfdb_with_its_signals_cut_short_or_missing(record):
@@ -116,10 +159,42 @@ def test_bvh(read):
     assert_same(read(BVH), "Hips Xposition|Left Leg Zrotation|Left Leg Xrotation")
 
 
+def test_bvh_with_two_skeletons(read):
+    second = "ROOT Prop\n{\n OFFSET 0 0 0\n CHANNELS 1 Yposition\n JOINT Tip\n {\n"
+    second += "  OFFSET 0 1 0\n  CHANNELS 1 Yrotation\n }\n}\nMOTION"
+    content = BVH.replace("MOTION", second).replace(" \n", " 4.5 5.5\n")
+    recording = read(content)
+    assert recording.columns[2:] == ["Left Leg Xrotation", "Prop Yposition", "Tip Yrotation"]
+    assert recording.x[0].tolist() == [*X[0], 4.5, 5.5]
+
+
+def acq_file():
+    """As AcqKnowledge 3.7 writes it: a signal at 200 Hz, one at 100 Hz and a digital input."""
+    channels = [("ECG", np.sin(FINE), 1), ("Resp", np.cos(FINE[::2]), 2),
+                ("Digital input", 5.0 * (FINE > 1), 1)]  # fmt: skip
+    content = struct.pack("<hiihhhd", 0, 38, 2976, 3, 0, 0, 5.0).ljust(2976, b"\0")
+    for number, (name, values, divider) in enumerate(channels):
+        about = struct.pack("<ih40s22x20sidd", 252, number, name.encode(), b"mV", len(values), 1, 0)
+        content += about.ljust(250, b"\0") + struct.pack("<h", divider)
+    content += struct.pack("<hh", 4, 0) + struct.pack("<hh", 8, 1) * 3
+    ticks = range(len(FINE))
+    samples = [values[i // step] for i in ticks for _, values, step in channels if not i % step]
+    markers_and_journal = bytes(8) + b"\x44\x33\x22\x11" * 2 + bytes(128)
+    return content + np.array(samples).tobytes() + markers_and_journal
+
+
+def test_acq(read):
+    recording = read(acq_file())
+    assert (recording.columns, recording.units) == (["ECG", "Resp"], ["mV", "mV"])
+    expected = np.c_[FINE, np.sin(FINE), np.cos(FINE)]
+    np.testing.assert_allclose(np.c_[recording.t, recording.x][:-1], expected[:-1], atol=1e-4)
+
+
 def workbook(**sheets):
     book = openpyxl.Workbook()
     for name, table in sheets.items():
         sheet = book.create_sheet(name)
+        sheet.sheet_state = "hidden" if name == "Hidden" else "visible"
         for row in table:
             sheet.append(row)
     book.save(out := io.BytesIO())
@@ -146,6 +221,14 @@ def test_a_workbook_gives_its_likeliest_sheet(read, clock):
     assert read(content, "rest").x[:, 0].tolist() == X[:20, 1].tolist()
 
 
+def test_a_hidden_sheet_is_read_only_on_request(read):
+    hidden = [["time", "old"], *np.c_[FINE, np.sin(FINE)].tolist()]
+    assert_same(read(content := workbook(Hidden=hidden, Walk=SHEET)), "x|y|z")
+    assert read(content, "hidden").columns == ["old"]
+    with pytest.raises(InputError, match="--rate"):
+        read(workbook(Hidden=hidden, Walk=[row[1:] for row in SHEET]))
+
+
 def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_loaded(read):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["ZZ99999"] = 1, 2
@@ -155,6 +238,7 @@ def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_loaded(read):
 
 
 FILES = {
+    "bioread": acq_file,
     "c3d": c3d_file,
     "pyxdf": lambda: xdf_file(("Suit", "MoCap", 50, "xyz", T, X)),
     "bvh": BVH.encode,

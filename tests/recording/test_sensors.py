@@ -192,3 +192,11 @@ def test_the_likeliest_table_is_taken_and_another_can_be_chosen(read, padding, f
     devices = read(content, "devices")
     assert (devices.columns, len(devices.t)) == (["Fx", "Fy"], 10 * frames)
     assert devices.rate == pytest.approx(500)
+
+
+def test_sensor_logger_gives_the_live_order_of_channels(read):
+    content = "time,seconds_elapsed,z,y,x\n" + rows("{ns},{t},{z},{y},{x}")
+    assert_same(read(content), "x|y|z")
+    both = read(zipped({"Gyroscope.csv": content, "Accelerometer.csv": content}))
+    assert both.columns == [f"{s} {axis}" for s in ("Accelerometer", "Gyroscope") for axis in "xyz"]
+    assert read("time,z,y,x\n" + rows("{t},{z},{y},{x}")).columns == ["z", "y", "x"]

@@ -5,13 +5,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from rope_engine.recording.clocks.blocks import block_shifts, find_restarting_clocks
 from rope_engine.recording.clocks.clock import UNIX_TIMES, Clock, make_clock
 from rope_engine.recording.clocks.counters import lost_before
 from rope_engine.recording.clocks.stamps import RATE_TOLERANCE
+from rope_engine.recording.columns.quality import blank_unseen_points
 from rope_engine.recording.columns.roles import Role, named_as_clock, role_of, time_unit
 from rope_engine.recording.columns.selection import find_exactly, no_such_column
-from rope_engine.recording.columns.sensors import split_sensors
-from rope_engine.recording.table import Column, Floats, Table, listed, refusal
+from rope_engine.recording.columns.sensors import in_live_order, split_sensors
+from rope_engine.recording.table import Column, Floats, Table, listed, refusal, words
 
 
 @dataclass(eq=False)
@@ -39,6 +41,9 @@ def add_times(
     roles = {column: role_of(column) for column in table.columns}
     if all(column.t is not None for column in table.columns):
         return TimedTable(table, roles, None, table.origin)
+    blank_unseen_points(table)
+    if table.blocks:
+        find_restarting_clocks(table, roles)
     clocks = [] if rate else _find_clocks(table, roles, time_column, unit)
     best = min(clocks, key=Clock.rank, default=None)
     origin = table.origin
@@ -46,13 +51,14 @@ def add_times(
         t, origin = best.seconds()
         table.notes.append(f"Time: {best.describe()}.")
         _follow_own_clocks(table, roles, clocks, best, origin)
-        origin = _origin(clocks, best, t, origin)
+        origin = _origin(clocks, best, t, origin) or table.origin
     elif known_rate := rate or table.rate:
         if rate:
             _compare_with_stamps(table, roles, rate, unit)
         else:
             table.notes.append(f"Time: {known_rate:g} Hz, as the file states; --rate overrides.")
         t = _times_from_rate(table, roles, known_rate)
+        t += table.start or (0 if rate else _rows_before(table, roles) / known_rate)
     else:
         stuck = [column for column in table.columns if roles[column] == "clock"]
         cause = f"column {listed(stuck)} does not advance" if stuck else "it has no time column"
@@ -64,7 +70,9 @@ def add_times(
     for column in table.columns:
         column.t = t if column.t is None else column.t
     split_sensors(table, roles, t, stamped=best is not None)
-    return TimedTable(table, roles, best.column if best else None, origin)
+    if table.blocks and origin == table.origin and all(column.t is t for column in roles):
+        t += block_shifts(table, t)
+    return TimedTable(table, in_live_order(roles), best.column if best else None, origin)
 
 
 def _find_clocks(
@@ -136,6 +144,16 @@ def _times_from_rate(table: Table, roles: dict[Column, Role], rate: float) -> Fl
             rows += np.cumsum(lost)
             break
     return rows / rate
+
+
+def _rows_before(table: Table, roles: dict[Column, Role]) -> float:
+    """The rows cut from the start of a capture whose frames count from 1, as a C3D file's do."""
+    for column in table.columns:
+        if roles[column] == "counter" and words(column.title) == ["frame"]:
+            frames = column.known
+            rows_a_frame = np.median(np.unique(frames, return_counts=True)[1])
+            return float(max(0, frames[0] - 1) * rows_a_frame)
+    return 0.0
 
 
 def _join_parts(table: Table, roles: dict[Column, Role]) -> None:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from rope_engine.recording.table import Column, Floats, words
+from rope_engine.recording.table import Column, Floats, Table, words
 
 Role = Literal["signal", "clock", "counter", "status", "text", "empty"]
 
@@ -34,16 +34,20 @@ _COUNTER = re.compile(
 )
 _STATUS = re.compile(
     r"\b(status|flags?|batt(ery)?|rssi|quality|accuracy|error|residual|confidence|likelihood"
-    r"|visibility|checksum|crc|sub ?frame|annotations?)\b|^(dt|delta t(ime)?|time (delta|diff\w*))$"
+    r"|visibility|checksum|crc|sub ?frame|annotations?)\b"
+    r"|^(trigger|dt|delta t(ime)?|time (delta|diff\w*))$"
 )
 _STATUS_IF_STEADY = re.compile(
     r"\b(events?|markers?|labels?|trig(ger)?|sync|mode|state|valid|activity|class|subject|user"
-    r"|trial|id|type|button|lead off|digital|dio|count|steps|rate|version|year|month|day|hour)\b"
-    r"( \d+)?$"
+    r"|trial|id|type|button|lead off|digital( (in|out)(put)?)?|dio|count|steps|rate|version|year"
+    r"|month|day|hour)\b( \d+)?$"
 )
 _BODY_SIGNAL = re.compile(
     r"\b(acc|gyr|mag|imu\b|ecg|ekg|ppg|bvp|pleth|pulse|resp|breath|mo ?cap|motion|pos(e|ition)"
     r"|traject|points|orient|quat|rot|grav)"
+)
+_RATE = re.compile(
+    r"rate|fs|fps|hz|srate|sfreq|fsample|(sampl(e|ing)|frame) ?(rate|freq(uency)?)( hz)?"
 )
 _TICK = re.compile(r"(\d{1,9}(?:\.\d+)?)? ?s(?:ec)?(?:/([1-9]\d{0,9}))?")  # 0.004 sec, s/256
 _DIGITAL_LINE = re.compile(r"d?[io] \d+")
@@ -57,8 +61,9 @@ def time_unit(column: Column) -> float | None:
     if tick := _TICK.fullmatch(stated):
         return float(tick[1] or 1) / float(tick[2] or 1) or None
     for text in (stated, *reversed(words(column.bare_name))):
+        plural = text in ("ts", "times", "timestamps", "stamps")
         for unit, spellings in _UNITS.items():
-            if re.fullmatch(f"((time_?)?(stamp)?|t)({spellings})", text) and text != "ts":
+            if re.fullmatch(f"((time_?)?(stamp)?|t)({spellings})", text) and not plural:
                 return SECONDS_IN[unit]
     return None
 
@@ -76,6 +81,19 @@ def named_as_body_signal(name: str) -> bool:
     return bool(_BODY_SIGNAL.search(" ".join(words(name))))
 
 
+def named_as_rate(name: str) -> bool:
+    return bool(_RATE.fullmatch(" ".join(words(name))))
+
+
+def take_rate(table: Table) -> None:
+    """Take a field that holds the sampling rate in every row for the table's rate."""
+    for column in table.columns.copy():
+        stated = named_as_rate(column.title.rpartition(".")[2]) and column.kind == "number"
+        if stated and len(known := column.known) and 0 < known.min() == known.max():
+            table.rate = float(known[0])
+            table.columns.remove(column)
+
+
 def role_of(column: Column) -> Role:
     """A column's role. `clock` is also what an unnamed column gets if it rises like one."""
     values = column.known
@@ -87,7 +105,7 @@ def role_of(column: Column) -> Role:
     if named_as_status(column.bare_name if column.title else ""):
         return "status"
     if column.t is not None:
-        return "signal"
+        return "status" if _is_steady_status(name, values) else "signal"
     steps = np.diff(values)
     if column.kind == "date" or _ONLY_CLOCK.fullmatch(name):
         return "clock"
@@ -98,8 +116,7 @@ def role_of(column: Column) -> Role:
     whole = bool((values == np.rint(values)).all())
     if whole and (np.mean(steps == 1) > COUNTING or _is_named_counter(name, column, steps)):
         return "counter"
-    steady = whole and np.mean(steps != 0) < RARE
-    if steady and _STATUS_IF_STEADY.search(name):
+    if _is_steady_status(name, values):
         return "status"
     if whole and set(np.unique(values[:: max(1, len(values) // 10_000)])) <= {0, 1}:
         switch = values.min() == 0 and values.max() == 1
@@ -118,6 +135,11 @@ def rises_overall(values: Floats) -> bool:
 def _rises(steps: Floats, strictly: bool = False) -> bool:
     forward, back = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
     return bool(forward > RISING * (len(steps) if strictly else forward + back))
+
+
+def _is_steady_status(name: str, values: Floats) -> bool:
+    named = _STATUS_IF_STEADY.search(name)
+    return bool(named and not (values % 1).any() and np.mean(np.diff(values) != 0) < RARE)
 
 
 def _is_named_counter(name: str, column: Column, steps: Floats) -> bool:

@@ -49,6 +49,18 @@ def split_sensors(table: Table, roles: dict[Column, Role], t: Floats, stamped: b
         _split_by_empty_cells(table, signals, t)
 
 
+def in_live_order(roles: dict[Column, Role]) -> dict[Column, Role]:
+    """Sensor Logger saves z, y, x. Order its channels as a live session's, to share baselines."""
+    if not any(column.title in ("seconds_elapsed", "messageId") for column in roles):
+        return roles
+
+    def place(column: Column) -> tuple[str, str]:
+        axis = "".join(words(column.title)[-1:])
+        return column.stream.casefold(), axis if axis in ("x", "y", "z") else ""
+
+    return {column: roles[column] for column in sorted(roles, key=place)}
+
+
 def _sensor_names(source: Column, t: Floats, stamped: bool) -> dict[float, str]:
     """The sensors by their value in this column; none if it doesn't name sensors."""
     labels = {float(code): label for code, label in enumerate(source.labels)}

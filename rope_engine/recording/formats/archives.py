@@ -13,6 +13,7 @@ from pathlib import Path, PurePath
 from typing import BinaryIO
 
 from rope_engine.errors import InputError
+from rope_engine.recording.formats.bids import described_table
 from rope_engine.recording.formats.wfdb import wfdb_header
 from rope_engine.recording.table import Contents, Progress, printable, quoted, refusal
 
@@ -92,6 +93,7 @@ def _files(folder: Path) -> list[Path]:
         paths = sorted(islice(found, MAX_FILES + 1))
     _check_count(len(paths))
     files = [path for path in paths if path.is_file() and wfdb_header(path) in (None, path)]
+    files = [path for path in files if not described_table(path)]
     folders = [path for path in paths if path.is_dir() and not path.is_symlink()]
     if not files and len(folders) > 1:
         raise refusal(f"it holds several folders, {quoted(p.name for p in folders)}; give one")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def read_bvh(lines: Iterator[str]) -> Table:
         skeleton = bvh.Bvh("\n".join(header) + "\n")
         names = [
             f"{' '.join(joint.value[1:])} {channel}"
-            for joint in skeleton.search("ROOT")[:1] + skeleton.search("JOINT")
+            for joint in _joints(skeleton.root)
             for node in joint.filter("CHANNELS")
             for channel in node.value[2:]
         ]
@@ -47,3 +48,11 @@ def read_bvh(lines: Iterator[str]) -> Table:
     )
     table.notes += body.notes()[1:]
     return table
+
+
+def _joints(parent: Any) -> Iterator[Any]:
+    """Every skeleton's joints in the file's order, which is that of the motion's values."""
+    for node in parent.children:
+        if node.value[0] in ("ROOT", "JOINT"):
+            yield node
+            yield from _joints(node)

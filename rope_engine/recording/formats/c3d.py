@@ -47,7 +47,8 @@ def read_c3d(stream: BinaryIO) -> Contents:
                 (f"{label or f'point {i + 1}'} {axis}", unit, points[:, i, k])
                 for k, axis in enumerate("XYZ")
             )
-        t = np.arange(len(frames)) / rate
+        start = max(0, int(reader.first_frame) - 1) / rate
+        t = start + np.arange(len(frames)) / rate
         for name, channels in groups.items():
             if channels:
                 contents.tables.append(
@@ -57,7 +58,8 @@ def read_c3d(stream: BinaryIO) -> Contents:
             analog = np.hstack([frame[1] for frame in frames])
             rate *= frames[0][1].shape[1]
             labels, units = (texts(f"ANALOG:{key}", len(analog)) for key in ("LABELS", "UNITS"))
-            signals, t = zip(labels, units, analog, strict=True), np.arange(analog.shape[1]) / rate
+            signals = zip(labels, units, analog, strict=True)
+            t = start + np.arange(analog.shape[1]) / rate
             contents.tables.append(timed_table("analog", signals, t, f"C3D analog at {rate:g} Hz."))
     if not contents.tables:
         raise refusal("it holds no points and no analog channels")

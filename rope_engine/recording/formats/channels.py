@@ -1,6 +1,7 @@
 """What the readers of formats with their own times share."""
 
 from collections.abc import Iterable
+from datetime import UTC, date, datetime, time
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,11 @@ def timed_table(
     if len(columns) > MAX_COLUMNS:
         raise refusal(f"it has over {MAX_COLUMNS:,} channels")
     return Table(columns, notes=[note], name=name)
+
+
+def wall_clock(day: date | None, when: time | None) -> float:
+    """A stated start in seconds, read as UTC like a table's dates. With no day, since midnight."""
+    return datetime.combine(day or date(1970, 1, 1), when or time(), UTC).timestamp()
 
 
 def cut_short(found: int, stated: int) -> str:

@@ -7,7 +7,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from rope_engine.recording.formats import archives, bvh, c3d, wfdb, xdf
+from rope_engine.recording.formats import (
+    acq,
+    archives,
+    bids,
+    bvh,
+    c3d,
+    hdf5,
+    matlab,
+    parquet,
+    wfdb,
+    xdf,
+)
 from rope_engine.recording.formats.edf import EDF_START, read_edf
 from rope_engine.recording.formats.npy import NPY_START, read_npy
 from rope_engine.recording.formats.records import read_records
@@ -42,6 +53,7 @@ def read_contents(path: Path, progress: Progress | None, inside: str = "") -> Co
             return archives.read_folder(path, partial(read_contents, inside="folder"), progress)
         if header := wfdb.wfdb_header(path):
             return wfdb.read_wfdb(header)
+        path = bids.described_table(path) or path
         with io.BufferedReader(_WatchedFile(path, progress), READ_BYTES) as file:
             raw: BinaryIO = file if file.seekable() else io.BytesIO(file.read())
             # Compressing twice would get round the limit on what a zip unpacks to.
@@ -49,7 +61,7 @@ def read_contents(path: Path, progress: Progress | None, inside: str = "") -> Co
                 raise refusal("it is compressed again; unpack the zip first")
             with unpacked(raw) as stream:
                 if not peek(stream).startswith(archives.ZIP_START):
-                    return _read(stream)
+                    return _read(stream, path)
                 with archives.open_zip(stream) as archive:
                     if is_workbook(archive):
                         return read_workbook(stream)
@@ -63,7 +75,7 @@ def read_contents(path: Path, progress: Progress | None, inside: str = "") -> Co
         raise refusal(f"it can't be read ({getattr(error, 'strerror', None) or error})") from error
 
 
-def _read(stream: BinaryIO) -> Contents:
+def _read(stream: BinaryIO, path: Path) -> Contents:
     head = peek(stream)
     if not head.strip():
         raise refusal("the file is empty")
@@ -75,8 +87,16 @@ def _read(stream: BinaryIO) -> Contents:
         return read_workbook(stream)
     if head.startswith(xdf.XDF_START):
         return xdf.read_xdf(stream)
+    if hdf5.is_hdf5(head):
+        return hdf5.read_hdf5(stream, "MATLAB" if matlab.is_matlab(head) else "HDF5")
+    if matlab.is_matlab(head):
+        return matlab.read_matlab(stream)
+    if head.startswith(parquet.PARQUET_START):
+        return parquet.read_parquet(stream)
     if c3d.is_c3d(head):
         return c3d.read_c3d(stream)
+    if acq.is_acq(head):
+        return acq.read_acq(stream)
     notes: list[str] = []
     with as_text(stream, notes) as text:
         start = head.decode(text.encoding, errors="replace")
@@ -86,4 +106,5 @@ def _read(stream: BinaryIO) -> Contents:
             tables = [bvh.read_bvh(lines_of(text))]
         else:
             tables = read_delimited(lines_of(text))
+            bids.apply_sidecar(path, tables[0])
     return Contents(tables, notes)

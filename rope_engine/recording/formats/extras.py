@@ -25,11 +25,11 @@ def library(module: str, kind: str, notes: list[str]) -> Iterator[Any]:
         except ImportError as error:
             raise InputError(
                 f'reading {kind} needs the files extra: pip install ".[files]" in ROPE\'s folder, '
-                f"or pip install {module.replace('_', '-')}",
+                f"or pip install {module.partition('.')[0].replace('_', '-')}",
                 field="path",
                 code="missing_extra",
             ) from error
-        logger.addHandler(logged)
+        handlers, logger.handlers = logger.handlers, [logged]  # some would print by themselves
         try:
             yield imported
         except InputError:
@@ -38,6 +38,6 @@ def library(module: str, kind: str, notes: list[str]) -> Iterator[Any]:
             cause = printable(str(error)) or type(error).__name__
             raise refusal(f"it is damaged, or is not valid {kind} ({cause})") from error
         finally:
-            logger.removeHandler(logged)
+            logger.handlers = handlers
     errors = (record.getMessage() for record in logged.buffer if record.levelno >= logging.ERROR)
     notes += [f"Read in part: {printable(text)}" for text in dict.fromkeys(errors)][:SHOWN_WARNINGS]

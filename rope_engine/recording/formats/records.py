@@ -7,15 +7,14 @@ from itertools import chain, islice
 from typing import Any, TextIO
 
 from rope_engine.limits import MAX_CHANNELS
+from rope_engine.recording.columns.roles import take_rate
 from rope_engine.recording.table import MAX_COLUMNS, Table, refusal, words
-from rope_engine.recording.text.builder import ColumnBuilder
+from rope_engine.recording.text.builder import SAMPLED_CELLS, ColumnBuilder
 
 Record = dict[str, str]
 
 BLOCK_RECORDS = 1024
-SAMPLED_CELLS = 24
 MAX_DOCUMENT = 1 << 28  # characters in one JSON value, which has to be parsed whole
-RATE_KEYS = {"rate", "fs", "hz", "sample rate", "sampling rate", "samplerate"}
 TIME_KEYS = {"t", "ts", "time", "times", "timestamp", "timestamps"}
 
 _NESTED = (list, dict)
@@ -41,13 +40,8 @@ def read_records(text: TextIO) -> Table:
     except RecursionError as error:
         raise refusal("its JSON is nested too deeply") from error
     for number, (name, builder) in enumerate(builders.items(), 1):
-        column = builder.finish(number, "" if name.isdecimal() else name)
-        known = column.known
-        stated = " ".join(words(name.rpartition(".")[2])) in RATE_KEYS and column.kind == "number"
-        if stated and len(known) and 0 < known.min() == known.max():
-            table.rate = float(known[0])
-        else:
-            table.columns.append(column)
+        table.columns.append(builder.finish(number, "" if name.isdecimal() else name))
+    take_rate(table)
     repeated = [column for column in table.columns if len(column.known) > 1]
     if repeated and all(math.isnan(column.values[0]) for column in repeated):
         for column in table.columns:  # the first record describes the file

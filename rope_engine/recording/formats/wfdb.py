@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rope_engine.recording.formats.channels import cut_short
+from rope_engine.recording.formats.channels import cut_short, wall_clock
 from rope_engine.recording.formats.extras import library
 from rope_engine.recording.table import Column, Contents, Floats, Table, refusal
 
@@ -42,6 +42,8 @@ def read_wfdb(header: Path) -> Contents:
             contents.notes.append(cut_short(length, stated))
         record = wfdb.rdrecord(name, sampto=length or None, smooth_frames=False)
         table = Table([], notes=[f"WFDB, at {record.fs:g} frames a second."])
+        if record.base_time:
+            table.origin = wall_clock(record.base_date, record.base_time)
         times: dict[int, Floats] = {}
         for i, values in enumerate(record.e_p_signal):
             per_frame = record.samps_per_frame[i]

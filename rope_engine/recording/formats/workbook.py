@@ -42,7 +42,8 @@ def read_workbook(stream: BinaryIO) -> Contents:
     stream.seek(0)
     with library("python_calamine", "Excel", contents.notes) as calamine:
         book = calamine.CalamineWorkbook.from_filelike(stream)
-        for name in book.sheet_names:
+        for sheet in book.sheets_metadata:
+            name, hidden = sheet.name, sheet.visible != calamine.SheetVisibleEnum.Visible
             try:
                 tables = read_delimited(_lines(book.get_sheet_by_name(name)))
             except InputError as error:
@@ -50,7 +51,8 @@ def read_workbook(stream: BinaryIO) -> Contents:
                 continue
             for table in tables:
                 table.name = f"{name} {table.name}" if len(tables) > 1 else name
-                table.notes[0] = f"Workbook, sheet {quoted([name])}."
+                table.notes[0] = f"Workbook, {'hidden ' * hidden}sheet {quoted([name])}."
+                table.hidden = hidden
             contents.tables += tables
     if not contents.tables:
         causes = "; ".join(f"{quoted([name])}: {error}" for name, error in list(errors.items())[:3])

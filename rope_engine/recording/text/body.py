@@ -5,9 +5,11 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice, repeat
 
-from rope_engine.recording.table import printable
+from rope_engine.recording.table import Block, printable
 from rope_engine.recording.text import cells
 from rope_engine.recording.text.builder import ColumnBuilder
+from rope_engine.recording.text.dates import DateReader
+from rope_engine.recording.text.header import stated_start
 from rope_engine.recording.text.layout import SEPARATORS, Layout, Row, split
 
 BLOCK_CELLS = 8192  # converted at a time: quick, and small beside the values themselves
@@ -25,6 +27,9 @@ class Body:
         self._decimal_comma = _commas_everywhere(layout) if found is None else found
         self.builders = [ColumnBuilder(sample, self._decimal_comma) for sample in layout.samples]
         self._headers = [filled(row) for row in layout.above]
+        self._header_starts = {row[0] for row in self._headers if row}
+        self._dates = DateReader()
+        self.blocks = [Block(0, stated_start(layout.above, self._dates))]
         self._line = self._start = lines_before + layout.start
         self._skipped = 0
         self._first_skipped = ""
@@ -39,11 +44,13 @@ class Body:
         while block := list(islice(lines, count)):
             if not self._below and self._add_clean(block):
                 continue
-            kept, rest = [], []
+            kept: list[Row] = []
+            rest = []
             for i, found in enumerate(split(block, self._layout.separator)):
                 if row := self._sift(found):
+                    if self._below:
+                        self._resume(len(self.builders[0]) + len(kept))
                     kept.append(row)
-                    self._below.clear()
                 elif self._ended:
                     rest = [*self._below, *block[i:]]
                     break
@@ -75,6 +82,18 @@ class Body:
             notes.append(f"Rows with values past the last column, which were ignored: "
                          f"{self._long_rows:,}.")  # fmt: skip
         return notes
+
+    def _resume(self, row: int) -> None:
+        """Data follows other lines. If they repeat the table's header, a new block begins."""
+        between = list(filter(None, map(filled, split(self._below, self._layout.separator))))
+        if row and any(line[0] in self._header_starts for line in between):
+            self.blocks.append(Block(row, stated_start(between, self._dates)))
+        self._below.clear()
+
+    def _names_other_columns(self, row: Row) -> bool:
+        """Not if it is a line of this table's header again, perhaps with other figures."""
+        figures = row[0] in self._header_starts and any(cells.shape(c) == "number" for c in row)
+        return len(row) > 2 and row not in self._headers and not figures
 
     def _add_clean(self, block: list[str]) -> bool:
         """Add a block at once if its rows are whole and its first column is all values."""
@@ -111,7 +130,7 @@ class Body:
             self._long_rows += any(cells.shape(cell) == "number" for cell in row[width:])
             return [*row, *[""] * (width - len(row))][:width]
         else:
-            if role == "header" and len(filled(row)) > 2 and filled(row) not in self._headers:
+            if role == "header" and self._names_other_columns(filled(row)):
                 self._new_header = True
             self._skipped += 1
             shown = printable(" ".join(filled(row)))

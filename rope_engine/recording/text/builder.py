@@ -12,6 +12,7 @@ from rope_engine.recording.table import MAX_LABELS, Column, Kind, printable
 from rope_engine.recording.text import cells
 from rope_engine.recording.text.dates import DateReader
 
+SAMPLED_CELLS = 24  # enough to tell a column's kind
 EXACT_DIGITS = 15  # a float holds any whole number this long
 
 
@@ -39,6 +40,9 @@ class ColumnBuilder:
         self._unit = cells.unit_of(first)
         long = first.isdecimal() and EXACT_DIGITS < len(first) < cells.MAX_NUMBER_LENGTH
         self._origin = int(first) if long else 0
+
+    def __len__(self) -> int:
+        return len(self._values)
 
     def plain(self, block: Sequence[str]) -> list[float] | None:
         """The block's values if every cell is a plain number, which is the quick way."""

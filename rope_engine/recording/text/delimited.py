@@ -10,11 +10,13 @@ from rope_engine.errors import InputError
 from rope_engine.recording.clocks.clock import UNIX_TIMES
 from rope_engine.recording.table import Column, Table, refusal
 from rope_engine.recording.text.body import Body, filled
+from rope_engine.recording.text.codes import check_for_codes
 from rope_engine.recording.text.header import (
     declared_rate,
     json_names,
     listed_names,
     names_and_units,
+    stated_origin,
 )
 from rope_engine.recording.text.layout import Layout, find_layout
 from rope_engine.recording.text.lines import take_head
@@ -28,6 +30,7 @@ WIDE = 10  # times more columns than rows, at which the rows must be the channel
 def read_delimited(lines: Iterator[str]) -> list[Table]:
     """The tables in the lines, each under its own header."""
     head = take_head(lines)
+    check_for_codes(head)
     labels: list[str] = []
     if found := printout(head):
         labels, with_tabs = found
@@ -63,7 +66,7 @@ def _table(head: list[str], layout: Layout, body: Body, labels: list[str]) -> Ta
     _check_width(layout)
     names, units = names_and_units(layout.above, layout.width)
     names = json_names(head[: layout.start], layout.width) or names
-    if not all(names[1:]) or any(mark in names[0] for mark in ":="):
+    if not all(names) or any(mark in names[0] for mark in ":="):
         names = listed_names(layout.above, layout.width) or names
     if len(labels) == layout.width and any(labels):
         names = labels
@@ -71,11 +74,14 @@ def _table(head: list[str], layout: Layout, body: Body, labels: list[str]) -> Ta
         names = ["", *names[:-1]]  # R names no column of row numbers
     columns = [builder.finish(i + 1, names[i], units[i]) for i, builder in enumerate(body.builders)]
     table = Table(columns, declared_rate(layout.above), body.notes())
+    table.origin = stated_origin(layout.above)
     if any(names):
         _drop_sample_counts(table)
     elif table.rate is None:
         _take_start_and_rate(table)
         _turn_if_wide(table)
+    if len(body.blocks) > 1 and len(table.columns[0].values) == len(body.builders[0]):
+        table.blocks = body.blocks
     return table
 
 

@@ -17,12 +17,6 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Formats that people will try, by their first bytes.
-FOREIGN = (
-    (b"MATLAB ", "a MATLAB file; save the matrix as CSV with writematrix"),
-    (b"\x89HDF", "an HDF5 file; save the data set as CSV or .npy"),
-    (b"PAR1", "a Parquet file; save it as CSV or .npy"),
-)
 GZIP_START = b"\x1f\x8b"
 
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
@@ -47,9 +41,6 @@ def _encoding(head: bytes, notes: list[str]) -> str:
     for mark, name in MARKS:
         if head.startswith(mark):
             return name
-    for signature, advice in FOREIGN:
-        if head.startswith(signature):
-            raise refusal(f"it is {advice}")
     body = head.rstrip(b"\0")  # a logger that loses power leaves zeros at the end
     if b"\0" in body:
         for name, high_bytes in (("utf-16-le", body[1::2]), ("utf-16-be", body[::2])):

@@ -1,6 +1,7 @@
 """Read the rows above a table: the columns' names and units, and a declared sampling rate."""
 
 import json
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -8,8 +9,10 @@ from contextlib import suppress
 from itertools import pairwise
 
 from rope_engine.recording.text import cells
+from rope_engine.recording.text.dates import DAY, DateReader
 from rope_engine.recording.text.layout import Row
 
+SHEET_EPOCH = 25_569  # 1 January 1970, as a spreadsheet counts days
 HEADER_ROWS = 6  # the most rows that names are spread over
 MAX_NAME = 200  # characters of a cell that count as its name
 MAX_NOTE = 4000  # characters of a line that are searched for a rate
@@ -23,7 +26,9 @@ _UNIT = re.compile(
 _COMMENT = re.compile(r"^\s*(?:#(?=.*\w)|%|;|//)+\s*")
 _IDENTIFIER = re.compile(r"[\dA-F:-]{8,}")
 _JSON_NAMES = re.compile(r'"col\w*"\s*:\s*(\[[^\[\]]*\])', re.IGNORECASE)
-_NAMING = re.compile(r"\W*(?:labels?|sensor type|channel name)(?::?=|:|\t)\s*(.*\S)", re.IGNORECASE)
+_NAMING = re.compile(
+    r"\W*(?:labels?|sensor type|channel ?(?:name|title))(?::?=|:|\t)\s*(.*\S)", re.IGNORECASE
+)
 _AMOUNT = r"(?<!\d)(\d{1,9}(?:[.,]\d{1,20})?(?:e[-+]?0?\d\d?)?)"
 _BETWEEN = r"[\s\"':=\[(]*(?:(?:in )?hz[\])]?[\s\"':=\[]*)?"
 _RATES = [  # the most specific first
@@ -94,6 +99,28 @@ def declared_rate(above: list[Row]) -> float | None:
                 return (1000 if match[2].lower() == "ms" else 1) / interval
     lone = [line.strip() for line in lines if re.fullmatch(r"\s*\d{1,5}([.,]\d+)?\s*", line)]
     return (float(lone[0].replace(",", ".")) or None) if lone else None
+
+
+def stated_start(above: list[Row], dates: DateReader) -> float:
+    """When the rows below began, in seconds, or NaN. `dates` has read the earlier headers."""
+    if start := _labchart_start(above):
+        return start
+    texts = (re.sub(r"^\D*[:=]\s*", "", cells.tidy(cell)) for row in above for cell in row[:3])
+    return next((when for when in map(dates, texts) if when is not None), math.nan)
+
+
+def stated_origin(above: list[Row]) -> float:
+    """The wall clock when the table's own clock read zero, or 0. Most dates in notes aren't it."""
+    from_block = any("StartOfBlock" in row for row in above)
+    return _labchart_start(above) if from_block else 0.0
+
+
+def _labchart_start(above: list[Row]) -> float:
+    for row in above:
+        if len(row) > 1 and row[0].strip() == "ExcelDateTime=":
+            days = cells.number(row[1], decimal_comma=True) or 0
+            return (days - SHEET_EPOCH) * DAY if days > SHEET_EPOCH else 0.0
+    return 0.0
 
 
 def _statements(rows: list[Row]) -> Iterator[str]:
