@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rope_engine.analysis.hum import hum_share
 from rope_engine.estimator import PhaseEstimator
 from rope_engine.limits import MAX_TAU, MIN_TAU
 from rope_engine.recording import Recording
@@ -24,6 +26,12 @@ ALIKE = 0.15  # periods closer than this share are one finding
 SHARPNESS = 3  # power of a trial's score in its vote, so that a sure one beats two doubtful ones
 COMPARABLE = 0.7  # an excerpt counts if it scores this share of the best one
 MARGIN = 1.5  # times the usual cycle: room for a slow one, but not for two
+QUICK = 0.3  # seconds; several cycles of hum, or its beat with the sampling rate, can be this long
+HUMMING = 0.3  # share of a channel's power at quick rates, from which hum could pass for a rhythm
+ONLY_HUM = 0.99  # share of all its power
+WINDOW = 3.0  # seconds over which movement is told from stillness
+MOVING = 3.0  # times the range of a still window
+FEWEST_WINDOWS = 3  # in a bout; fewer are a bump
 USED_SETTINGS = frozenset({"tau_min", "reference", "repair"})
 
 
@@ -39,6 +47,8 @@ def propose_tau_max(recording: Recording, **settings: Any) -> float | None:
     """
     used = {key: value for key, value in settings.items() if key in USED_SETTINGS}
     trials = [_best_trial(t, x, recording.rate, used) for t, x in _excerpts(recording)]
+    if max(trial.score for trial in trials) < RHYTHM:
+        trials += [_best_trial(t, x, recording.rate, used) for t, x in _bouts(recording)]
     best = max(trial.score for trial in trials)
     if best < RHYTHM:
         return None
@@ -47,9 +57,16 @@ def propose_tau_max(recording: Recording, **settings: Any) -> float | None:
     return min(max(float(f"{MARGIN * period:.2g}"), MIN_TAU), MAX_TAU)
 
 
+def without_hum_channels(recording: Recording) -> Recording:
+    """Flatten the channels that hold only hum. Its beat with the sampling rate would be tracked."""
+    shares = [hum_share(x, recording.rate, math.inf) for _, x in _excerpts(recording)]
+    hum = np.min(shares, axis=0) > ONLY_HUM
+    return replace(recording, x=np.where(hum, 0.0, recording.x)) if hum.any() else recording
+
+
 def _excerpts(recording: Recording) -> Iterator[tuple[Floats, Floats]]:
     total = len(recording.t)
-    size = int(np.clip(EXCERPT_SECONDS * recording.rate, *EXCERPT_SAMPLES))
+    size = _excerpt_size(recording)
     count = max(1, min(EXCERPTS, total // size))
     if total < 2 * size:
         size = total
@@ -58,16 +75,44 @@ def _excerpts(recording: Recording) -> Iterator[tuple[Floats, Floats]]:
         yield recording.t[start : start + size], recording.x[start : start + size]
 
 
+def _excerpt_size(recording: Recording) -> int:
+    return int(np.clip(EXCERPT_SECONDS * recording.rate, *EXCERPT_SAMPLES))
+
+
+def _bouts(recording: Recording) -> Iterator[tuple[Floats, Floats]]:
+    """The longest spells of movement in a recording that is otherwise still."""
+    size = max(FEWEST_SAMPLES, round(WINDOW * recording.rate))
+    starts = np.arange(0, len(recording.t), size)
+    ranges = np.fmax.reduceat(recording.x, starts) - np.fmin.reduceat(recording.x, starts)
+    ranges = np.nan_to_num(ranges)
+    moving = (ranges > MOVING * np.quantile(ranges, 0.1, axis=0)).any(axis=1)
+    spells = np.flatnonzero(np.diff(moving, prepend=False, append=False)).reshape(-1, 2)
+    for first, stop in sorted(spells.tolist(), key=lambda spell: spell[0] - spell[1])[:EXCERPTS]:
+        if stop - first >= FEWEST_WINDOWS:
+            rows = slice(first * size, min(stop * size, first * size + _excerpt_size(recording)))
+            yield recording.t[rows], recording.x[rows]
+
+
+def _trial(
+    t: Floats, x: Floats, rate: float, tau: float, settings: dict[str, Any]
+) -> _Trial | None:
+    out = PhaseEstimator(tau, **settings).process(t, x)
+    tracked = ~np.isnan(out.phase)
+    if (seconds := int(tracked.sum()) / rate) < SHORTEST_LOCK:
+        return None
+    period = float(np.median(out.period[tracked]))
+    share = min(1, (seconds + LEARNING * period) * rate / len(t))
+    return _Trial(share * float(out.confidence[tracked].mean()), period)
+
+
 def _best_trial(t: Floats, x: Floats, rate: float, settings: dict[str, Any]) -> _Trial:
     trials = []
     tau = max(SHORTEST_TAU, FEWEST_SAMPLES / rate, MARGIN * (settings.get("tau_min") or 0))
     while tau <= min(len(t) / rate / FEWEST_CYCLES * math.sqrt(2), MAX_TAU):
-        out = PhaseEstimator(tau, **settings).process(t, x)
-        tracked = ~np.isnan(out.phase)
-        if (seconds := int(tracked.sum()) / rate) >= SHORTEST_LOCK:
-            period = float(np.median(out.period[tracked]))
-            share = min(1, (seconds + LEARNING * period) * rate / len(t))
-            trials.append(_Trial(share * float(out.confidence[tracked].mean()), period))
+        trial = _trial(t, x, rate, tau, settings)
+        if trial and trial.period < QUICK and (hum := hum_share(x, rate, QUICK) > HUMMING).any():
+            trial = _trial(t, np.where(hum, np.nan, x), rate, tau, settings)
+        trials += [trial] if trial else []
         tau *= 2
 
     # Too short a tau_max settles on a part of the cycle, and a far too long one on several cycles,

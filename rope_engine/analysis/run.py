@@ -11,7 +11,8 @@ from rope_engine.analysis import tables
 from rope_engine.analysis.checks import checked_settings
 from rope_engine.analysis.export import write_table
 from rope_engine.analysis.loops import median_loop
-from rope_engine.analysis.proposal import propose_tau_max
+from rope_engine.analysis.pauses import pauses, with_pauses_marked, without_rows
+from rope_engine.analysis.proposal import propose_tau_max, without_hum_channels
 from rope_engine.analysis.tables import Columns, Results
 from rope_engine.conditioning import condition
 from rope_engine.errors import InputError
@@ -86,17 +87,22 @@ def analyze(
         recording = read_recording(recording)
     settings = checked_settings(recording, tau_max, settings)
     proposed = propose_tau_max(recording, **settings) if tau_max is None else None
+    used = recording if tau_max or proposed else without_hum_channels(recording)
     tau_max = tau_max or proposed or max(FALLBACK_TAU, 4 * (settings.get("tau_min") or 0))
     estimator = PhaseEstimator(tau_max, **settings)
-    out, loop, alignment = _track(estimator, recording, progress)
+    marked, added = with_pauses_marked(used, tau_max)
+    out, loop, alignment = _track(estimator, marked, progress)
     reason = estimator.reason
     if hindsight:  # the live run has told what was repaired, and how the baseline fits
-        out = whole_recording(recording.t, recording.x, tau_max, **settings)
-        x = condition(recording.t, recording.x, tau_max, estimator.settings.repair)[1]
+        out = whole_recording(marked.t, marked.x, tau_max, **settings)
+        x = condition(marked.t, marked.x, tau_max, estimator.settings.repair)[1]
         loop = median_loop(x, out, estimator.settings.frame)
         reasons = [event.reason for event in out.events if event.reason]
         reason = None if out.phase[-1] >= 0 else (reasons or [reason or Reason.NO_RHYTHM])[-1]
-    cycles = tables.cycle_table(recording.t, out)
+    out = without_rows(out, added)
+    if reason is Reason.FLAT and np.isnan(out.phase).all() and _moves(recording):
+        reason = Reason.NO_RHYTHM  # it is not flat throughout
+    cycles = tables.cycle_table(recording.t, out, pauses(recording.t, tau_max))
     summary = tables.summarise(
         recording,
         out,
@@ -110,6 +116,10 @@ def analyze(
         hindsight=hindsight,
     )
     return Analysis(recording, out, cycles, summary, loop)
+
+
+def _moves(recording: Recording) -> bool:
+    return bool((np.fmax.reduce(recording.x) > np.fmin.reduce(recording.x)).any())
 
 
 def _track(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rope_engine.analysis.pauses import Indices, pauses
 from rope_engine.geometry import Baseline
 from rope_engine.recording import Recording
 from rope_engine.recording.table import Floats
@@ -68,15 +69,24 @@ class Results:
     loop: Baseline | None  # learned in the longest stretch; pass it on to tether other recordings
 
 
-def tracked_spans(out: Estimates) -> NDArray[np.intp]:
-    """The first and one past the last sample of each stretch, one stretch to a row."""
-    return np.flatnonzero(np.diff(~np.isnan(out.phase), prepend=False, append=False)).reshape(-1, 2)
+def tracked_spans(out: Estimates, resumed: Indices | None = None) -> Indices:
+    """The first and one past the last sample of each stretch, one stretch to a row.
+
+    A new stretch begins at each of `resumed`, the first samples after pauses.
+    """
+    tracked = ~np.isnan(out.phase)
+    edges = np.flatnonzero(np.diff(tracked, prepend=False, append=False))
+    if resumed is not None:
+        cuts = resumed[tracked[resumed] & tracked[resumed - 1]]
+        edges = np.sort(np.concatenate([edges, cuts, cuts]))
+    return edges.reshape(-1, 2)
 
 
-def cycle_table(t: Floats, out: Estimates) -> Columns:
-    """One row a cycle. One that went by before tracking began is counted, but has no times."""
+def cycle_table(t: Floats, out: Estimates, resumed: Indices) -> Columns:
+    """One row a cycle. One before tracking began, or cut by a pause, is counted with no times."""
     wraps = np.flatnonzero(np.diff(out.phase) < -math.pi) + 1
-    starts = tracked_spans(out)[:, 0]
+    starts = tracked_spans(out, resumed)[:, 0]
+    restarts = t[resumed]
     rows = []
     used = 0
     cycles = (event for event in out.events if event.kind == "cycle")
@@ -92,6 +102,8 @@ def cycle_table(t: Floats, out: Estimates) -> Columns:
                 end, duration, match = t[wraps[wrap]], event.duration, event.match
                 if event is not events[-1] and wrap > first:
                     duration = end - t[wraps[wrap - 1]]
+                if ((end - duration < restarts) & (restarts <= end)).any():
+                    end = duration = match = math.nan
             rows.append((event.cycle, stretch, end - duration, end, duration, match, event.fit))
         used = reached
     number, stretches, start, ends, durations, matches, fits = np.array(rows).reshape(-1, 7).T
@@ -111,7 +123,7 @@ def summarise(
     recording: Recording, out: Estimates, cycles: Columns, tau_max: float, **others: Any
 ) -> Summary:
     """The figures that follow from the estimates. `others` are the rest of the summary's fields."""
-    found = _stretches(recording.t, out, cycles)
+    found = _stretches(recording.t, out, cycles, pauses(recording.t, tau_max))
     tracked = ~np.isnan(out.phase)
     period = median(out.period[tracked])
     # A pause in the file is time with no phase, however the sample before it ended.
@@ -139,11 +151,12 @@ def summarise(
     )
 
 
-def _stretches(t: Floats, out: Estimates, cycles: Columns) -> tuple[Stretch, ...]:
+def _stretches(t: Floats, out: Estimates, cycles: Columns, resumed: Indices) -> tuple[Stretch, ...]:
     reasons = {event.index: event.reason for event in out.events if event.reason}
+    reasons |= dict.fromkeys(resumed.tolist(), Reason.NO_DATA)
     durations = _by_stretch(cycles)
     found = []
-    for number, (first, stop) in enumerate(tracked_spans(out).tolist(), 1):
+    for number, (first, stop) in enumerate(tracked_spans(out, resumed).tolist(), 1):
         own = durations.get(number, np.empty(0))
         period = median(out.period[first:stop])
         # A recording's last moments are too short to show that a rhythm stopped or changed.
