@@ -107,10 +107,14 @@ export interface StatusChange {
 export interface MemberHistory {
   id: string;
   name: string | null;
+  /** From 0. It stays the same when others leave, so it can pick a colour. */
+  number?: number;
   /** Radians. */
   phase: Array<number | null>;
   /** Radians ahead of `mean_phase`, from −π to π. */
   lag: Array<number | null>;
+  /** `lag` in milliseconds. */
+  lag_ms?: Array<number | null>;
 }
 
 export interface PairHistory {
@@ -120,6 +124,8 @@ export interface PairHistory {
   plv: Array<number | null>;
   /** The mean of a's phase less b's over that window. */
   lag: Array<number | null>;
+  /** `lag` in milliseconds. */
+  lag_ms?: Array<number | null>;
 }
 
 export interface GroupTethered {
@@ -151,7 +157,7 @@ export interface InviteView {
   url: string;
   /** `url` as a QR code: an SVG image in a `data:` URL. */
   qr: string;
-  /** For scope `feed`: the app's push URL. */
+  /** For scope `feed`: the app's push URL. Turn on Standardise Units & Frames. */
   sensor_logger_url: string | null;
   /** Why the link will not work on a phone, if so. */
   warning: string | null;
@@ -300,7 +306,7 @@ export interface InviteCreate {
 export interface Join {
   /** Shown to others. */
   name: string;
-  /** From an earlier join of this group, to come back as the same member. */
+  /** From an earlier join of this group, even if it has expired: to come back as the same member. */
   previous_token?: string | null;
 }
 
@@ -318,6 +324,8 @@ export interface Pairs {
   plv: Array<Array<number | null>>;
   /** Mean of the row's phase less the column's. */
   lag: Array<Array<number | null>>;
+  /** `lag` in milliseconds, at the pair's mean frequency. */
+  lag_ms?: Array<Array<number | null>>;
 }
 
 export interface Ratio {
@@ -326,7 +334,10 @@ export interface Ratio {
   n: number;
   m: number;
   plv: number | null;
+  /** The mean of m·a − n·b, in radians. */
   lag: number | null;
+  /** Milliseconds by which a is ahead. */
+  lag_ms?: number | null;
 }
 
 export interface MemberClock {
@@ -381,6 +392,8 @@ export interface GroupHistory {
   order: Array<number | null>;
   mean_phase: Array<number | null>;
   lags_meaningful: Array<boolean>;
+  /** As in a live report. */
+  half_cycle_ambiguous?: Array<boolean>;
   members: Array<MemberHistory>;
   pairs: Array<PairHistory>;
 }
@@ -471,6 +484,8 @@ export interface PhasesOverHttp extends Phases {
 export interface Member {
   id: string;
   name: string | null;
+  /** From 0. It stays the same when others leave, so it can pick a colour. */
+  number?: number;
   status: "tracking" | "listening" | "lost" | "silent" | "out_of_time";
   /** Radians, carried to the report's instant. */
   phase: number | null;
@@ -478,6 +493,8 @@ export interface Member {
   frequency: number | null;
   /** Radians ahead of `mean_phase`, from −π to π. */
   lag: number | null;
+  /** `lag` in milliseconds, at the members' mean frequency. */
+  lag_ms?: number | null;
   clock: MemberClock;
 }
 
@@ -521,14 +538,18 @@ export interface SessionView extends SessionCreate {
 
 export interface GroupReport {
   type: "group";
+  name?: string | null;
+  clock?: "separate" | "shared" | null;
   /** The common instant: Unix time, or the shared clock's. */
   t: number | null;
   members: Array<Member>;
   /** The Kuramoto order parameter, in [0, 1]. */
   order: number | null;
   mean_phase: number | null;
-  /** True if all who count are aligned to one baseline. If not, frequencies and locking values hold, but lags and `order` depend on each member's arbitrary zero. */
+  /** True if all who count have a fixed phase zero, as a baseline gives. If not, frequencies and locking values hold, but lags and `order` are arbitrary. */
   lags_meaningful: boolean;
+  /** True if lags are meaningful, but a member's zero comes from a baseline with no `frame` given. If it faces the other way, its lag can be half a cycle off. */
+  half_cycle_ambiguous?: boolean;
   pairs: Pairs | null;
   ratios: Array<Ratio>;
 }

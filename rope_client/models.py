@@ -105,8 +105,10 @@ class GroupView(Model):
 class MemberHistory(Model):
     id: str
     name: str | None = None
+    number: int = 0
     phase: list[float | None]
     lag: list[float | None]
+    lag_ms: list[float | None] = []
 
 
 class PairHistory(Model):
@@ -114,6 +116,7 @@ class PairHistory(Model):
     b: str
     plv: list[float | None]
     lag: list[float | None]
+    lag_ms: list[float | None] = []
 
 
 class GroupTethered(Model):
@@ -171,6 +174,7 @@ class TokenView(Model):
 class Pairs(Model):
     plv: list[list[float | None]]
     lag: list[list[float | None]]
+    lag_ms: list[list[float | None]] = []
 
 
 class Ratio(Model):
@@ -180,6 +184,7 @@ class Ratio(Model):
     m: int
     plv: float | None = None
     lag: float | None = None
+    lag_ms: float | None = None
 
 
 class MemberClock(Model):
@@ -257,6 +262,7 @@ class GroupHistory(Model):
     order: list[float | None]
     mean_phase: list[float | None]
     lags_meaningful: list[bool]
+    half_cycle_ambiguous: list[bool] = []
     members: list[MemberHistory]
     pairs: list[PairHistory]
 
@@ -310,10 +316,12 @@ class SessionView(Model):
 class Member(Model):
     id: str
     name: str | None = None
+    number: int = 0
     status: Literal["tracking", "listening", "lost", "silent", "out_of_time"]
     phase: float | None = None
     frequency: float | None = None
     lag: float | None = None
+    lag_ms: float | None = None
     clock: MemberClock
 
 
@@ -329,11 +337,14 @@ class SessionState(Model):
 
 class GroupReport(Model):
     type: Literal["group"] = "group"
+    name: str | None = None
+    clock: Literal["separate", "shared"] | None = None
     t: float | None = None
     members: list[Member]
     order: float | None = None
     mean_phase: float | None = None
     lags_meaningful: bool
+    half_cycle_ambiguous: bool = False
     pairs: Pairs | None = None
     ratios: list[Ratio]
 

@@ -12,10 +12,11 @@ from service.history import History, synchrony
 from service.history.reader import Period
 from service.history.timeline import timeline_of
 from service.runtime.catalog import stored
+from service.runtime.groups import roster
 from service.wire.group import AUTO_PAIRS
 
 MAX_EVENTS = 1_000_000  # read for one table
-MAX_CELLS = 2_000_000  # in one table
+MAX_CELLS = 3_000_000  # in one table
 MAX_PAIRED = 64  # members: 2,016 pairs
 
 
@@ -30,14 +31,15 @@ class Query(NamedTuple):
 class GroupPast(NamedTuple):
     clock: str
     names: dict[str, str | None]  # by id, in the order of the columns
+    numbers: dict[str, int]
     figures: synchrony.Synchrony
 
 
 async def past_of(history: History, query: Query, max_rows: int) -> GroupPast:
     store, owner = history.store, query.owner
     group = msgspec.json.decode((await stored.find(store, "group", owner, query.group)).doc)
-    stays = _stays(group, query.period)
-    found = await stored.find_all(store, "session", owner, list(stays))
+    stays, numbers = _stays(group, query.period), roster.numbers(group)
+    found = await stored.find_all(store, "session", owner, [id for id in numbers if id in stays])
     names = {id: msgspec.json.decode(record.doc)["name"] for id, record in found.items()}
     pairs = len(names) <= AUTO_PAIRS if query.pairs is None else query.pairs
     if pairs and len(names) > MAX_PAIRED:
@@ -53,12 +55,12 @@ async def past_of(history: History, query: Query, max_rows: int) -> GroupPast:
         raise Refusal("too_many_events", detail, field="since", status=status)
     timelines, shared = [], group["clock"] == "shared"
     for member, parts in ranges.items():
-        events = [await history.reader.entries(member, numbers) for numbers in parts]
+        events = [await history.reader.entries(member, part) for part in parts]
         timelines.append(await history.compute(partial(timeline_of, events, shared)))
-    columns = 4 + 2 * len(names) + 2 * math.comb(len(names), 2) * pairs
+    columns = 5 + 3 * len(names) + 3 * math.comb(len(names), 2) * pairs
     max_rows = min(max_rows, MAX_CELLS // columns)
     work = partial(synchrony.measure, timelines, group["window"], pairs, query.step, max_rows)
-    return GroupPast(group["clock"], names, await history.compute(work))
+    return GroupPast(group["clock"], names, numbers, await history.compute(work))
 
 
 def _stays(group: dict[str, Any], period: Period) -> dict[str, list[Period]]:

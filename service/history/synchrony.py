@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine.groups import Locking, order_parameter
+from rope_engine.groups import lags, order_parameter
 from rope_engine.groups.synchrony import Floats, wrap
 from service.errors import Refusal
 from service.history.timeline import Timeline
@@ -17,17 +17,25 @@ USUAL_STEP = 0.25  # seconds; several rows a cycle for most movements
 MIN_OVERLAP = 0.5  # of the window, as in a live report
 
 
+class PairLocking(NamedTuple):
+    value: Floats
+    lag: Floats
+    lag_ms: Floats
+
+
 class Synchrony(NamedTuple):
-    """One row for each time. `phase` and `lag` have a column for each member."""
+    """One row for each time. `phase`, `lag` and `lag_ms` have a column for each member."""
 
     step: float
     t: Floats
     order: Floats
     mean_phase: Floats
     lags_meaningful: NDArray[np.bool_]
+    half_cycle_ambiguous: NDArray[np.bool_]
     phase: Floats
     lag: Floats
-    pairs: dict[tuple[int, int], Locking]
+    lag_ms: Floats
+    pairs: dict[tuple[int, int], PairLocking]
 
 
 def measure(
@@ -35,22 +43,23 @@ def measure(
 ) -> Synchrony:
     """Without a `step`, the usual one is doubled until the rows fit."""
     step, t = _rows(_covered(members), step, max_rows)
-    phase, baseline = np.empty((2, len(t), len(members)))
+    phase, frequency, baseline, oriented = np.empty((4, len(t), len(members)))
     for column, member in enumerate(members):
-        phase[:, column], baseline[:, column] = member.at(t), member.baseline_at(t)
+        phase[:, column], frequency[:, column] = member.at(t), member.frequency_at(t)
+        baseline[:, column], oriented[:, column] = member.baseline_at(t), member.oriented_at(t)
     known = np.isfinite(phase)
     order, mean_phase = np.where(known.sum(axis=1) > 1, order_parameter(phase), np.nan)
-    lowest = baseline.min(axis=1, where=known, initial=np.inf)
-    meaningful = (lowest > 0) & (lowest == baseline.max(axis=1, where=known, initial=0))
+    lag = wrap(phase - mean_phase[:, None])
     compared = combinations(range(len(members) if pairs else 0), 2)
     return Synchrony(
         step,
         t,
         order,
         mean_phase,
-        meaningful,
+        *lags.judge_lags(known, baseline > 0, oriented > 0),
         phase % math.tau,
-        wrap(phase - mean_phase[:, None]),
+        lag,
+        lags.member_lags_ms(lag, frequency),
         {
             (a, b): _locking(members[a], members[b], t, known[:, a] & known[:, b], window)
             for a, b in compared
@@ -84,23 +93,25 @@ def _rows(covered: Floats, given: float | None, max_rows: int) -> tuple[float, F
 
 def _locking(
     a: Timeline, b: Timeline, t: Floats, both: NDArray[np.bool_], window: float
-) -> Locking:
-    """Over the window before each time at which both have a phase.
+) -> PairLocking:
+    """Over the window before each time at which both have a phase, back to either's last break.
 
     The lag is straight between the members' points, so its mean direction is an exact integral,
     which no choice of step can alias.
     """
-    value, angle = np.full((2, len(t)), np.nan)
+    value, angle, frequency = np.full((3, len(t)), np.nan)
     if len(ends := t[both]):
-        knots = np.unique(np.concatenate((a.t, b.t, ends, ends - window)))
-        middles, seconds = (knots[1:] + knots[:-1]) / 2, np.diff(knots)
-        lag = a.at(middles) - b.at(middles)
-        slip = np.diff(np.interp(knots, a.t, a.phase) - np.interp(knots, b.t, b.phase))
-        seconds[np.isnan(lag)] = 0.0
-        vectors = seconds * np.sinc(slip / math.tau) * np.exp(1j * np.nan_to_num(lag))
-        sums = np.cumsum(np.column_stack((np.zeros(2), [vectors, seconds])), axis=1)
-        last, first = np.searchsorted(knots, ends), np.searchsorted(knots, ends - window)
-        total, shared = sums[:, last] - sums[:, first]
-        mean = total * (1 / np.where(shared.real >= MIN_OVERLAP * window, shared.real, np.nan))
+        starts = np.max([ends - window, a.unbroken_since(ends), b.unbroken_since(ends)], axis=0)
+        knots = np.unique(np.concatenate((a.t, b.t, ends, starts)))
+        phase_a, phase_b = (np.interp(knots, each.t, each.phase) for each in (a, b))
+        lag = phase_a - phase_b
+        # A gap counts for nothing: a clock's jump would cost the sums their precision.
+        seconds = np.where(np.isnan(a.at(knots[1:]) + b.at(knots[1:])), 0.0, np.diff(knots))
+        slip, middle = np.diff(lag), (lag[1:] + lag[:-1]) / 2
+        sums = np.cumsum(np.r_[0, seconds * np.sinc(slip / math.tau) * np.exp(1j * middle)])
+        last, first = np.searchsorted(knots, ends), np.searchsorted(knots, starts)
+        per_second = 1 / np.where(ends - starts >= MIN_OVERLAP * window, ends - starts, np.nan)
+        mean, turns = (sums[last] - sums[first]) * per_second, (phase_a + phase_b) / 2 / math.tau
         value[both], angle[both] = np.minimum(np.abs(mean), 1.0), np.angle(mean)
-    return Locking(value, angle)
+        frequency[both] = (turns[last] - turns[first]) * per_second
+    return PairLocking(value, angle, lags.lag_ms(angle, frequency))

@@ -3,11 +3,10 @@
 import csv
 import io
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import msgspec
-import numpy as np
 
 from rope_engine.groups.synchrony import Floats
 from service.history import sets
@@ -16,6 +15,7 @@ from service.history.reader import Timed, date_of
 
 DECIMALS = 4
 TIME_DECIMALS = 6
+MS_DECIMALS = 1
 
 
 def cycles_csv(events: Iterable[Timed], gap: float | None) -> bytes:
@@ -30,33 +30,39 @@ def cycles_csv(events: Iterable[Timed], gap: float | None) -> bytes:
 def group_csv(past: GroupPast, by_name: bool) -> bytes:
     """Every heading starts with a fixed word, so no name can be read as a formula."""
     labels, found = _labels(past.names) if by_name else list(past.names), past.figures
-    columns = {"order": found.order, "mean_phase": found.mean_phase}
+    pairs = {f"{labels[a]}:{labels[b]}": locking for (a, b), locking in found.pairs.items()}
+    columns: dict[str, Iterable[Any]] = {
+        "t": found.t.round(TIME_DECIMALS).tolist(),
+        "order": _cells(found.order),
+        "mean_phase": _cells(found.mean_phase),
+        "lags_meaningful": _words(found.lags_meaningful),
+    }
     for label, phase, lag in zip(labels, found.phase.T, found.lag.T, strict=True):
-        columns |= {f"phase:{label}": phase, f"lag:{label}": lag}
-    for (a, b), locking in found.pairs.items():
-        pair = f"{labels[a]}:{labels[b]}"
-        columns |= {f"plv:{pair}": locking.value, f"lag:{pair}": locking.lag}
-    table = np.column_stack(list(columns.values()))
-    rows = (
-        (round(t, TIME_DECIMALS), *row[:2], "true" if meaningful else "false", *row[2:])
-        for t, meaningful, row in zip(
-            found.t.tolist(), found.lags_meaningful, map(_series, table), strict=True
-        )
-    )
-    headings = list(columns)
-    return _csv(["t", *headings[:2], "lags_meaningful", *headings[2:]], rows)
+        columns |= {f"phase:{label}": _cells(phase), f"lag:{label}": _cells(lag)}
+    for pair, locking in pairs.items():
+        columns |= {f"plv:{pair}": _cells(locking.value), f"lag:{pair}": _cells(locking.lag)}
+    # These come last, since programs may read the others by position.
+    columns["half_cycle_ambiguous"] = _words(found.half_cycle_ambiguous)
+    for label, lag_ms in zip(labels, found.lag_ms.T, strict=True):
+        columns[f"lag_ms:{label}"] = _cells(lag_ms, MS_DECIMALS)
+    for pair, locking in pairs.items():
+        columns[f"lag_ms:{pair}"] = _cells(locking.lag_ms, MS_DECIMALS)
+    return _csv(list(columns), zip(*columns.values(), strict=True))
 
 
 def group_json(past: GroupPast) -> bytes:
     """A `GroupHistory`."""
     ids, found = list(past.names), past.figures
     members = [
-        {"id": id, "name": past.names[id], "phase": _series(phase), "lag": _series(lag)}
-        for id, phase, lag in zip(ids, found.phase.T, found.lag.T, strict=True)
+        {"id": id, "name": past.names[id], "number": past.numbers[id], "phase": _series(phase)}
+        | _lags(lag, lag_ms)
+        for id, phase, lag, lag_ms in zip(
+            ids, found.phase.T, found.lag.T, found.lag_ms.T, strict=True
+        )
     ]
     pairs = [
-        {"a": ids[a], "b": ids[b], "plv": _series(locking.value), "lag": _series(locking.lag)}
-        for (a, b), locking in found.pairs.items()
+        {"a": ids[a], "b": ids[b], "plv": _series(plv)} | _lags(lag, lag_ms)
+        for (a, b), (plv, lag, lag_ms) in found.pairs.items()
     ]
     return msgspec.json.encode(
         {
@@ -66,6 +72,7 @@ def group_json(past: GroupPast) -> bytes:
             "order": _series(found.order),
             "mean_phase": _series(found.mean_phase),
             "lags_meaningful": found.lags_meaningful.tolist(),
+            "half_cycle_ambiguous": found.half_cycle_ambiguous.tolist(),
             "members": members,
             "pairs": pairs,
         }
@@ -89,8 +96,20 @@ def _is_plain(character: str) -> bool:
     return character.isprintable() and character not in ':;,"'
 
 
-def _series(values: Floats) -> list[float | None]:
-    return [None if value != value else value for value in values.round(DECIMALS).tolist()]
+def _cells(values: Floats, decimals: int = DECIMALS) -> Iterator[float | None]:
+    return (None if value != value else value for value in values.round(decimals).data)
+
+
+def _series(values: Floats, decimals: int = DECIMALS) -> list[float | None]:
+    return list(_cells(values, decimals))
+
+
+def _lags(lag: Floats, lag_ms: Floats) -> dict[str, Any]:
+    return {"lag": _series(lag), "lag_ms": _series(lag_ms, MS_DECIMALS)}
+
+
+def _words(flags: Iterable[bool]) -> list[str]:
+    return ["true" if flag else "false" for flag in flags]
 
 
 def _csv(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:

@@ -28,6 +28,7 @@ class Timeline(NamedTuple):
     t: Floats
     phase: Floats  # unwrapped
     baseline: Floats  # a hash of the one that phase zero is aligned to; 0 if none
+    oriented: Floats  # 1 if that zero cannot be half a cycle off
 
     def at(self, times: Floats) -> Floats:
         """The unwrapped phase, and NaN where it is not known."""
@@ -36,11 +37,28 @@ class Timeline(NamedTuple):
         return np.asarray(np.interp(times, self.t, self.phase) + 0 * self.baseline_at(times))
 
     def baseline_at(self, times: Floats) -> Floats:
-        return np.append(self.baseline, np.nan)[np.searchsorted(self.t, times)]
+        return self._over_stretch(self.baseline, times)
+
+    def oriented_at(self, times: Floats) -> Floats:
+        return self._over_stretch(self.oriented, times)
+
+    def frequency_at(self, times: Floats) -> Floats:
+        """In Hz, over the cycle that holds each time."""
+        seconds = np.diff(self.t, prepend=np.nan) + 0 * self.baseline
+        turns = np.diff(self.phase, prepend=np.nan) / math.tau
+        return self._over_stretch(turns / np.where(seconds > 0, seconds, np.nan), times)
+
+    def unbroken_since(self, times: Floats) -> Floats:
+        """From when the phase is known without a break. Phase zero may move at any break."""
+        starts = np.where(np.isnan(self.baseline), self.t, -np.inf)
+        return self._over_stretch(np.maximum.accumulate(starts), times)
 
     def stretches(self) -> Floats:
         """The start and end of each stretch over which the phase is known."""
         return np.column_stack((self.t[:-1], self.t[1:]))[np.isfinite(self.baseline[1:])]
+
+    def _over_stretch(self, values: Floats, times: Floats) -> Floats:
+        return np.append(values, np.nan)[np.searchsorted(self.t, times)]
 
 
 def timeline_of(parts: Iterable[Iterable[Timed]], shared_clock: bool) -> Timeline:
@@ -53,7 +71,7 @@ def timeline_of(parts: Iterable[Iterable[Timed]], shared_clock: bool) -> Timelin
         stop = bisect_right(kept, end, key=lambda other: other[0, 0])
         before = [other[:, other[0] < start] for other in kept[first:stop] if other[0, 0] < start]
         kept[first:stop] = [*before, points]
-    return Timeline(*np.hstack([np.empty((3, 0)), *kept]))
+    return Timeline(*np.hstack([np.empty((len(Timeline._fields), 0)), *kept]))
 
 
 def _runs(events: Iterable[Timed]) -> Iterator[Run]:
@@ -75,7 +93,8 @@ def _runs(events: Iterable[Timed]) -> Iterator[Run]:
 
 def _continues(before: CycleEntry, after: CycleEntry) -> bool:
     longest = MAX_STRETCH * (after.duration or 0)
-    return 0 < after.seconds - before.seconds <= longest and after.baseline == before.baseline
+    same_zero = (after.baseline, after.oriented) == (before.baseline, before.oriented)
+    return 0 < after.seconds - before.seconds <= longest and same_zero
 
 
 def _breaks(entry: CycleEntry | StatusEntry | ConnectionEntry) -> bool:
@@ -83,8 +102,10 @@ def _breaks(entry: CycleEntry | StatusEntry | ConnectionEntry) -> bool:
 
 
 def _points(run: Run, shared_clock: bool) -> Floats:
-    rows = [(at, c.seconds, c.wait / 1e6, c.duration, c.phase, c.baseline) for at, c in run]
-    arrival, t, wait, duration, steps, baseline = np.array(rows, np.float64).T
+    rows = [
+        (at, c.seconds, c.wait / 1e6, c.duration, c.phase, c.baseline, c.oriented) for at, c in run
+    ]
+    arrival, t, wait, duration, steps, baseline, oriented = np.array(rows, np.float64).T
     phase = steps * (math.tau / PHASE_STEPS)
     # Nearly always one turn, but cycles from before a lock are counted late, in mid-cycle.
     expected = math.tau * np.diff(t) / duration[1:]
@@ -92,7 +113,7 @@ def _points(run: Run, shared_clock: bool) -> Floats:
     baseline[0] = np.nan
     if not shared_clock:
         t = np.maximum.accumulate(t + _offsets(t, t + wait, arrival))
-    return np.array([t, np.cumsum(np.r_[phase[0], advance]), baseline])
+    return np.array([t, np.cumsum(np.r_[phase[0], advance]), baseline, oriented])
 
 
 def _offsets(t: Floats, sent: Floats, arrival: Floats) -> Floats:

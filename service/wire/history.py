@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
+from service.wire.group import MemberNumber
 from service.wire.stream import Cycle, StatusChange
 
 EVENTS_CURSOR = r"^(oldest|\d{1,15}-\d{1,9}-\d{1,18})$"
@@ -70,8 +71,10 @@ Series = list[float | None]
 class MemberHistory(BaseModel):
     id: str
     name: str | None
+    number: MemberNumber = 0
     phase: Series = Field(description="Radians.")
     lag: Series = Field(description="Radians ahead of `mean_phase`, from −π to π.")
+    lag_ms: Series = Field(default=[], description="`lag` in milliseconds.")
 
 
 class PairHistory(BaseModel):
@@ -79,6 +82,7 @@ class PairHistory(BaseModel):
     b: str
     plv: Series = Field(description="The phase-locking value over the window that ends at `t`.")
     lag: Series = Field(description="The mean of a's phase less b's over that window.")
+    lag_ms: Series = Field(default=[], description="`lag` in milliseconds.")
 
 
 class GroupHistory(BaseModel):
@@ -90,6 +94,7 @@ class GroupHistory(BaseModel):
     order: Series
     mean_phase: Series
     lags_meaningful: list[bool]
+    half_cycle_ambiguous: list[bool] = Field(default=[], description="As in a live report.")
     members: list[MemberHistory]
     pairs: list[PairHistory]
 

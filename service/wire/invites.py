@@ -41,7 +41,9 @@ class InviteView(BaseModel):
     expires_at: datetime
     url: str = Field(description="The page to open. The token is in the fragment.")
     qr: str = Field(description="`url` as a QR code: an SVG image in a `data:` URL.")
-    sensor_logger_url: str | None = Field(description="For scope `feed`: the app's push URL.")
+    sensor_logger_url: str | None = Field(
+        description="For scope `feed`: the app's push URL. Turn on Standardise Units & Frames."
+    )
     warning: str | None = Field(description="Why the link will not work on a phone, if so.")
 
 
@@ -64,7 +66,8 @@ class Join(Body):
     previous_token: str | None = Field(
         default=None,
         max_length=1000,
-        description="From an earlier join of this group, to come back as the same member.",
+        description="From an earlier join of this group, even if it has expired: to come back as "
+        "the same member.",
     )
 
 

@@ -50,13 +50,17 @@ def test_known_lags_are_there_after_a_restart_though_nobody_watched(storage):
         assert len(late) == 48
         for pair, lag in {"Ann:Bob": 0.8, "Ann:Cat": 2.5, "Bob:Cat": 1.7}.items():
             assert values(late, f"lag:{pair}") == pytest.approx(lag, abs=0.08)
+            assert values(late, f"lag_ms:{pair}") == pytest.approx(1000 * lag / math.tau, abs=20)
             assert values(late, f"plv:{pair}").min() > 0.98
         mean = np.exp(-1j * np.array([0, 0.8, 2.5])).mean()
         assert values(late, "order") == pytest.approx(abs(mean), abs=0.06)
         assert values(late, "lag:Ann") == pytest.approx(-np.angle(mean), abs=0.15)
+        in_ms = 1000 * values(late, "lag:Ann") / math.tau
+        assert values(late, "lag_ms:Ann") == pytest.approx(in_ms, rel=0.04)
         apart = wrap(values(rows, "phase:Ann") - values(rows, "phase:Bob") - 0.8)
         assert np.nanmax(np.abs(apart)) < 0.35  # from the first row on
         assert {row["lags_meaningful"] for row in late} == {"true"}
+        assert {row["half_cycle_ambiguous"] for row in late} == {"true"}
         series = past(service, group)
         assert series.t == values(rows, "t").tolist()
         assert series.pairs[0].lag == [
@@ -82,6 +86,12 @@ def test_the_table_follows_membership_and_keeps_names_as_text(service):
     series = past(service, group)
     phases = {m.id: dict(zip(series.t, m.phase, strict=True)) for m in series.members}
     known = {id: [phases[id][t] is not None for t in (10, 25)] for id in ids[:3]}
+    assert [(m.id, m.number) for m in series.members] == [
+        (stays, 0),
+        (leaves, 1),
+        (twin, 2),
+        (joins, 3),
+    ]
     assert known == {stays: [True, True], leaves: [True, False], joins: [False, True]}
     after = past(service, group, since=changed)
     assert ({m.id for m in after.members}, min(after.t) > 15) == ({stays, joins, twin}, True)
@@ -94,6 +104,54 @@ def test_the_table_follows_membership_and_keeps_names_as_text(service):
     assert problem(refused, 422)["field"] == "step"
     empty = service.create("groups")["id"]
     assert service.http.get(f"/v1/groups/{empty}/history.csv").text.count("\n") == 1
+
+
+def test_two_feet_with_their_own_baselines_and_frames_have_a_lag(service):
+    t = np.arange(1000) / 50
+    frame, feet = {"axes": [[1, 0], [0, 1]]}, {}
+    for skew, lag in (1.3, 0.0), (2.0, 2.5):
+        x = np.cos(math.tau * t[:, None] - [0, skew])
+        baseline = service.create("baselines", positions=x[:50].tolist())["id"]
+        id = service.session(baseline_id=baseline, frame=frame)
+        feet[id] = np.cos(math.tau * t[:, None] - lag - [0, skew])
+    group = service.create("groups", members=list(feet), clock="shared", silence=30.0)["id"]
+    for id, x in feet.items():
+        post(service, id, t, x)
+    series = past(service, group)
+    assert (series.lags_meaningful[-12], series.half_cycle_ambiguous[-12]) == (True, False)
+    assert series.pairs[0].lag_ms[-12] == pytest.approx(2500 / math.tau, abs=10)
+    with service.socket(f"/v1/groups/{group}/watch") as watcher:
+        report = watcher.until("group", lambda report: report["pairs"]["plv"][0][1])
+    assert (report["lags_meaningful"], report["half_cycle_ambiguous"]) == (True, False)
+    assert report["pairs"]["lag_ms"][0][1] == pytest.approx(2500 / math.tau, abs=10)
+    assert report["members"][1]["lag_ms"] == pytest.approx(-1250 / math.tau, abs=10)
+
+
+def test_no_window_spans_the_move_to_a_baseline(service):
+    ann, bob = service.session(), service.session()
+    group = service.create("groups", members=[ann, bob], clock="shared")["id"]
+    signals = {ann: moving(seconds=40), bob: [each[11:] for each in moving(0.8, seconds=40)]}
+    for id, (t, x) in signals.items():
+        post(service, id, t[t < 20], x[t < 20])
+    service.create(f"groups/{group}/baseline", session_id=ann)
+    for id, (t, x) in signals.items():
+        post(service, id, t[t >= 20], x[t >= 20])
+    series = past(service, group)
+    lag, plv = np.array([series.pairs[0].lag, series.pairs[0].plv], float)
+    meaningful = np.array(series.lags_meaningful) & np.isfinite(lag)
+    assert np.nanmedian(np.abs(lag[~meaningful] - 0.8)) > 1  # so zero did move
+    assert meaningful.sum() > 40
+    assert lag[meaningful] == pytest.approx(0.8, abs=0.08)
+    assert np.nanmin(plv) > 0.98
+
+
+@pytest.mark.parametrize("period", [0.8, 1.0])
+def test_uploads_have_a_history_on_separate_clocks_too(service, period):
+    group = service.create("groups", members=[id := service.session()])["id"]
+    t, x = moving(period=period, rate=20.0, seconds=600)
+    for part in np.split(np.arange(len(t)), 10):
+        post(service, id, t[part], x[part])
+    assert past(service, group).t
 
 
 def stored_cycles(ends, clock=lambda t: t, delay=lambda t: 0.0):

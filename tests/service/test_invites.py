@@ -1,12 +1,15 @@
 """Invites, joining a group, and giving its members one baseline."""
 
 import time
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
+import ifaddr
 import numpy as np
 import pytest
 
 from service import addresses
+from service.api.access import keys
 from service.runtime.groups import membership
 from service.settings import Settings
 from tests.service.harness import Service, Socket, asgi_client, in_thread
@@ -122,6 +125,36 @@ def test_a_phone_comes_back_as_the_same_member(owner):
         assert fresh["session_id"] not in (foreign["session_id"], first["session_id"])
 
 
+def test_next_weeks_invite_brings_back_the_same_member_with_its_settings(owner, monkeypatch):
+    group = owner.create("groups")["id"]
+    first = join(owner, group, owner.create("invites", group_id=group)).json()
+    monkeypatch.setattr(keys, "time", SimpleNamespace(time=lambda: time.time() + 6 * 86_400))
+    assert join(owner, group, first).json()["code"] == "token_expired"
+    invite = owner.create("invites", group_id=group, tau_max=3, baseline_id=baseline(owner))
+    again = join(owner, group, invite, previous_token=first["token"]).json()
+    id = first["session_id"]
+    assert members(owner, group) == [id]
+    assert (owner.view(id)["tau_max"], owner.view(id)["mode"]) == (3, "tethered")
+    owner.http.patch(f"/v1/sessions/{id}", json={"tau_max": 5})
+    assert join(owner, group, invite, previous_token=again["token"]).is_success
+    assert owner.view(id)["tau_max"] == 5
+
+
+def test_a_removed_member_needs_a_newer_invite_or_to_be_added_again(owner):
+    group = owner.create("groups")["id"]
+    invite = owner.create("invites", group_id=group)
+    first = join(owner, group, invite).json()
+    back, id = {"previous_token": first["token"]}, first["session_id"]
+    owner.http.patch(f"/v1/groups/{group}", json={"remove": [id]})
+    assert join(owner, group, invite, **back).json()["code"] == "removed_from_group"
+    assert members(owner, group) == []
+    owner.http.patch(f"/v1/groups/{group}", json={"add": [id]})
+    assert join(owner, group, invite, **back).json()["session_id"] == id
+    owner.http.patch(f"/v1/groups/{group}", json={"remove": [id]})
+    join(owner, group, owner.create("invites", group_id=group), **back)
+    assert members(owner, group) == [id]
+
+
 def test_a_full_group_leaves_no_session_behind(owner, monkeypatch):
     monkeypatch.setattr(membership, "MAX_MEMBERS", 1)
     group = owner.create("groups", members=[owner.session()])["id"]
@@ -200,3 +233,35 @@ def test_the_link_has_an_address_that_a_phone_can_use(
     assert invite["url"] == f"{base}/phone#{invite['token']}"
     assert invite["sensor_logger_url"].startswith(f"{base}/v1/sessions/{id}/sensor-logger?token=")
     assert warning in invite["warning"] if warning else invite["warning"] is None
+
+
+WINDOWS = {
+    "VirtualBox Host-Only Ethernet Adapter": "192.168.57.1",
+    "Hyper-V Virtual Ethernet Adapter": "192.168.208.1",
+}
+
+
+@pytest.mark.parametrize(
+    ("adapters", "in_container", "address", "warned"),
+    [
+        (WINDOWS | {"Intel(R) Wi-Fi 6 AX201": "10.1.2.3"}, False, "10.1.2.3", False),
+        (WINDOWS, False, "192.168.57.1", True),
+        ({"docker0": "172.17.0.1", "en0": "172.20.10.2"}, False, "172.20.10.2", False),
+        ({"lo": "127.0.0.1", "eth0": "172.17.0.2"}, False, "172.17.0.2", True),
+        ({"lo": "127.0.0.1", "eth0": "192.168.16.2"}, True, "192.168.16.2", True),
+    ],
+)
+def test_a_virtual_address_is_passed_over_or_warned_of(
+    tmp_path, monkeypatch, adapters, in_container, address, warned
+):
+    """Through the ASGI interface: nothing listens or connects."""
+    found = [ifaddr.Adapter(name, name, [ifaddr.IP(ip, 24, name)]) for name, ip in adapters.items()]
+    monkeypatch.setattr(ifaddr, "get_adapters", lambda: found)
+    monkeypatch.setattr(addresses, "_in_container", lambda: in_container)
+    settings = Settings(data_dir=tmp_path, api_keys=[KEY], host="0.0.0.0")
+    headers = {"Authorization": f"Bearer {KEY}"}
+    with asgi_client(settings, base_url="https://localhost", headers=headers) as client:
+        group = client.post("/v1/groups", json={}).json()["id"]
+        invite = client.post("/v1/invites", json={"group_id": group}).json()
+    assert urlsplit(invite["url"]).hostname == address
+    assert "ROPE_PUBLIC_URL" in invite["warning"] if warned else invite["warning"] is None

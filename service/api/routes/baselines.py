@@ -2,12 +2,15 @@
 
 from typing import Annotated, Any
 
-from fastapi import Response
+from fastapi import Request, Response
 from pydantic import Discriminator, Tag
 
 from service.api.access.callers import Owner, Running
-from service.api.http.routing import Cursor, Limit, api_router
+from service.api.http.filters import Search, narrowed
+from service.api.http.routing import Cursor, Limit, api_router, with_session_urls
+from service.runtime.catalog import stored
 from service.wire import rest
+from service.wire.rest.baselines import BaselinePatch
 
 router = api_router("baselines")
 
@@ -35,16 +38,40 @@ async def create_baseline(
 
 @router.get("", response_model=rest.Page[rest.BaselineSummary])
 async def list_baselines(
-    owner: Owner, runtime: Running, limit: Limit = 100, cursor: Cursor = None
+    owner: Owner, runtime: Running, where: Search, limit: Limit = 100, cursor: Cursor = None
 ) -> Any:
     """Baselines, without their positions."""
-    return await runtime.baselines.page(owner, cursor, limit)
+    return await runtime.baselines.page(owner, cursor, limit, where)
 
 
 @router.get("/{id}", response_model=rest.BaselineView)
 async def get_baseline(id: str, owner: Owner, runtime: Running) -> Any:
     """A baseline with its positions and frame."""
     return await runtime.baselines.view(owner, id)
+
+
+@router.patch("/{id}", response_model=rest.BaselineView)
+async def patch_baseline(id: str, body: BaselinePatch, owner: Owner, runtime: Running) -> Any:
+    """Rename a baseline."""
+    await runtime.baselines.rename(owner, id, body.name)
+    return await runtime.baselines.view(owner, id)
+
+
+@router.get("/{id}/sessions", response_model=rest.Page[rest.SessionView])
+async def list_baseline_sessions(
+    id: str,
+    owner: Owner,
+    runtime: Running,
+    request: Request,
+    where: Search,
+    limit: Limit = 100,
+    cursor: Cursor = None,
+) -> Any:
+    """The sessions that are tethered to a baseline. A page may be short although it has `next`."""
+    await stored.find(runtime.store, "baseline", owner, id)
+    users = narrowed(where, lambda doc: doc["mode"] == "tethered" and doc["baseline_id"] == id)
+    page = await runtime.sessions.page(owner, cursor, limit, users)
+    return page | {"items": [with_session_urls(request, view) for view in page["items"]]}
 
 
 @router.delete("/{id}", status_code=204)

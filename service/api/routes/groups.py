@@ -1,13 +1,14 @@
 """REST routes of groups."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
-from fastapi import Request, Response
+from fastapi import Query, Request, Response
 
 from service.api.access.callers import AnyCaller, Owner, Running, permit
-from service.api.http.filters import Where
+from service.api.http.filters import Where, narrowed
 from service.api.http.routing import Cursor, Limit, api_router, socket_url
+from service.runtime.groups import roster
 from service.runtime.groups.monitors import Question
 from service.wire import rest
 
@@ -33,8 +34,13 @@ async def list_groups(
     where: Where,
     limit: Limit = 100,
     cursor: Cursor = None,
+    member: Annotated[
+        rest.Id | None, Query(description="Only those that this session is in, or has been in.")
+    ] = None,
 ) -> Any:
     """Groups, without their figures."""
+    if member:
+        where = narrowed(where, lambda doc: member in roster.numbers(doc))
     page = await runtime.groups.page(owner, cursor, limit, where)
     return page | {"items": [_with_url(request, doc) for doc in page["items"]]}
 
@@ -59,7 +65,7 @@ async def patch_group(
 
 @router.delete("/{id}", status_code=204)
 async def delete_group(id: str, owner: Owner, runtime: Running) -> None:
-    """Its sessions carry on."""
+    """Its history goes with it. Its sessions carry on, and keep their own."""
     await runtime.groups.delete(owner, id)
 
 

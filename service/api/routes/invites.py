@@ -32,6 +32,7 @@ from service.wire.rest.sessions import SessionCreate
 
 router = api_router("invites")
 
+MADE_AT = "made_at"  # among a `join` grant's settings
 _SESSION_SETTINGS = {"tau_max", "tau_min", "baseline_id"}
 _HOW = "Start the service with --host 0.0.0.0 --https, or set ROPE_PUBLIC_URL."
 
@@ -49,6 +50,7 @@ async def create_invite(
     settings = body.model_dump(include=_SESSION_SETTINGS, exclude_none=True)
     if scope == "join":
         await phone_spec(runtime, owner, settings)
+        settings[MADE_AT] = round(time.time(), 6)
     elif settings:
         field = next(iter(settings))
         raise Refusal("invalid_value", f"{field} is only for the scope join.", field=field)
@@ -62,7 +64,7 @@ async def create_invite(
         "url": url,
         "qr": segno.make_qr(url).svg_data_uri(light="#fff", omitsize=True),
         "sensor_logger_url": sensor_logger_url(request, id, token) if scope == "feed" else None,
-        "warning": _warning(base, needs_sensors=scope != "watch"),
+        "warning": _warning(request, base, needs_sensors=scope != "watch"),
     }
 
 
@@ -122,10 +124,17 @@ def _outside_url(request: Request) -> str:
     return str(base).rstrip("/")
 
 
-def _warning(base: str, needs_sensors: bool) -> str | None:
+def _warning(request: Request, base: str, needs_sensors: bool) -> str | None:
     parts = urlsplit(base)
     if is_loopback(parts.hostname or ""):
         return f"This link works only on this machine. {_HOW}"
+    guessed = not request.app.state.settings.public_url and parts.hostname != request.url.hostname
+    if guessed and addresses.is_virtual(parts.hostname or ""):
+        return (
+            f"A phone probably cannot reach {parts.hostname}: it belongs to a container, a virtual "
+            "machine or a VPN. Set ROPE_PUBLIC_URL to the service's HTTPS address on the phones' "
+            "network, or open this page at that address."
+        )
     if needs_sensors and parts.scheme != "https":
         return f"A phone's browser gives motion data only to HTTPS pages. {_HOW}"
     return None

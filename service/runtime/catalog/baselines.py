@@ -1,15 +1,16 @@
-"""Stored baselines. They never change, and a tethered session has its own copy."""
+"""Stored baselines. Only their names change, and a tethered session has its own copy."""
 
 from typing import Any
 
 import msgspec
 
 from rope_engine import Baseline, Frame, InputError
-from service.errors import NotFound
+from service.errors import NotFound, Unavailable
 from service.runtime.catalog import stored
 from service.session.spec import refusal_for, to_frame
 from service.settings import Settings
 from service.store.base import Store
+from service.store.tags import EVERYTHING, Filter
 from service.wire.rest.baselines import BaselineFromPositions
 
 Doc = dict[str, Any]
@@ -56,9 +57,17 @@ class Baselines:
         frame = Frame(**view["frame"]) if view["frame"] else None
         return Baseline(view["positions"], frame, view.get("period"))
 
-    async def page(self, owner: str, cursor: str | None, limit: int) -> Doc:
-        found, following = await stored.page(self._store, "baseline", owner, cursor, limit)
+    async def page(
+        self, owner: str, cursor: str | None, limit: int, where: Filter = EVERYTHING
+    ) -> Doc:
+        found, following = await stored.page(self._store, "baseline", owner, cursor, limit, where)
         return {"items": [msgspec.json.decode(record.doc) for record in found], "next": following}
+
+    async def rename(self, owner: str, id: str, name: str | None) -> None:
+        record = await stored.find(self._store, "baseline", owner, id)
+        doc = msgspec.json.decode(record.doc) | {"name": name}
+        if not await self._store.replace("baseline", record, msgspec.json.encode(doc)):
+            raise Unavailable("busy", "The baseline is being changed by someone else. Try again.")
 
     async def delete(self, owner: str, id: str) -> None:
         await self._store.delete("baseline", await stored.find(self._store, "baseline", owner, id))

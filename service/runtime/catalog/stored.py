@@ -15,6 +15,8 @@ from service.store.tags import EVERYTHING, Filter
 _PREFIXES = {"session": "ses", "baseline": "bas", "group": "grp"}
 ID_PATTERN = r"^[a-z]{3}_[0-9a-f]{28}$"
 is_id = re.compile(ID_PATTERN).fullmatch
+SEARCH_CHUNK = 500  # records decoded at a time, on the event loop
+MAX_SEARCHED = 10_000  # records for one page; the next carries on from there
 
 
 def identity(kind: Kind) -> dict[str, Any]:
@@ -53,6 +55,16 @@ def unknown(kind: Kind, field: str) -> Refusal:
 async def page(
     store: Store, kind: Kind, owner: str, cursor: str | None, limit: int, where: Filter = EVERYTHING
 ) -> tuple[list[Record], str | None]:
-    """One page, and the cursor of the next."""
-    found = await store.page(kind, owner, cursor, limit + 1, where)
-    return found[:limit], found[limit - 1].id if len(found) > limit else None
+    """One page, and the cursor of the next. A search's page may be short, and still have one."""
+    if where.accepts is None:
+        found = await store.page(kind, owner, cursor, limit + 1, where)
+        cursor = None
+    else:
+        found = []
+        for _ in range(MAX_SEARCHED // SEARCH_CHUNK):
+            chunk = await store.page(kind, owner, cursor, SEARCH_CHUNK, where)
+            found += [record for record in chunk if where.accepts(msgspec.json.decode(record.doc))]
+            cursor = chunk[-1].id if len(chunk) == SEARCH_CHUNK else None
+            if cursor is None or len(found) > limit:
+                break
+    return found[:limit], found[limit - 1].id if len(found) > limit else cursor

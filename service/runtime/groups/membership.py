@@ -7,13 +7,13 @@ import msgspec
 from service.errors import Refusal, Unavailable
 from service.runtime.bus import Body, Bus
 from service.runtime.catalog import stored
+from service.runtime.groups import roster
 from service.settings import Settings
 from service.store.base import Record, Store
 from service.store.tags import EVERYTHING, Filter
 from service.wire.rest.groups import MAX_MEMBERS, GroupCreate, GroupPatch
 
 ATTEMPTS = 50  # at changing a group that others are changing too; one of them wins each time
-MAX_MOVES = 512  # joins and leaves that a group remembers, as [time, session, joined]
 
 
 class Groups:
@@ -23,6 +23,7 @@ class Groups:
     async def create(self, owner: str, body: GroupCreate) -> Body:
         members = await self._checked(owner, body.members, "members")
         doc = body.model_dump() | stored.identity("group") | {"members": members}
+        doc["numbers"] = roster.numbers(doc)
         await stored.create(self._store, "group", owner, doc, b"", self._limit)
         return doc
 
@@ -48,13 +49,11 @@ class Groups:
             if body.members:
                 await self._checked(owner, body.members, "members")
             everyone = dict.fromkeys(doc["members"] + joining)
-            doc["members"] = [member for member in everyone if member not in body.remove]
-            if len(doc["members"]) > MAX_MEMBERS:
+            after = [member for member in everyone if member not in body.remove]
+            if len(after) > MAX_MEMBERS:
                 detail = f"A group has {MAX_MEMBERS} members at most."
                 raise Refusal("too_many_members", detail, field="add")
-            now, after = time.time(), doc["members"]
-            moves = [[now, member, member in after] for member in sorted({*before} ^ {*after})]
-            doc["moves"] = (doc.get("moves", []) + moves)[-MAX_MOVES:]
+            doc = roster.with_members(doc | {"members": before}, after, time.time())
             if await self._store.replace("group", record, msgspec.json.encode(doc)):
                 self._bus.tell(None, "regrouped", {"id": id})
                 return doc

@@ -10,6 +10,7 @@ import numpy as np
 from rope_engine.groups import Group, GroupReport
 from service.errors import NotFound
 from service.runtime.bus import Body, Bus
+from service.runtime.groups import roster
 from service.runtime.groups.membership import Groups
 from service.runtime.tasks import Tasks
 from service.runtime.watching.subscriptions import Subscriptions
@@ -18,7 +19,7 @@ from service.wire.group import AUTO_PAIRS
 
 REFRESH_SECONDS = 5.0  # catches renamed members, and notices that were lost
 REPORT_SHARE = 0.1  # of the event loop's time, at most, for one group's reports
-PAIR_DECIMALS = 3  # keeps the report of 256 members under a megabyte
+PAIR_DECIMALS, PAIR_MS_DECIMALS = 3, 1  # keep the report of 256 members near a megabyte
 
 
 class Question(NamedTuple):
@@ -39,6 +40,7 @@ class Monitor:
         self._subscriptions = subscriptions
         self._group = Group()
         self._names: dict[str, str | None] = {}
+        self._numbers: dict[str, int] = {}
         self._reports: dict[Question, tuple[float, str]] = {}
         self._free_at = 0.0
 
@@ -46,7 +48,7 @@ class Monitor:
         options = {name: doc[name] for name in ("clock", "window", "silence")}
         if any(value != self.doc.get(name) for name, value in options.items()):
             self._group = Group(**options)
-        self.doc = doc
+        self.doc, self._numbers = doc, roster.numbers(doc)
         self.set_members(names)
 
     def set_members(self, names: dict[str, str | None]) -> None:
@@ -85,13 +87,15 @@ class Monitor:
         return encode.text(
             {
                 "type": "group",
+                "name": self.doc["name"],
+                "clock": self.doc["clock"],
                 "t": report.t,
                 "members": self._members(report),
                 "order": report.order,
                 "mean_phase": report.mean_phase,
                 "lags_meaningful": report.lags_meaningful,
-                "pairs": report.pairs
-                and {"plv": _rounded(report.pairs.value), "lag": _rounded(report.pairs.lag)},
+                "half_cycle_ambiguous": report.half_cycle_ambiguous,
+                "pairs": _pairs(report),
                 "ratios": [
                     {
                         "a": a,
@@ -100,6 +104,7 @@ class Monitor:
                         "m": found.m,
                         "plv": found.value,
                         "lag": found.lag,
+                        "lag_ms": report.ratio_lag_ms(a, b, found),
                     }
                     for (a, b, _), found in zip(ratios, report.ratios, strict=True)
                 ],
@@ -107,19 +112,29 @@ class Monitor:
         )
 
     def _members(self, report: GroupReport) -> list[Body]:
-        figures = np.column_stack((report.phase, report.frequency, report.lag)).tolist()
+        figures = np.column_stack((report.phase, report.frequency, report.lag, report.lag_ms))
         return [
-            {"id": id, "name": self._names[id], "status": status}
-            | dict(zip(("phase", "frequency", "lag"), row, strict=True))
+            {"id": id, "name": self._names[id], "number": self._numbers[id], "status": status}
+            | dict(zip(("phase", "frequency", "lag", "lag_ms"), row, strict=True))
             | {"clock": {"offset": c.offset, "drift": c.drift, "uncertainty": c.uncertainty}}
             for id, status, row, c in zip(
-                report.members, report.status, figures, report.clocks, strict=True
+                report.members, report.status, figures.tolist(), report.clocks, strict=True
             )
         ]
 
 
-def _rounded(matrix: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(matrix.round(PAIR_DECIMALS))
+def _pairs(report: GroupReport) -> Body | None:
+    if report.pairs is None or (lag_ms := report.pair_lag_ms) is None:
+        return None
+    return {
+        "plv": _rounded(report.pairs.value, PAIR_DECIMALS),
+        "lag": _rounded(report.pairs.lag, PAIR_DECIMALS),
+        "lag_ms": _rounded(lag_ms, PAIR_MS_DECIMALS),
+    }
+
+
+def _rounded(matrix: np.ndarray, decimals: int) -> np.ndarray:
+    return np.ascontiguousarray(matrix.round(decimals))
 
 
 class Monitors:

@@ -52,6 +52,10 @@ class BaselineFromSession(Body):
     name: Name | None = None
 
 
+class BaselinePatch(Body):
+    name: Name | None = Field(description="A baseline's loop never changes.")
+
+
 class BaselineSummary(BaseModel):
     id: str
     name: str | None
