@@ -42,6 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from rope_client import Refused
+
     # Being told to stop must also remove the temporary data.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -52,6 +54,10 @@ def run(args: argparse.Namespace) -> int:
     except StartupError as error:
         print(f"rope demo: {error}", file=sys.stderr)
         return 2
+    except Refused as error:
+        if error.code not in ("not_found", "deleted", "taken_over"):
+            raise
+        print("\nThe demo has ended, since a part of it was deleted or taken over.")
     finally:
         signal.signal(signal.SIGTERM, previous)
     return 0
@@ -124,8 +130,8 @@ def _phones(args: argparse.Namespace) -> None:
     with (
         _service(args.port, host=host, https=True, api_keys=[key]) as (url, folder),
         Client(url, key, verify=str(self_signed_files(folder).cert)) as client,
+        closing(Phones(client)) as phones,
     ):
-        phones = Phones(client)
         print(f"Join link: {phones.join_url}\nLive page: {phones.watch_url}")
         print(f"Key, to change things at {url}: {key}\n")
         print_qr(phones.join_url)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rope_client import Client
 from rope_engine.simulate import movement
+from service.demo import SIMULATED
 
 RATE = 50  # Hz
 PACKET = 5  # samples a message
@@ -42,11 +43,13 @@ class Dancers:
         baseline = client.create_baseline(loop, name="Figure of eight").id
         # The page lists the newest first.
         self.sessions = [
-            client.create_session(TAU_MAX, name=f"Dancer {number}", baseline_id=baseline).id
+            client.create_session(
+                TAU_MAX, name=f"Dancer {number}", baseline_id=baseline, metadata=SIMULATED
+            ).id
             for number in range(len(SPREAD), 0, -1)
         ][::-1]
         self.group = client.create_group(
-            self.sessions, name="Dance class", clock="shared", window=6
+            self.sessions, name="Simulated dancers", metadata=SIMULATED, clock="shared", window=6
         ).id
 
     def dance(self) -> Generator[float, None, None]:

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from rope_client import Client, Refused
 from rope_client.models import GroupReport
+from service.demo import MADE_BY
 
 POLL_SECONDS = 0.1
 STEADY_SECONDS = 3.0  # that the first phone is tracked before its loop becomes the baseline
@@ -18,11 +19,16 @@ class Phones:
     def __init__(self, client: Client) -> None:
         self._client = client
         # The phone page stamps its samples on the service's clock.
-        self._group = client.create_group([], name="Phones", clock="shared").id
+        self._group = client.create_group([], name="Phones", metadata=MADE_BY, clock="shared").id
         self.join_url, self.watch_url = (
             client.create_invite(group_id=self._group, scope=scope, expires_in=INVITE_SECONDS).url
             for scope in ("join", "watch")
         )
+
+    def close(self) -> None:
+        """Delete the group, which tells its phones to stop."""
+        with suppress(Refused):  # it has been deleted from the page
+            self._client.delete_group(self._group)
 
     def watch(self) -> Iterator[tuple[float, GroupReport]]:
         """Yields the seconds so far and the group's report, without end."""

@@ -13,7 +13,8 @@ from rope_client.models import GroupReport, Member
 LINE_SECONDS = 1.0
 LONGEST_TRACK = 40  # characters
 MAX_ROWS = 12  # the page shows everyone
-BESIDE_TRACK = 38  # characters of name and figures
+BESIDE_TRACK = 45  # characters of name and figures
+CLOSE = 0.9  # an order or a locking value above this is in step, or steady
 
 
 class Panel:
@@ -25,9 +26,8 @@ class Panel:
     def show(self, seconds: float, report: GroupReport) -> None:
         columns = shutil.get_terminal_size().columns
         width = max(8, min(LONGEST_TRACK, columns - BESIDE_TRACK))
-        lines = [
-            f"{'':10} {'0':<{width // 2}}{'2 pi':>{width - width // 2}}  phase    lag      /min"
-        ]
+        scale = f"{'0':<{width // 2}}{'2 pi':>{width - width // 2}}"
+        lines = [f"{'':10} {scale}  phase  lag: rad     ms   /min"]
         lines += [f"{_name(m):10} {_track(m, width)}" for m in report.members[:MAX_ROWS]]
         if report.order is None:
             lines += ["", "Synchrony"]
@@ -35,7 +35,7 @@ class Panel:
             bar = "#" * round(report.order * width)
             lines += [
                 "",
-                f"{'Synchrony':10} {bar:.<{width}}  {report.order:5.2f}  {_verdict(report.order)}",
+                f"{'Synchrony':10} {bar:.<{width}}  {report.order:5.2f}  {verdict(report)}",
             ]
         up = f"\x1b[{self._height}F" if self._height else ""
         text = "\n".join(f"{line[: columns - 1]}\x1b[K" for line in lines)
@@ -58,7 +58,7 @@ class Log:
         phases = "".join(
             "   -  " if m.phase is None else f"{m.phase:4.2f}  " for m in report.members
         )
-        order = "" if report.order is None else f"{report.order:4.2f}  {_verdict(report.order)}"
+        order = "" if report.order is None else f"{report.order:4.2f}  {verdict(report)}"
         print(f"{seconds:3.0f}s  {phases}{order}".rstrip(), flush=True)
 
 
@@ -89,8 +89,16 @@ def _track(member: Member, width: int) -> str:
         return f"{'.' * width}  {member.status}"
     place = min(int(member.phase / math.tau * width), width - 1)
     track = f"{'.' * place}O".ljust(width, ".")
-    return f"{track}  {member.phase:5.2f}  {member.lag or 0:+5.2f}  {60 * member.frequency:8.1f}"
+    lags = f"{member.lag or 0:+8.2f}  {member.lag_ms or 0:+5.0f}"
+    return f"{track}  {member.phase:5.2f}  {lags}  {60 * member.frequency:5.1f}"
 
 
-def _verdict(order: float) -> str:
-    return "in step" if order > 0.9 else "drifting" if order > 0.5 else "out of step"
+def verdict(report: GroupReport) -> str:
+    """The order says how close the members are now. Only locking says whether that changes."""
+    if report.lags_meaningful and (report.order or 0) > CLOSE:
+        return "in step"
+    rows = report.pairs.plv if report.pairs else []
+    locking = [plv for i, row in enumerate(rows) for plv in row[:i] if plv is not None]
+    if not locking:
+        return "not in step" if report.lags_meaningful else ""
+    return "locked at a steady lag" if min(locking) > CLOSE else "drifting"

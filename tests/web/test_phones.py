@@ -148,9 +148,9 @@ def test_the_browsers_own_sensors_are_sent_by_http_when_no_socket_opens(service,
 
     phone.reload()
     expect(phone.get_by_label("Your name")).to_have_value("Ann")
-    join(phone, "Anna")
+    join(phone, "ANN")
     (member,) = service.http.get(f"/v1/groups/{group}").json()["members"]
-    assert service.view(member)["name"] == "Anna"
+    assert service.view(member)["name"] == "ANN"
 
 
 def test_a_phone_that_cannot_take_part_is_told_why_and_joins_nothing(service, new_page):

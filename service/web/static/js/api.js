@@ -1,5 +1,6 @@
 // The live page's calls to the service, with its key or its watch link's token.
-import { call, explainToGuest, send } from "./http.js";
+import { explain, explainToGuest } from "./errors.js";
+import { call, send } from "./http.js";
 import { askForKey, currentKey } from "./key.js";
 import { guestToken } from "./place.js";
 import { LiveSocket } from "./socket.js";
@@ -25,7 +26,7 @@ async function authorized(action) {
     try {
       return await action(guestToken ?? key);
     } catch (error) {
-      if (guestToken) error.message = explainToGuest(error);
+      error.message = (guestToken ? explainToGuest : explain)(error);
       if (guestToken || error.status !== 401) throw error;
       if (key === currentKey()) await askForKey(checkKey);
     }
@@ -49,15 +50,15 @@ export async function download(path, name) {
   setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_TIMEOUT_MS);
 }
 
-/** The newest `count` of a kind, and whether there are more. */
-export async function list(kind, count = LARGEST_PAGE) {
+/** The newest `count` of a list that match `query`, and whether there are more. */
+export async function list(path, query = {}, count = LARGEST_PAGE) {
   const items = [];
   let cursor = null;
   do {
     const limit = Math.min(count - items.length, LARGEST_PAGE);
     const page = await request(
       "GET",
-      `${kind}?${new URLSearchParams({ limit, ...(cursor && { cursor }) })}`,
+      `${path}?${new URLSearchParams({ ...query, limit, ...(cursor && { cursor }) })}`,
     );
     items.push(...page.items);
     cursor = page.next;

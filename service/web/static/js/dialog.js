@@ -1,4 +1,5 @@
-import { onSubmit, say, stamp } from "./dom.js";
+import { say, stamp } from "./dom.js";
+import { onSubmit } from "./form.js";
 
 /**
  * Show a form over the page. `build` adds its fields, and `action` runs when it is sent; an error
@@ -10,6 +11,7 @@ export function ask({ title, text, submit, build, action, required = false }) {
   ui.title.textContent = title;
   ui.submit.textContent = submit;
   ui.cancel.hidden = required;
+  ui.dialog.toggleAttribute("data-required", required);
   say(ui.text, text);
   build?.(ui.fields, ui.form);
   ui.cancel.addEventListener("click", () => ui.dialog.close());
@@ -27,4 +29,9 @@ export function ask({ title, text, submit, build, action, required = false }) {
       resolve(sent);
     });
   });
+}
+
+/** A dialog is about the view that opened it, so it goes when that does. */
+export function closeDialogs() {
+  for (const dialog of document.querySelectorAll("dialog:not([data-required])")) dialog.close();
 }

@@ -1,4 +1,5 @@
 // Pages are cloned from templates and filled with text. No string is ever parsed as markup.
+import { REACHED } from "./http.js";
 
 /** The elements under `root` that have a data-ref, by that name. */
 export function refsIn(root) {
@@ -31,7 +32,7 @@ export function setText(element, text) {
 
 /** Show `text` in an element, or hide the element when there is none. */
 export function say(element, text) {
-  setText(element, text ?? "");
+  setText(element, text || "");
   element.hidden = !text;
 }
 
@@ -56,22 +57,11 @@ export function keyedList(parent, template, fill) {
   };
 }
 
-/** Run `action` when a form is sent, and show what it returns or throws in the form's output. */
-export function onSubmit(form, action) {
-  const output = form.querySelector("output");
-  let busy = false;
-  form.addEventListener("submit", async (event) => {
-    event.preventDefault();
-    if (busy) return;
-    busy = true;
-    output.value = output.className = "";
-    try {
-      output.value = (await action(form.elements)) ?? "";
-    } catch (error) {
-      output.className = "bad";
-      output.value = error.message;
-    } finally {
-      busy = false;
-    }
-  });
+/** Show an error in an element. "Can't be reached" is taken back once the service answers. */
+export function showError(error, element, show = (text) => say(element, text)) {
+  show(error.message);
+  if (error.status !== 0) return;
+  const retract = () =>
+    element.textContent === error.message && show("The service is back. Try again.");
+  addEventListener(REACHED, retract, { once: true });
 }

@@ -11,6 +11,10 @@ const STATES = {
   connecting: ["Connecting…", ""],
   live: ["Live", "good"],
   reconnecting: ["Reconnecting…", "warn"],
+  stalled: ["Network stalled", "warn"],
+  catching_up: ["Catching up…", "warn"],
+  sending: ["Sending…", "warn"],
+  demo_ended: ["Demo ended", ""],
   ended: ["Unavailable", "bad"],
 };
 
@@ -31,13 +35,32 @@ export const radians = (uncertainty) =>
 /** `time` is Unix seconds, or ISO 8601. */
 const dateOf = (time) => new Date(typeof time === "number" ? 1000 * time : time);
 
-export const dateAndTime = (time) =>
+export const dateAndTime = (time, withSeconds = false) =>
   dateOf(time).toLocaleString(undefined, {
+    year: dateOf(time).getFullYear() === new Date().getFullYear() ? undefined : "numeric",
     month: "short",
     day: "numeric",
     hour: "numeric",
     minute: "2-digit",
+    second: withSeconds ? "2-digit" : undefined,
   });
+
+/** A map from each thing's id to `label(thing)`, with `detail(thing)` added where two are alike. */
+export function distinctLabels(things, label, detail) {
+  const alike = Map.groupBy(things, label);
+  const told = (thing) => (alike.get(label(thing)).length > 1 ? ` · ${detail(thing)}` : "");
+  return new Map(things.map((thing) => [thing.id, label(thing) + told(thing)]));
+}
+
+export const baselineLabels = (baselines) =>
+  distinctLabels(
+    baselines,
+    (baseline) => `${nameOf(baseline)} (${counted(baseline.channels, "channel")})`,
+    (baseline) => dateAndTime(baseline.created_at, true),
+  );
+
+export const memberLabels = (members) =>
+  distinctLabels(members, nameOf, (member) => `no. ${member.number + 1}`);
 
 /** The time of day if it is today, and otherwise with the date. */
 export function moment(time) {
@@ -49,6 +72,8 @@ export function duration(seconds) {
   const whole = Math.round(seconds);
   return whole < 60 ? `${whole} s` : `${Math.floor(whole / 60)} min ${whole % 60} s`;
 }
+
+export const same = (a, b) => JSON.stringify(a ?? null) === JSON.stringify(b ?? null);
 
 export const percent = (share) => (Number.isFinite(share) ? `${Math.round(100 * share)}%` : "–");
 

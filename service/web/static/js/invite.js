@@ -1,7 +1,8 @@
 // The Invite dialog: a QR code and a link that let a phone send, join or watch.
 import { list, request } from "./api.js";
-import { onSubmit, say, setText, stamp } from "./dom.js";
-import { counted, dateAndTime, nameOf } from "./format.js";
+import { say, setText, showError, stamp } from "./dom.js";
+import { hintAtSeconds, onSubmit } from "./form.js";
+import { baselineLabels, dateAndTime, nameOf } from "./format.js";
 
 const PHONE_CHANNELS = [3, 6];
 const SCOPES = {
@@ -12,10 +13,8 @@ const SCOPES = {
 
 async function offerBaselines(select) {
   const { items } = await list("baselines").catch(() => ({ items: [] }));
-  for (const baseline of items.filter(({ channels }) => PHONE_CHANNELS.includes(channels))) {
-    const label = `${nameOf(baseline)} (${counted(baseline.channels, "channel")})`;
-    select.append(new Option(label, baseline.id));
-  }
+  const usable = items.filter(({ channels }) => PHONE_CHANNELS.includes(channels));
+  for (const [id, label] of baselineLabels(usable)) select.append(new Option(label, id));
 }
 
 /** `kind` is "session" or "group". */
@@ -26,6 +25,7 @@ export function showInvite(kind, thing) {
   for (const value of [kind === "group" ? "join" : "feed", "watch"])
     scope.append(new Option(SCOPES[value][0], value));
   if (kind === "group") offerBaselines(baseline_id);
+  hintAtSeconds(tau_max);
   let latest = null;
 
   async function make() {
@@ -44,17 +44,18 @@ export function showInvite(kind, thing) {
       ui.qr.src = invite.qr;
       ui.link.value = invite.url;
       ui.push.value = invite.sensor_logger_url ?? "";
-      ui.logger.hidden = !invite.sensor_logger_url;
+      ui.logger.hidden = ui.units.hidden = !invite.sensor_logger_url;
       setText(ui.allows, `${SCOPES[invite.scope][1]}, until ${dateAndTime(invite.expires_at)}.`);
       say(ui.warning, invite.warning);
       delete ui.form.dataset.outdated;
     } catch (error) {
-      if (body === latest) say(ui.warning, error.message);
+      if (body === latest) showError(error, ui.warning);
     }
   }
 
   ui.form.addEventListener("change", make);
   onSubmit(ui.form, async () => {
+    if ("outdated" in ui.form.dataset) await make();
     if ("outdated" in ui.form.dataset) throw new Error("There is no link yet.");
     ui.link.select();
     // Only an HTTPS or local page has the clipboard.

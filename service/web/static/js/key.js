@@ -13,6 +13,9 @@ function setKey(value) {
   storage("session", (items) => (key ? items.setItem(ITEM, key) : items.removeItem(ITEM)));
 }
 
+/** Sent, on the window, while the key that is about to be forgotten still works. */
+export const FORGETTING = "rope:forgetting";
+
 export const currentKey = () => key;
 
 /** Resolves once there is a key that `check` doesn't throw at. Callers share one dialog. */
@@ -26,7 +29,9 @@ export function askForKey(check) {
     async action(fields) {
       const given = fields.key.value.trim();
       await check(given);
+      const replaces = key !== null;
       setKey(given);
+      if (replaces) location.reload(); // nothing that the other key showed may stay
     },
   }).finally(() => (asking = null));
   return asking;
@@ -34,6 +39,8 @@ export function askForKey(check) {
 
 setKey(storage("session", (items) => items.getItem(ITEM)));
 forget.addEventListener("click", () => {
+  dispatchEvent(new Event(FORGETTING));
   setKey(null);
+  history.replaceState(null, "", "#/"); // the next key need not own what was shown
   location.reload();
 });

@@ -1,10 +1,14 @@
-// The lists of groups and sessions, refreshed while the page is in sight.
+// The lists of groups, sessions and baselines, refreshed while the page is in sight.
 import { CHANGED, list } from "./api.js";
+import { DEMO_ENDED, isDemo, noteDemo } from "./demo.js";
 import { keyedList, refsIn, say, setText } from "./dom.js";
-import { counted, fixed, nameOf, stateLabel, stateTone } from "./format.js";
-import { createSession, editGroup } from "./forms.js";
+import { counted, dateAndTime, fixed, nameOf, stateLabel, stateTone } from "./format.js";
+import { editGroup } from "./group-fields.js";
+import { REACHED } from "./http.js";
+import { createSession } from "./session-fields.js";
 
 const REFRESH_MS = 2500;
+const FIRST_PAGE = { groups: 10, sessions: 50, baselines: 10 };
 const PAGE = 50;
 
 const samplesSeen = new WeakMap();
@@ -18,26 +22,35 @@ function describeSession(row, session) {
   return state === "tracking" ? `${fixed(60 / session.period, 0)}/min` : stateLabel(state);
 }
 
+/** Returns a function that shows the items that have a text in their name. */
 function section(kind, describe, create) {
   const ui = refsIn(document.getElementById(kind));
-  let count = PAGE;
+  let count = FIRST_PAGE[kind];
   const show = keyedList(ui.list, "list-item", (row, item) => {
-    row.link.href = `#/${kind}/${item.id}`;
-    row.link.title = nameOf(item);
-    setText(row.name, nameOf(item));
+    noteDemo(item);
+    fillLink(row, kind, item);
     setText(row.note, describe(row, item));
   });
-  ui.add.addEventListener("click", () => create());
+  ui.add?.addEventListener("click", () => create());
   ui.more.addEventListener("click", () => {
     count += PAGE;
     dispatchEvent(new Event(CHANGED));
   });
-  return async () => {
-    const { items, more } = await list(kind, count);
+  return async (search) => {
+    const { items, more } = await list(kind, { search }, count);
     show(items);
-    ui.empty.hidden = items.length > 0;
+    ui.empty.hidden = items.length > 0 || search !== "";
+    ui.unmatched.hidden = items.length > 0 || search === "";
     ui.more.hidden = !more;
   };
+}
+
+/** Fill a "list-item" with a link to a group, a session or a baseline. */
+export function fillLink(row, kind, item) {
+  row.link.href = `#/${kind}/${item.id}`;
+  row.link.title = nameOf(item);
+  setText(row.name, nameOf(item));
+  setText(row.date, dateAndTime(item.created_at));
 }
 
 function markCurrent() {
@@ -50,11 +63,13 @@ export function startLists() {
   const sections = [
     section("groups", (_, group) => counted(group.members.length, "member"), editGroup),
     section("sessions", describeSession, createSession),
+    section("baselines", (_, baseline) => counted(baseline.channels, "channel")),
   ];
-  const trouble = document.getElementById("trouble");
+  const [trouble, search] = ["trouble", "search"].map((id) => document.getElementById(id));
   let timer = 0;
   let busy = false;
   let again = false;
+  let unreachable = false;
 
   async function refresh() {
     clearTimeout(timer);
@@ -62,18 +77,24 @@ export function startLists() {
     if (busy || document.hidden) return;
     busy = true;
     try {
-      await Promise.all(sections.map((update) => update()));
+      await Promise.all(sections.map((update) => update(search.value.trim())));
       markCurrent();
       say(trouble, null);
     } catch (error) {
-      say(trouble, `${error.message} Trying again…`);
+      unreachable = error.status === 0;
+      say(trouble, unreachable && isDemo() ? DEMO_ENDED : `${error.message} Trying again…`);
     }
     busy = false;
     timer = setTimeout(refresh, again ? 0 : REFRESH_MS);
   }
 
+  addEventListener(REACHED, () => {
+    if (unreachable) say(trouble, null);
+    unreachable = false;
+  });
   addEventListener(CHANGED, refresh);
   addEventListener("hashchange", markCurrent);
+  search.addEventListener("input", refresh);
   document.addEventListener("visibilitychange", refresh);
   refresh();
 }

@@ -1,6 +1,9 @@
 // Shows the view that the address's fragment names.
+import { closeDialogs } from "./dialog.js";
+import { FORGETTING } from "./key.js";
 import { startLists } from "./lists.js";
 import { currentPlace, guestToken } from "./place.js";
+import { showBaseline } from "./views/baseline.js";
 import { showGroup } from "./views/group.js";
 import { showSession } from "./views/session.js";
 import { showTry } from "./views/try.js";
@@ -9,6 +12,7 @@ import { showWelcome } from "./views/welcome.js";
 const ROUTES = [
   ["session", /^\/sessions\/([\w-]+)$/, showSession],
   ["group", /^\/groups\/([\w-]+)$/, showGroup],
+  ["baseline", /^\/baselines\/([\w-]+)$/, showBaseline],
   ["try", /^\/try$/, showTry],
   ["welcome", /(?:)/, showWelcome],
 ];
@@ -22,6 +26,7 @@ function route() {
   if (token !== guestToken) return location.reload();
   leaving.abort();
   leaving = new AbortController();
+  closeDialogs();
   main.replaceChildren();
   const [name, pattern, show] = ROUTES.find(([, pattern]) => pattern.test(path));
   document.body.dataset.view = name;
@@ -34,7 +39,7 @@ addEventListener("hashchange", () => {
   scrollTo(0, 0);
   main.focus({ preventScroll: true });
 });
-addEventListener("pagehide", () => leaving.abort());
+for (const type of ["pagehide", FORGETTING]) addEventListener(type, () => leaving.abort());
 addEventListener("pageshow", (event) => event.persisted && route());
 document.getElementById("skip").addEventListener("click", () => main.focus());
 

@@ -1,5 +1,7 @@
 import { TAU } from "./draw/canvas.js";
 
+/** A second, in each `time_unit`. */
+export const TICKS = { s: 1, ms: 1e3, us: 1e6, ns: 1e9 };
 const CARRY_SECONDS = 0.5; // a reply older than this is carried no further
 
 /** The figures at the last sample of a reply to a batch. */

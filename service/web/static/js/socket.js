@@ -1,5 +1,6 @@
 // A websocket that connects again by itself, until the service says that it is no use.
-import { explainToGuest } from "./http.js";
+import { explain, explainToGuest } from "./errors.js";
+import { REACHED } from "./http.js";
 
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 4000;
@@ -34,6 +35,11 @@ export class LiveSocket {
     }
   }
 
+  /** Give up on a connection that is open but carries nothing. */
+  reconnect() {
+    this.#retry();
+  }
+
   close() {
     this.#closed = true;
     this.#drop();
@@ -63,10 +69,11 @@ export class LiveSocket {
       this.#awaitMessage(SILENCE_MS);
       if (message.type === "error") {
         const { code, detail } = message;
-        refusal = this.renews ? detail : explainToGuest({ code, message: detail });
+        refusal = (this.renews ? explain : explainToGuest)({ code, message: detail });
       }
       if (message.type === "ready") {
         this.#pause = FIRST_PAUSE_MS;
+        dispatchEvent(new Event(REACHED));
         this.onState("live");
       }
       this.onMessage(message);

@@ -75,17 +75,16 @@ export function drawOrder(canvas, timeline) {
   }
 }
 
-/** Entries have `lags`, one for each member. */
-export function drawLags(canvas, timeline) {
+/** Entries have `lags`, by the ids of `members`. */
+export function drawLags(canvas, timeline, members) {
   const { sheet, runs } = chart(canvas, timeline, [
     [-Math.PI, "−π"],
     [0, "0"],
     [Math.PI, "π"],
   ]);
-  const lines = Math.min(timeline.entries.at(-1).lags.length, MAX_LINES);
-  for (let index = 0; index < lines; index++) {
-    for (const run of runs((entry) => entry.lags[index], Math.PI))
-      sheet.line(run, seriesColour(index), 1.7);
+  for (const { id, number } of members.slice(0, MAX_LINES)) {
+    for (const run of runs((entry) => entry.lags[id], Math.PI))
+      sheet.line(run, seriesColour(number), 1.7);
   }
 }
 

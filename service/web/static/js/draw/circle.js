@@ -37,10 +37,10 @@ export function drawCircle(canvas, report, age, turning) {
       const tail = Array.from({ length: 12 }, (_, k) =>
         sheet.polar(phase - 0.045 * k, radiusOf(index)),
       );
-      sheet.line(tail, seriesColour(index), 6, 0.25);
+      sheet.line(tail, seriesColour(member.number), 6, 0.25);
     }
     sheet.dot(point, size + 1.5, colour("card"));
-    sheet.dot(point, size, seriesColour(index));
+    sheet.dot(point, size, seriesColour(member.number));
     if (named)
       sheet.text(
         initials(nameOf(member)),

@@ -2,8 +2,12 @@
 
 const FIRST_READING_MS = 4000;
 const RADIANS = Math.PI / 180;
-// Safari reports acceleration with the opposite sign to the standard's. An iPad says it is a Mac.
-const SIGN = /iPhone|iPad|Macintosh/.test(navigator.userAgent) ? -1 : 1;
+const APPLE = /iPhone|iPad|Macintosh/.test(navigator.userAgent); // an iPad says it is a Mac
+const SIGN = APPLE ? -1 : 1; // Safari reports acceleration with the opposite sign to the standard's
+const HOW_TO_ALLOW = APPLE
+  ? "The browser remembers that until it is restarted. Swipe it away in the app switcher, then " +
+    "open this link again and choose Allow."
+  : "Allow motion sensors in the browser's settings for this site, then try again.";
 
 const scaled = (values, factor) =>
   values.map((value) => (Number.isFinite(value) ? Number((factor * value).toFixed(4)) : null));
@@ -31,7 +35,7 @@ export function motionProblem() {
  */
 export async function startMotion(take, stopped) {
   if ((await DeviceMotionEvent.requestPermission?.()) === "denied")
-    throw new Error("Motion access was refused. Open the link in a new tab, and allow it.");
+    throw new Error(`Motion access was refused. ${HOW_TO_ALLOW}`);
   return new Promise((resolve, reject) => {
     const none = "No motion data came. Use a phone, and allow motion sensors for this site.";
     setTimeout(() => reject(new Error(none)), FIRST_READING_MS);

@@ -1,118 +1,162 @@
-// Sends a phone's samples to its session. Messages are numbered, so a dropped link loses none.
-import { explainToGuest, send } from "../http.js";
-import { LiveSocket } from "../socket.js";
+// Sends an outbox to its session. Messages are numbered, so none is lost or counted twice.
+import { explainToGuest } from "../errors.js";
+import { send } from "../http.js";
+import { TICKS } from "../phase.js";
+import { pageTime } from "./clock.js";
+import { HttpLink, SocketLink } from "./links.js";
 
-const SEND_MS = 100;
-const MAX_UNSENT = 6000; // samples, a minute or more; then the oldest go
-const MAX_UNCONFIRMED = 600; // messages
+const TICK_MS = 100;
+const RETRY_MS = 1000;
+const HELD_SECONDS = 1; // of samples go in one message while nothing can be sent
+const STALL_SECONDS = 2; // without an answer, before the network gets the blame
+const GIVE_UP_SECONDS = 10; // and before a new connection is tried
+const BEHIND_SECONDS = 2;
+const LONGEST_STEP = 0.5; // seconds between two samples; a longer one is a pause, not movement
 const SOCKET_ATTEMPTS = 2;
-const DRAIN_MS = 3000;
-const TICKS = { s: 1, ms: 1e3, us: 1e6, ns: 1e9 };
+const UNKEPT = 20; // messages that may have gone out before a closing page could keep them
+
+const secondsIn = (messages) => messages.reduce((sum, { seconds }) => sum + seconds, 0);
 
 export class Sender {
-  #unsent = [];
-  #unconfirmed = [];
+  /** Seconds of movement that the service has taken, and that it will never get. */
+  delivered = 0;
+  lost = 0;
+  /** Resolves when it is over: to the final { cycle }, or to the { reason } why it was cut off. */
+  done = new Promise((resolve) => (this.resolve = resolve));
+  #held = { t: [], x: [], seconds: 0 };
   #newest = -Infinity;
-  #seq = null;
+  #link = null;
+  #state = "connecting";
+  #sent = 0; // numbers in the outbox
   #answered = 0;
-  #socket;
-  #timer;
-  #link = "connecting";
-  #heard = false;
-  #failures = 0;
-  #posting = false;
+  #waitingSince = 0;
+  #failures = 0; // of sockets, while none has opened
+  #finishing = false;
+  #over = new AbortController();
 
-  /** `session` is what GET /v1/invites/self says of `token`. `onState` is as LiveSocket's. */
-  constructor({ session, token, onMessage, onState }) {
-    Object.assign(this, { session, token, onMessage, onState });
-    this.ticks = TICKS[session.time_unit];
-    this.#socket = new LiveSocket({
-      path: `sessions/${session.id}/stream`,
-      token,
-      onMessage: (message) => this.#take(message),
-      onState: (link, reason) => {
-        this.#show(link, reason);
-        const neverOpened = link === "reconnecting" && !this.#heard;
-        if (neverOpened && ++this.#failures >= SOCKET_ATTEMPTS) this.#switchToHttp();
-      },
-    });
-    this.#timer = setInterval(() => this.#send(), SEND_MS);
+  constructor(outbox, onMessage) {
+    Object.assign(this, { outbox, onMessage, ticks: TICKS[outbox.session.time_unit] });
+    this.#use(SocketLink);
+    const timer = setInterval(() => this.#tick(), TICK_MS);
+    const { signal } = this.#over;
+    signal.addEventListener("abort", () => clearInterval(timer));
+    addEventListener("pagehide", () => this.#seal(), { signal });
+  }
+
+  /** "connecting", "reconnecting", "stalled", "catching_up" or "live". */
+  get state() {
+    if (this.#state !== "live") return this.#state;
+    if (this.#waited > STALL_SECONDS) return "stalled";
+    return this.waiting > STALL_SECONDS + BEHIND_SECONDS ? "catching_up" : "live";
+  }
+
+  /** Seconds of movement that have not reached the service. */
+  get waiting() {
+    return secondsIn(this.#unanswered) + this.#held.seconds;
   }
 
   /** `t` is in seconds. */
   add(t, x) {
-    if (t <= this.#newest) return;
+    if (t <= this.#newest || this.#finishing) return;
+    if (t - this.#newest < LONGEST_STEP) this.#held.seconds += t - this.#newest;
     this.#newest = t;
-    this.#unsent.push([t * this.ticks, x.slice(0, this.session.channels ?? x.length)]);
-    if (this.#unsent.length > MAX_UNSENT) this.#unsent.shift();
+    this.#held.t.push(t * this.ticks);
+    this.#held.x.push(x.slice(0, this.outbox.session.channels ?? x.length));
+    if (this.#held.seconds >= HELD_SECONDS) this.#seal();
   }
 
-  /** Wait a little for the last samples to be answered. */
-  async drain() {
-    const until = performance.now() + DRAIN_MS;
-    while ((this.#unsent.length || this.#answered < this.#seq) && performance.now() < until)
-      await new Promise((resolve) => setTimeout(resolve, SEND_MS));
+  /** Send the rest, however long that takes, and end the recording. */
+  finish() {
+    this.#seal();
+    this.#finishing = true;
   }
 
-  close() {
-    clearInterval(this.#timer);
-    this.#socket?.close();
-    this.#link = "ended";
+  get #unanswered() {
+    return this.outbox.messages.filter(({ number }) => number > this.#answered);
   }
 
-  #show(link, reason) {
-    if (this.#link === "ended") return;
-    this.#link = link;
-    this.onState(link, reason);
+  get #waited() {
+    return this.#sent > this.#answered ? pageTime() - this.#waitingSince : 0;
   }
 
-  #send() {
-    if (!this.#socket) return this.#post();
-    if (this.#link === "live" && this.#unsent.length) this.#socket.send(this.#nextMessage());
+  #use(Link) {
+    this.#link?.close();
+    this.#link = new Link(this.outbox, {
+      onMessage: (message) => this.#take(message),
+      onState: (state, reason) => {
+        this.#state = state;
+        if (state === "ended") this.#end({ reason });
+        else if (state === "live") this.#failures = -Infinity;
+        else if (++this.#failures === SOCKET_ATTEMPTS) this.#use(HttpLink);
+      },
+    });
   }
 
-  #nextMessage() {
-    const samples = this.#unsent.splice(0);
-    const [t, x] = [0, 1].map((part) => samples.map((sample) => sample[part]));
-    const message = { seq: ++this.#seq, ack: this.#answered, t, x };
-    this.#unconfirmed = [...this.#unconfirmed.slice(1 - MAX_UNCONFIRMED), message];
-    return message;
+  #seal() {
+    if (!this.#held.t.length || this.#over.signal.aborted) return;
+    const dropped = this.outbox.add(this.#held);
+    this.#held = { t: [], x: [], seconds: 0 };
+    this.lost += secondsIn(dropped.filter(({ number }) => number > this.#answered));
+  }
+
+  #tick() {
+    if (this.#state !== "live") return;
+    if (this.#waited > GIVE_UP_SECONDS) return this.#link.reconnect();
+    if (this.outbox.count - this.#answered < this.#link.window) this.#seal();
+    this.#pump();
+    if (!this.#finishing || this.#unanswered.length) return;
+    if (this.outbox.messages.length) this.#link.send({ type: "flush" });
+    else this.#endRecording();
+  }
+
+  #pump() {
+    const { base } = this.outbox;
+    for (const { number, t, x } of this.#unanswered.slice(0, this.#link.window)) {
+      if (number <= this.#sent) continue;
+      if (this.#sent <= this.#answered) this.#waitingSince = pageTime();
+      this.#sent = number;
+      this.#link.send({ seq: base + number, ack: base + this.#answered, t, x });
+    }
   }
 
   #take(message) {
-    this.#heard = true;
-    if (message.durable_seq)
-      this.#unconfirmed = this.#unconfirmed.filter(({ seq }) => seq > message.durable_seq);
+    const { outbox } = this;
     if (message.type === "ready") {
-      this.#seq = Math.max(this.#seq, message.last_seq);
-      this.#answered = message.last_seq;
-      for (const kept of this.#unconfirmed)
-        if (kept.seq > message.last_seq) this.#socket.send(kept);
+      if (outbox.base === null) outbox.base = message.last_seq;
+      const applied = message.last_seq - outbox.base;
+      if (applied > outbox.count + UNKEPT)
+        return this.#end({ reason: explainToGuest({ code: "taken_over" }) });
+      this.#sent = this.#answered = applied;
+    } else if (message.seq) {
+      const number = message.seq - outbox.base;
+      const seconds = secondsIn(this.#unanswered.filter((each) => each.number === number));
+      const refused = message.type === "error" && message.code !== "duplicate";
+      this[refused ? "lost" : "delivered"] += seconds;
+      [this.#answered, this.#waitingSince] = [Math.max(this.#answered, number), pageTime()];
+      if (refused) outbox.forget(number); // it will never be saved
     }
-    this.#answered = Math.max(this.#answered, message.seq ?? 0);
+    if (message.durable_seq) outbox.forget(message.durable_seq - outbox.base);
     this.onMessage(message);
+    this.#pump();
   }
 
-  /** Some browsers open no websocket on a self-signed certificate, even once it is accepted. */
-  async #switchToHttp() {
-    const session = await send("GET", "invites/self", this.token).catch(() => null);
-    if (!session || this.#heard || !this.#socket) return;
-    this.#socket.close();
-    this.#socket = null;
-    this.#seq = this.#answered = session.last_seq;
-  }
-
-  async #post() {
-    if (this.#posting || !(this.#unconfirmed.length || this.#unsent.length)) return;
-    this.#posting = true;
-    const message = this.#unconfirmed[0] ?? this.#nextMessage();
+  async #endRecording() {
+    const { session, token } = this.outbox;
+    this.#link.close();
+    this.#state = "sending";
     try {
-      const reply = await send("POST", `sessions/${this.session.id}/samples`, this.token, message);
-      this.#show("live");
-      for (const each of [reply, ...(reply.events ?? [])]) this.#take(each);
+      this.#end({ cycle: (await send("POST", `sessions/${session.id}/end`, token)).cycle });
     } catch (error) {
-      this.#show(error.final ? "ended" : "reconnecting", error.final && explainToGuest(error));
+      if (error.final) this.#end({ reason: explainToGuest(error) });
+      else setTimeout(() => this.#endRecording(), RETRY_MS);
     }
-    this.#posting = false;
+  }
+
+  async #end(outcome) {
+    this.lost += this.waiting;
+    this.#over.abort();
+    this.#link.close();
+    await this.outbox.discard();
+    this.resolve(outcome);
   }
 }

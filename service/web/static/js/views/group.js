@@ -1,11 +1,15 @@
 // One group: everyone on one circle, synchrony over time, and the members.
 import { openSocket, request } from "../api.js";
-import { keyedList, onSubmit, say, setText, stamp } from "../dom.js";
+import { deleteGroup } from "../deleting.js";
+import { noteDemo } from "../demo.js";
+import { keyedList, say, setText, stamp } from "../dom.js";
 import { everyFrame, seriesVariable } from "../draw/canvas.js";
 import { drawCircle } from "../draw/circle.js";
 import { drawLags, drawOrder, liveTimeline } from "../draw/chart.js";
-import { counted, fixed, nameOf, signed, stateLabel, stateTone } from "../format.js";
-import { confirmDelete, editGroup, same } from "../forms.js";
+import { onSubmit } from "../form.js";
+import { counted, fixed, memberLabels, nameOf, same, signed } from "../format.js";
+import { stateLabel, stateTone } from "../format.js";
+import { editGroup } from "../group-fields.js";
 import { showInvite } from "../invite.js";
 import { linkTo } from "../place.js";
 import { detailList, metadataRows } from "./details.js";
@@ -14,6 +18,7 @@ import { showGroupPast } from "./past.js";
 
 const REPORT_RATE = 10;
 const CHART_SECONDS = 60;
+const RELOAD_MS = 15_000; // for the metadata, which reports don't carry
 const STALE_SECONDS = 1; // phases are carried forward no longer than this
 
 function about({ members, lags_meaningful }) {
@@ -21,12 +26,12 @@ function about({ members, lags_meaningful }) {
   const count = `${tracked} of ${counted(members.length, "member")} tracked`;
   if (tracked < 2) return count;
   return lags_meaningful
-    ? `${count} · on one baseline, so lags show who leads`
-    : `${count} · not on one baseline: rates and locking hold, but lags and synchrony are arbitrary`;
+    ? `${count} · each is aligned to a baseline, so lags show who leads`
+    : `${count} · not all aligned to a baseline: rates and locking hold, but lags and synchrony are arbitrary`;
 }
 
-function aboutClocks({ clock }, { members }) {
-  if (!clock || members.length < 2) return null;
+function aboutClocks({ clock, members }) {
+  if (members.length < 2) return null;
   if (clock === "shared") return "Lags compare time stamps from one shared clock.";
   const worst = Math.max(...members.map((member) => member.clock.uncertainty ?? -1));
   const error = worst < 0 ? "" : ` (uncertain by about ${Math.ceil(1000 * worst)} ms)`;
@@ -41,7 +46,8 @@ function tetherForm(ui, id) {
   ui.retether.addEventListener("click", () => {
     asked = !asked;
     ui.tether.querySelector("output").value = "";
-    scrollTo(0, 0);
+    ui.tether.hidden = !asked;
+    leader.focus();
   });
   onSubmit(ui.tether, async () => {
     const { skipped } = await request("POST", `groups/${id}/baseline`, {
@@ -55,8 +61,8 @@ function tetherForm(ui, id) {
     const tracked = report.members.filter((member) => member.status === "tracking");
     ui.retether.hidden = !tracked.length;
     ui.tether.hidden = !(asked || (tracked.length > 1 && !report.lags_meaningful));
-    const choices = tracked.map((member) => [nameOf(member), member.id]);
-    if (same(choices, offered) || document.activeElement === leader) return;
+    const choices = tracked.map((member) => [member.label, member.id]);
+    if (same(choices, offered) || (offered?.length && document.activeElement === leader)) return;
     const chosen = leader.value;
     leader.replaceChildren(...choices.map((choice) => new Option(...choice)));
     leader.selectedIndex = Math.max(
@@ -76,15 +82,16 @@ function withPartners({ members, pairs }) {
   });
 }
 
-function fillMember(row, member, index) {
+function fillMember(row, member) {
   row.link.href = linkTo(`/sessions/${member.id}`);
-  row.dot.style.color = `var(${seriesVariable(index)})`;
+  row.dot.style.color = `var(${seriesVariable(member.number)})`;
   row.status.dataset.tone = stateTone(member.status);
-  setText(row.name, nameOf(member));
+  setText(row.name, member.label);
   setText(row.status, stateLabel(member.status));
   setText(row.rate, fixed(member.frequency && 60 * member.frequency, 1));
   setText(row.lag, signed(member.lag, 2));
-  setText(row.partner, member.partner ? nameOf(member.partner) : "–");
+  setText(row.lagMs, signed(member.lag_ms, 0));
+  setText(row.partner, member.partner?.label ?? "–");
   setText(row.locking, member.partner ? fixed(member.locking, 2) : "");
 }
 
@@ -101,13 +108,16 @@ export function showGroup(main, left, id) {
 
   async function loadGroup() {
     group = await request("GET", `groups/${id}`).catch(() => group); // the socket says what is wrong
-    if (!left.aborted && group.members) heading.name = nameOf(group);
+    noteDemo(group);
     showDetails(metadataRows(group));
     return group;
   }
 
   function showReport(message) {
+    const labels = memberLabels(message.members);
     report = message;
+    for (const member of report.members) member.label = labels.get(member.id);
+    group = { ...group, name: report.name };
     const x = performance.now() / 1000;
     if (!history.length)
       showGroupPast(
@@ -115,32 +125,33 @@ export function showGroup(main, left, id) {
         left,
         id,
         () => group,
-        () => activeAt,
+        () => JSON.stringify([activeAt, report.clock, report.members.map(({ label }) => label)]),
       );
     if (report.members.some((member) => member.status === "tracking")) activeAt = x;
-    history.push({ x, order: report.order, lags: report.members.map((member) => member.lag) });
+    const lags = Object.fromEntries(report.members.map(({ id, lag }) => [id, lag]));
+    history.push({ x, order: report.order, lags });
     while (history[0].x < x - CHART_SECONDS) history.shift();
     ui.body.hidden = false;
     ui.table.hidden = !report.members.length;
     ui.empty.hidden = !ui.table.hidden;
+    heading.name = nameOf(group);
     heading.about = about(report);
     setText(ui.order, fixed(report.order, 2));
-    say(ui.clocks, aboutClocks(group, report));
+    say(ui.clocks, aboutClocks(report));
+    ui.halfCycle.hidden = !report.half_cycle_ambiguous;
     offerTether(report);
     showMembers(withPartners(report));
     const timeline = liveTimeline(history);
     drawOrder(ui.orders, timeline);
-    drawLags(ui.lags, timeline);
+    drawLags(ui.lags, timeline, report.members);
   }
 
   heading.action("Invite", "primary", () => showInvite("group", group));
-  ui.edit.addEventListener(
-    "click",
-    async () => (await editGroup(await loadGroup())) && loadGroup(),
-  );
-  ui.remove.addEventListener("click", () =>
-    confirmDelete("groups", group, "Its sessions carry on."),
-  );
+  ui.edit.addEventListener("click", async () => {
+    await loadGroup();
+    if (!left.aborted && (await editGroup(group))) loadGroup();
+  });
+  ui.remove.addEventListener("click", () => deleteGroup(group));
   everyFrame(left, () => {
     if (!report) return;
     const age = performance.now() / 1000 - history.at(-1).x;
@@ -158,5 +169,9 @@ export function showGroup(main, left, id) {
     },
     onMessage: (message) => message.type === "group" && showReport(message),
   });
-  left.addEventListener("abort", () => socket.close());
+  const timer = setInterval(() => heading.link === "live" && loadGroup(), RELOAD_MS);
+  left.addEventListener("abort", () => {
+    socket.close();
+    clearInterval(timer);
+  });
 }

@@ -1,5 +1,7 @@
+import { DEMO_ENDED, isDemo } from "../demo.js";
 import { say, setText, stamp } from "../dom.js";
 import { stateLabel, stateTone } from "../format.js";
+import { guestToken } from "../place.js";
 
 /** A view's name, its state, and a line about it. Trouble with the socket outranks the state. */
 export class Heading {
@@ -35,15 +37,18 @@ export class Heading {
 
   /** For a LiveSocket's `onState`. */
   showLink = (link, reason) => {
-    this.link = link;
-    say(this.ui.notice, reason);
-    this.ui.actions.hidden = link === "ended";
+    // The demo deletes its phones' group as it ends. A page with lists says the rest in its banner.
+    const demoEnded = isDemo() && (link === "reconnecting" || (link === "ended" && guestToken));
+    this.link = demoEnded ? "demo_ended" : link;
+    say(this.ui.notice, demoEnded ? guestToken && DEMO_ENDED : reason);
+    this.ui.actions.hidden = link === "ended" || demoEnded;
+    if (link === "ended") this.about = "";
     this.#showBadge();
   };
 
   #showBadge() {
     const state = this.link === "live" ? this.#state : this.link;
-    setText(this.ui.badge, stateLabel(state));
+    say(this.ui.badge, stateLabel(state));
     this.ui.badge.dataset.tone = stateTone(state);
   }
 }

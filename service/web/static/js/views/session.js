@@ -1,16 +1,20 @@
 // One session: its instruments, its settings, and capturing its loop as a baseline.
-import { openSocket, request } from "../api.js";
+import { list, openSocket, request } from "../api.js";
+import { deleteSession } from "../deleting.js";
+import { noteDemo } from "../demo.js";
 import { ask } from "../dialog.js";
-import { onSubmit, setText, stamp } from "../dom.js";
-import { counted, fixed, nameOf } from "../format.js";
-import { confirmDelete, same, SessionFields } from "../forms.js";
+import { setText, stamp } from "../dom.js";
+import { onSubmit } from "../form.js";
+import { counted, fixed, nameOf, same } from "../format.js";
 import { showInvite } from "../invite.js";
 import { guestToken } from "../place.js";
+import { SessionFields, SETTINGS } from "../session-fields.js";
 import { SessionDetails } from "./details.js";
 import { Heading } from "./heading.js";
 import { Monitor, WATCH_RATE } from "./monitor.js";
 import { showSessionPast } from "./past.js";
 
+const LONGEST_STEM = 190; // characters of a name, which leaves room for a number
 const FITS = {
   aligned: "aligned to its baseline",
   ambiguous: "fits its baseline in more than one way",
@@ -24,6 +28,7 @@ function about(session) {
     channels && counted(channels, "channel"),
     sample_rate && `${Number(sample_rate.toPrecision(3))} Hz`,
     alignment ? `${FITS[alignment.verdict]} (fit ${fixed(alignment.fit, 2)})` : session.mode,
+    alignment?.hint,
     stale && `${counted(stale, "late sample")} left out`,
   ]
     .filter(Boolean)
@@ -31,25 +36,41 @@ function about(session) {
 }
 
 /** Returns a function that shows the session's settings, unless someone is editing them. */
-function settingsForm(ui, id, fields) {
-  let shown = {};
+function settingsForm(form, id, fields) {
+  let saved = null; // the session whose settings the fields began from
   let untouched = null;
   const show = (session) => {
-    fields.values = session;
-    shown = fields.values;
-    untouched = fields.text;
+    fields.show(session);
+    [saved, untouched] = [session, fields.typed];
   };
-  onSubmit(ui.settings, async () => {
+  onSubmit(form, async () => {
     // Only what was edited is sent, so that another client's changes stand.
-    const changes = Object.entries(fields.values).filter(([name, v]) => !same(v, shown[name]));
-    const session = await request("PATCH", `sessions/${id}`, Object.fromEntries(changes));
-    show(session);
+    const sent = fields.typed;
+    const session = await request(
+      "PATCH",
+      `sessions/${id}`,
+      fields.read(fields.editedSince(untouched)),
+    );
+    if (fields.editedSince(sent).length) [saved, untouched] = [session, sent];
+    else show(session);
     return session.listening_again ? "Applied. It has to learn the loop again." : "Applied.";
   });
   return (session) => {
-    const outdated = Object.keys(shown).some((name) => !same(session[name], shown[name]));
-    if (untouched === null || (outdated && fields.text === untouched)) show(session);
+    if (!saved) return show(session);
+    const outdated = SETTINGS.some((name) => !same(session[name], saved[name]));
+    const newer = new Date(session.active_at) >= new Date(saved.active_at);
+    if (!outdated || !newer || fields.editedSince(untouched).length) return;
+    show(session);
+    form.querySelector("output").value = "";
   };
+}
+
+/** `name`, with a number after it if a baseline has it already. */
+async function unusedName(name) {
+  const stem = [...name].slice(0, LONGEST_STEM).join("");
+  const taken = new Set((await list("baselines", { search: stem })).items.map(nameOf));
+  for (let number = 2; taken.has(name); number++) name = `${stem} ${number}`;
+  return name;
 }
 
 function endRecording(id) {
@@ -67,19 +88,14 @@ function controls(ui, heading, monitor, id) {
   heading.action("End recording", "", () => endRecording(id));
   heading.action("Invite", "primary", () => showInvite("session", monitor.session ?? { id }));
   onSubmit(ui.capture, async ({ name, zero }) => {
-    const body = { session_id: id, zero: zero.value, name: name.value || monitor.session.name };
+    const wanted = name.value.trim() || monitor.session.name?.trim() || "Baseline";
+    const body = { session_id: id, zero: zero.value, name: await unusedName(wanted) };
     const baseline = await request("POST", "baselines", body);
     await fields.loadBaselines();
     return `Captured ${nameOf(baseline)}. Choose it under Settings, in tethered mode.`;
   });
-  ui.remove.addEventListener("click", () =>
-    confirmDelete(
-      "sessions",
-      monitor.session,
-      "Its sender is disconnected, and its learned loop and history are deleted.",
-    ),
-  );
-  return settingsForm(ui, id, fields);
+  ui.remove.addEventListener("click", () => deleteSession(monitor.session));
+  return settingsForm(ui.settings, id, fields);
 }
 
 export function showSession(main, left, id) {
@@ -103,7 +119,7 @@ export function showSession(main, left, id) {
       const { session } = monitor;
       if (!session || message.type === "signal") return;
       if (!ui.past.firstChild) showSessionPast(ui.past, left, id, () => monitor.session);
-      ui.past.hidden = !session.history;
+      noteDemo(session);
       ui.body.hidden = false;
       ui.waiting.hidden = session.samples > 0;
       setText(ui.url, session.stream_url);

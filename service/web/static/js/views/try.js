@@ -3,6 +3,7 @@ import { openSocket, request } from "../api.js";
 import { stamp } from "../dom.js";
 import { everyFrame } from "../draw/canvas.js";
 import { drawPad } from "../draw/pad.js";
+import { REACHED } from "../http.js";
 import { clock, Pen } from "../pen.js";
 import { carried, lastOf } from "../phase.js";
 import { Heading } from "./heading.js";
@@ -47,7 +48,11 @@ class PadSession {
         await request("POST", "sessions", { tau_max: TAU_MAX, name: "Try it", history: false })
       ).id;
     } catch (error) {
-      return this.#onState("ended", error.message);
+      // The page's banner says when the service can't be reached, and takes it back.
+      this.#onState("ended", error.status === 0 ? null : error.message);
+      return addEventListener(REACHED, () => this.#id || this.heading.showLink("live"), {
+        once: true,
+      });
     }
     if (this.left.aborted) return this.#end();
     const common = { kind: "session", id: this.#id, onState: this.#onState };

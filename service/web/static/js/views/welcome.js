@@ -1,5 +1,6 @@
 import { stamp } from "../dom.js";
-import { createSession, editGroup } from "../forms.js";
+import { editGroup } from "../group-fields.js";
+import { createSession } from "../session-fields.js";
 
 export function showWelcome(main) {
   const ui = stamp("welcome", main);
