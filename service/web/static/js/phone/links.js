@@ -41,7 +41,8 @@ export class HttpLink {
     const session = await this.#call("GET", "invites/self");
     if (!session) return;
     this.onState("live");
-    this.onMessage({ type: "ready", last_seq: session.last_seq, durable_seq: session.durable_seq });
+    // That route describes the session as it was last saved.
+    this.onMessage({ type: "ready", last_seq: session.last_seq, durable_seq: session.last_seq });
   }
 
   /** Resolves to the answer, or to null after reporting why there is none. */
