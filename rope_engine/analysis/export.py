@@ -20,7 +20,7 @@ BLOCK_CELLS = 1 << 16
 DECIMALS = 6  # of what ROPE works out; times and signals keep every digit
 _ROUNDED = re.compile(
     r"period|confidence|uncertainty|start|end|duration|rate_per_minute|match|fit|order|mean_phase"
-    r"|lag_seconds|chance_plv|p_value|(phase|lag|plv)(:.*)?"
+    r"|lag_seconds|chance_plv|p_value|(phase|lag|lag_ms|plv)(:.*)?"
 )
 
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")

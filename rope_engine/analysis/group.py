@@ -100,19 +100,21 @@ def analyze_group(
             progress(len(analyses) / len(named))
 
     t, phases = group_tables.common_phases(analyses, offsets)
-    samples = group_tables.sample_table(t, phases, list(named))
+    samples = group_tables.sample_table(t, phases, analyses)
     window = locking_window or group_tables.default_window(analyses)
     order = samples["order"][np.isfinite(samples["order"])]
-    tracked = [each.summary for each in analyses.values() if each.summary.stretches]
+    framed = [name for name, frame in own_frames.items() if frame]
+    meaningful, ambiguous = group_tables.judged(analyses, framed)
     summary = GroupSummary(
         duration=float(t[-1] - t[0]),
         order=float(order.mean()) if len(order) else math.nan,
-        lags_meaningful=len(tracked) > 1 and all(map(group_tables.is_aligned, tracked)),
+        lags_meaningful=meaningful,
         window=window,
         offsets=offsets,
         members={name: each.summary for name, each in analyses.items()},
-        pairs=group_tables.pairs_of(t, phases, analyses),
+        pairs=group_tables.pairs_of(t, phases, analyses, framed),
         notes=tuple(notes),
+        half_cycle_ambiguous=ambiguous,
     )
-    locking = group_tables.locking_table(t, phases, list(named), window)
+    locking = group_tables.locking_table(t, phases, analyses, window)
     return GroupAnalysis(analyses, baseline, t, phases, samples, locking, summary)

@@ -1,16 +1,17 @@
 """Turn several people's phases into tables of synchrony and a summary."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from rope_engine.analysis.tables import Columns, Results, Summary, median
+from rope_engine.analysis.tables import Columns, Results, Summary
 from rope_engine.errors import InputError
 from rope_engine.geometry import Baseline
 from rope_engine.groups import locking_significance, synchrony
+from rope_engine.groups.lags import judge_lags, lag_ms, member_lags_ms
 from rope_engine.recording.table import Floats
 
 MAX_RATE = 100.0  # Hz on the common time axis, unless cycles are very short
@@ -33,6 +34,8 @@ class Pair:
     p_value: float  # see `rope_engine.groups.locking_significance`
     chance_plv: float  # the locking value that one surrogate in twenty exceeds
     duration: float  # seconds
+    lag_ms: float = math.nan
+    half_cycle_ambiguous: bool = False  # without a frame for both, the lag may be off by π
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ class GroupSummary:
     members: dict[str, Summary]
     pairs: tuple[Pair, ...]
     notes: tuple[str, ...]
+    half_cycle_ambiguous: bool = False  # as for a pair
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +76,7 @@ def common_phases(
     needed = max((CYCLE_POINTS / each.period for each in summaries if each.period > 0), default=0)
     rate = float(f"{max(min(MAX_RATE, *(each.sample_rate for each in summaries)), needed):.3g}")
     count = math.floor((end - start) * rate + 1e-6) + 1
-    if count * 2 * len(members) > MAX_CELLS:
+    if count * 3 * len(members) > MAX_CELLS:
         raise InputError(
             f"The recordings span {end - start:,.0f} s, which makes a table of over {MAX_CELLS:,} "
             "values. Check their clocks for a jump, or analyse a part at a time."
@@ -97,14 +101,15 @@ def phase_at(instants: Floats, t: Floats, phase: Floats, period: float) -> Float
     return np.where(inside, between % math.tau % math.tau, np.nan)
 
 
-def sample_table(t: Floats, phases: Floats, names: list[str]) -> Columns:
+def sample_table(t: Floats, phases: Floats, members: Mapping[str, Results]) -> Columns:
     order, mean_phase = synchrony.order_parameter(phases)
     alone = np.isfinite(phases).sum(axis=1) < 2
     order[alone] = mean_phase[alone] = np.nan
     table: Columns = {"time": t, "order": order, "mean_phase": mean_phase}
-    for name, phase in zip(names, phases.T, strict=True):
+    for name, phase in zip(members, phases.T, strict=True):
         table[f"phase:{name}"], table[f"lag:{name}"] = phase, synchrony.wrap(phase - mean_phase)
-    return table
+    lags = member_lags_ms(synchrony.wrap(phases - mean_phase[:, None]), _frequencies(members))
+    return table | {f"lag_ms:{name}": own for name, own in zip(members, lags.T, strict=True)}
 
 
 def default_window(members: Mapping[str, Results]) -> float:
@@ -112,11 +117,14 @@ def default_window(members: Mapping[str, Results]) -> float:
     return float(f"{WINDOW_CYCLES * max(periods, default=1.0):.2g}")
 
 
-def locking_table(t: Floats, phases: Floats, names: list[str], window: float) -> Columns:
+def locking_table(
+    t: Floats, phases: Floats, members: Mapping[str, Results], window: float
+) -> Columns:
     """Each pair's locking and lag in the window that ends at each time, once half has a phase."""
+    names, hertz = list(members), _frequencies(members)
     in_window = max(1.0, window / _step(t))
     pairs = list(combinations(range(len(names)), 2))
-    stride = max(1, round(in_window / WINDOW_STEPS), math.ceil(2 * len(pairs) * len(t) / MAX_CELLS))
+    stride = max(1, round(in_window / WINDOW_STEPS), math.ceil(3 * len(pairs) * len(t) / MAX_CELLS))
     rows = np.arange(len(t) - 1, -1, -stride)[::-1]
     first = np.searchsorted(t, t[rows] - window, side="right")
     table: Columns = {"time": t[rows]}
@@ -126,15 +134,22 @@ def locking_table(t: Floats, phases: Floats, names: list[str], window: float) ->
         enough = known[rows + 1] - known[first] >= min(in_window, len(t)) / 2
         for figure, values in zip(("plv", "lag"), locking, strict=True):
             table[f"{figure}:{names[i]}:{names[j]}"] = np.where(enough, values[rows], np.nan)
+    for i, j in pairs:
+        pair = f"{names[i]}:{names[j]}"
+        table[f"lag_ms:{pair}"] = lag_ms(table[f"lag:{pair}"], hertz[[i, j]].mean())
     return table
 
 
-def pairs_of(t: Floats, phases: Floats, members: Mapping[str, Results]) -> tuple[Pair, ...]:
+def pairs_of(
+    t: Floats, phases: Floats, members: Mapping[str, Results], framed: Collection[str]
+) -> tuple[Pair, ...]:
+    hertz = _frequencies(members)
     locking = synchrony.phase_locking(phases)
     pairs = []
     for (i, a), (j, b) in combinations(enumerate(members), 2):
-        both = members[a].summary, members[b].summary
+        meaningful, ambiguous = judged({a: members[a], b: members[b]}, framed)
         lag = float(locking.lag[i, j])
+        milliseconds = float(lag_ms(lag, hertz[[i, j]].mean()))
         significance = locking_significance(phases[:, i], phases[:, j])
         pairs.append(
             Pair(
@@ -142,18 +157,29 @@ def pairs_of(t: Floats, phases: Floats, members: Mapping[str, Results]) -> tuple
                 b,
                 plv=float(locking.value[i, j]),
                 lag=lag,
-                lag_seconds=lag / math.tau * median(np.array([each.period for each in both])),
-                lag_meaningful=all(map(is_aligned, both)),
+                lag_seconds=milliseconds / 1000,
+                lag_meaningful=meaningful,
                 p_value=significance.p_value,
                 chance_plv=significance.chance,
                 duration=int(np.isfinite(phases[:, i] + phases[:, j]).sum()) * _step(t),
+                lag_ms=milliseconds,
+                half_cycle_ambiguous=ambiguous,
             )
         )
     return tuple(pairs)
 
 
-def is_aligned(summary: Summary) -> bool:
-    return summary.alignment is not None and summary.alignment.verdict == "aligned"
+def judged(members: Mapping[str, Results], framed: Collection[str]) -> tuple[bool, bool]:
+    """Whether the lags of those with a phase mean something, and may still be half a cycle off."""
+    summaries = [each.summary for each in members.values()]
+    counted = [bool(each.stretches) for each in summaries]
+    fixed = [bool(each.alignment and each.alignment.verdict == "aligned") for each in summaries]
+    meaningful, ambiguous = judge_lags(counted, fixed, [name in framed for name in members])
+    return bool(meaningful) and sum(counted) > 1, bool(ambiguous)
+
+
+def _frequencies(members: Mapping[str, Results]) -> Floats:
+    return np.array([1 / each.summary.period for each in members.values()])
 
 
 def _step(t: Floats) -> float:

@@ -99,13 +99,13 @@ def _pairs(pairs: list[Pair]) -> Iterator[str]:
     shown = pairs if len(pairs) <= SHOWN_ROWS else sorted(pairs, key=lambda pair: -pair.plv)
     names = [f"{printable(pair.a)}, {printable(pair.b)}" for pair in shown[:SHOWN_ROWS]]
     width = max(map(len, names))
-    yield f"\n{'Pair':{width}}{'Locking':>9}{'Chance':>8}{'p':>8}{'Lag (rad)':>12}{'Lag (s)':>9}"
+    yield f"\n{'Pair':{width}}{'Locking':>9}{'Chance':>8}{'p':>8}{'Lag (rad)':>12}{'Lag (ms)':>10}"
     for name, pair in zip(names, shown, strict=False):
         chance = f"{pair.chance_plv:8.2f}{max(pair.p_value, 0.001):8.3f}"
         yield (
             f"{name:{width}}{pair.plv:9.2f}{chance if pair.p_value > 0 else 'too short':>16}"
             f"{'*' if pair.p_value < SIGNIFICANT else ' '}{pair.lag:+11.2f}"
-            f"{pair.lag_seconds:+9.3f}{'' if pair.lag_meaningful else ' ?'}"
+            f"{pair.lag_ms:+10.0f}{'' if pair.lag_meaningful else ' ?'}"
         )
     if (more := len(pairs) - SHOWN_ROWS) > 0:
         yield f"and {more} less locked; --pairs writes them all"

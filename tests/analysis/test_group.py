@@ -39,6 +39,8 @@ def test_locking_lag_and_significance(trio):
     assert (coupled.a, coupled.b, coupled.lag_meaningful) == ("Ann", "=Bob", True)
     assert (coupled.plv, coupled.lag) == pytest.approx((1, 1.0), abs=0.06)
     assert coupled.lag_seconds == pytest.approx(1.2 / (2 * np.pi), rel=0.1)
+    assert coupled.lag_ms == pytest.approx(1200 / (2 * np.pi), rel=0.1)
+    assert (coupled.half_cycle_ambiguous, trio.summary.half_cycle_ambiguous) == (True, True)
     assert coupled.p_value < 0.05
     assert all(pair.plv < 0.3 and pair.p_value > 0.05 for pair in unrelated)
 
@@ -46,6 +48,7 @@ def test_locking_lag_and_significance(trio):
 def test_tables_and_plot(trio, tmp_path):
     late = trio.locking["time"] > 15
     np.testing.assert_allclose(trio.locking["lag:Ann:=Bob"][late], 1.0, atol=0.15)
+    np.testing.assert_allclose(trio.locking["lag_ms:Ann:=Bob"][late], 191, atol=35)
     assert np.isnan(trio.locking["plv:Ann:=Bob"][0])
     np.testing.assert_allclose(np.diff(trio.samples["time"]), 1 / 25)
     assert len(trio.cycles["member"]) == sum(m.cycles for m in trio.summary.members.values())
