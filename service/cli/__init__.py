@@ -5,6 +5,7 @@ Only the chosen one is imported, and it imports what is heavy inside `run`, so h
 """
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -16,7 +17,7 @@ COMMANDS = {
     "serve": "run the service",
     "demo": "watch a simulated group drift in and out of step",
     "analyze": "find the rhythm in a recording, or the synchrony of several",
-    "stream": "replay recordings into a running service",
+    "stream": "feed a running service from recordings or live streams",
 }
 
 INTERRUPTED = 130  # the shell's code for Ctrl-C
@@ -44,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     module = import_module(f"{__name__}.{arguments[0]}")
     module.add_arguments(chosen)
     args = chosen.parse_intermixed_args(arguments[1:])  # as in a.csv --frame a.json b.csv ...
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return int(module.run(args))
     except KeyboardInterrupt:

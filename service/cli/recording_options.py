@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from rope_engine import Frame, Recording
 
 
-def add_recording_options(parser: argparse.ArgumentParser) -> None:
+def add_recording_options(parser: argparse.ArgumentParser, files: str = "+") -> None:
     parser.add_argument(
         "files",
-        nargs="+",
+        nargs=files,
         metavar="FILE",
         help="CSV or other text, JSON, Excel, .npy, MATLAB, HDF5, Parquet, EDF, C3D, XDF, WFDB, "
         "BVH, BIDS, Biopac, or a zip or folder of sensors; several files are several people",
@@ -88,7 +88,7 @@ def estimator_settings(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def member_count(args: argparse.Namespace) -> int:
-    return len(args.member or args.files)
+    return len(args.member or args.files or args.lsl)
 
 
 def load_frames(args: argparse.Namespace) -> "list[Frame | None]":
@@ -105,11 +105,12 @@ def load_frames(args: argparse.Namespace) -> "list[Frame | None]":
 
 def load_recordings(args: argparse.Namespace) -> "dict[str, Recording]":
     """Read each person's recording, and say on stderr how the files were understood."""
+    from rope_engine.analysis.members import file_names
     from rope_engine.recording import read_members
     from rope_engine.recording.table import printable
 
     recordings: dict[str, Recording] = {}
-    for path, members in _members_by_file(args):
+    for path, members in members_by_source(args, args.files, file_names(args.files)):
         with progress_bar("Reading") as progress:
             clock = {"time_column": args.time_column, "time_unit": args.time_unit}
             recordings |= read_members(path, members, args.rate, progress=progress, **clock)
@@ -125,17 +126,18 @@ def load_recordings(args: argparse.Namespace) -> "dict[str, Recording]":
     return recordings
 
 
-def _members_by_file(args: argparse.Namespace) -> list[tuple[str, dict[str, Any]]]:
-    """Each file, with the names and the columns of the people in it."""
+def members_by_source(
+    args: argparse.Namespace, sources: list[str], names: list[str]
+) -> list[tuple[str, dict[str, Any]]]:
+    """Each file or stream, with the names and the columns of the people in it."""
     from rope_engine.analysis.checks import reference_terms
-    from rope_engine.analysis.members import file_names
 
-    names, selections = file_names(args.files), [args.columns] * len(args.files)
+    selections = [args.columns] * len(sources)
     if args.member:
         if args.columns:
             raise InputError("--member names each person's columns; leave out --columns.")
-        if len(args.files) not in (1, len(args.member)):
-            raise InputError(f"Give --member once for each of the {len(args.files)} files.")
+        if len(sources) not in (1, len(args.member)):
+            raise InputError(f"Give --member once for each of the {len(sources)} files or streams.")
         names = [member.partition("=")[0] for member in args.member]
         selections = [[member.split("=", 1)[-1]] for member in args.member]
         if len(set(names)) < len(names) or not all(names):
@@ -144,9 +146,9 @@ def _members_by_file(args: argparse.Namespace) -> list[tuple[str, dict[str, Any]
         named = [term for term in reference_terms(args.reference or []) if isinstance(term, str)]
         selections = [columns and columns + named for columns in selections]
     members = list(zip(names, selections, strict=True))
-    if len(args.files) == 1:
-        return [(args.files[0], dict(members))]
-    return [(path, dict([member])) for path, member in zip(args.files, members, strict=True)]
+    if len(sources) == 1:
+        return [(sources[0], dict(members))]
+    return [(path, dict([member])) for path, member in zip(sources, members, strict=True)]
 
 
 def check_outputs(args: argparse.Namespace, outputs: list[tuple[Path, tuple[str, ...]]]) -> None:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from rope_engine import PhaseEstimator, simulate
-from service.cli import main, stream
+from service.cli import main
+from service.cli.streaming import replay
 from tests.service.harness import free_port
 
 pytestmark = pytest.mark.usefixtures("environment")
@@ -70,27 +71,31 @@ def test_several_files_make_a_group_with_their_true_lag(tmp_path, client, capsys
 
 def test_no_member_runs_ahead_of_the_others():
     clocks = [T, T[500::4]]
-    blocks = list(stream._paced(clocks, np.inf))
+    blocks = list(replay._paced(clocks, np.inf))
     for t, own in zip(clocks, zip(*blocks, strict=True), strict=True):
         assert np.array_equal(np.concatenate([t[block] for block in own]), t)
     sent = [np.r_[T[first], clocks[1][second]] for first, second in blocks]
-    assert max(map(np.ptp, sent)) <= stream.GROUP_BLOCK
+    assert max(map(np.ptp, sent)) <= replay.GROUP_BLOCK
 
 
 def test_real_time_sends_no_sample_early_and_skips_a_clock_jump(monkeypatch):
     slept = []
     clock = SimpleNamespace(sleep=slept.append, monotonic=lambda: sum(slept))
-    monkeypatch.setattr(stream, "time", clock)
-    *blocks, jumped = [(block, sum(slept)) for (block,) in stream._paced([np.r_[T, 1e6]], 1.0)]
+    monkeypatch.setattr(replay, "time", clock)
+    *blocks, jumped = [(block, sum(slept)) for (block,) in replay._paced([np.r_[T, 1e6]], 1.0)]
     assert np.array_equal(np.concatenate([T[block] for block, _ in blocks]), T)
     assert all(T[block][-1] - 1e-9 <= now < T[block][0] + 0.11 for block, now in blocks)
-    assert jumped[1] == pytest.approx(20 + stream.LONGEST_PAUSE, abs=0.11)
+    assert jumped[1] == pytest.approx(20 + replay.LONGEST_PAUSE, abs=0.11)
 
 
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
         ("--speed 0", "--speed"),
+        ("--lsl Suit", "either a FILE"),
+        ("--lsl-out", "needs --lsl"),
+        ("--osc 9000", "HOST:PORT"),
+        ("--osc 127.0.0.1:70000", "HOST:PORT"),
         ("--session nobody", "no such session"),
         ("--session nobody --tau-max 2", "--session"),
         ("{file} --session nobody", "one recording"),

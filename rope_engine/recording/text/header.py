@@ -81,7 +81,10 @@ def names_and_units(above: list[Row], width: int) -> tuple[list[str], list[str]]
 def listed_names(above: list[Row], width: int) -> list[str] | None:
     """Names that the notes give, on one line or on a line each. A clock in front may have none."""
     found = [match[1] for row in above if (match := _NAMING.match("\t".join(row)[:MAX_NOTE]))]
-    names = [name.strip() for name in (found[0].split("\t") if len(found) == 1 else found)]
+    names = [
+        " ".join(name[:MAX_NAME].split())
+        for name in (found[0].split("\t") if len(found) == 1 else found)
+    ]
     fits = names and all(names) and width - 1 <= len(names) <= width
     return ["", *names][-width:] if fits else None
 

@@ -1,0 +1,1 @@
+"""The work of `rope stream`: its sources, its sessions and its outputs."""
