@@ -3,10 +3,11 @@
 ({ period, lag, answer }) => {
   const STEP_MS = 20;
   const sign = /iPhone/.test(navigator.userAgent) ? -1 : 1;
-  const emulated = (window.emulated = { samples: 0, wakeLocks: 0 });
+  const emulated = (window.emulated = { samples: 0, wakeLocks: 0, paused: false });
   let next = null;
 
   function emit(time) {
+    if (emulated.paused) return;
     const phase = (2 * Math.PI * (performance.timeOrigin + time)) / 1000 / period - lag;
     const [x, y, z, alpha, beta, gamma] = [0, 1, 2, 3, 4, 5].map((k) => Math.cos(phase - 1.3 * k));
     const event = new DeviceMotionEvent("devicemotion", {
@@ -27,8 +28,6 @@
   setInterval(() => {
     for (; next !== null && next <= performance.now(); next += STEP_MS) emit(next);
   }, STEP_MS);
-  // Several phones share one processor here, so each draws less often.
-  window.requestAnimationFrame = (draw) => setTimeout(() => draw(performance.now()), 200);
   navigator.wakeLock.request = async () => {
     emulated.wakeLocks++;
     return { release: () => emulated.wakeLocks-- };

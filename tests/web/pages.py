@@ -2,17 +2,22 @@
 
 import csv
 import io
+import json
 import math
 import threading
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import numpy as np
+from playwright.sync_api import expect
 
 from rope_client import Client
 
 MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script>\"'&amp; {{x}} " + "W" * 90
 PHONE = {"viewport": {"width": 360, "height": 700}, "is_mobile": True, "has_touch": True}
+IPHONE = PHONE | {"user_agent": "Mozilla/5.0 (iPhone; CPU iPhone OS 18_0 like Mac OS X)"}
 PERIOD = 1.25
+SWING = 1.0  # seconds: an emulated phone's period
 
 
 @contextmanager
@@ -40,6 +45,31 @@ def circling(service, lags, channels=2, key=None):
 
 def circle(phase, channels=2):
     return np.cos(phase[:, None] - np.arange(channels) * 1.3)
+
+
+def loop():
+    """A baseline's positions, for what `circling` sends."""
+    return circle(np.linspace(0, math.tau, 32, endpoint=False)).tolist()
+
+
+def upload(service, id, t, lag=0.0):
+    x = circle(math.tau * t / PERIOD - lag)
+    service.http.post(f"/v1/sessions/{id}/samples", json={"t": t.tolist(), "x": x.tolist()})
+
+
+def sensors(lag=0.0, period=SWING, answer="granted"):
+    source = (Path(__file__).parent / "emulated_phone.js").read_text().rstrip().removesuffix(";")
+    return f"({source})({json.dumps({'period': period, 'lag': lag, 'answer': answer})});"
+
+
+def join(phone, name):
+    phone.get_by_label("Your name").fill(name)
+    phone.locator("form button").tap()
+    expect(phone.get_by_role("button", name="Stop")).to_be_visible()
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
 
 
 def badge(page):

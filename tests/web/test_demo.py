@@ -89,6 +89,23 @@ def test_the_dancers_drift_out_of_step_and_back():
     assert middle < 0.3
 
 
+@pytest.mark.parametrize(
+    ("order", "meaningful", "plv", "words"),
+    [
+        (0.95, True, None, "in step"),
+        (0.7, True, 0.99, "locked at a steady lag"),
+        (0.0, True, 0.99, "locked at a steady lag"),
+        (0.95, False, 0.99, "locked at a steady lag"),
+        (0.7, True, 0.4, "drifting"),
+        (0.7, True, None, "not in step"),
+    ],
+)
+def test_only_a_lag_that_changes_is_drifting(order, meaningful, plv, words):
+    pairs = SimpleNamespace(plv=[[1, plv], [plv, 1]])
+    report = SimpleNamespace(order=order, lags_meaningful=meaningful, pairs=pairs)
+    assert terminal.verdict(report) == words
+
+
 def test_for_phones_it_prints_a_qr_code_of_a_link_that_works(monkeypatch, capsys):
     seen = {}
 

@@ -23,6 +23,7 @@ from tests.web.pages import (
     downloaded,
     figure,
     fits_the_screen,
+    loop,
     shows_the_current_point,
 )
 
@@ -100,8 +101,7 @@ def test_capture_tether_retune_and_delete(service, new_page):
 
 
 def test_a_group_shows_who_is_in_step(service, new_page):
-    loop = circle(np.linspace(0, math.tau, 32, endpoint=False)).tolist()
-    baseline = service.create("baselines", positions=loop)["id"]
+    baseline = service.create("baselines", positions=loop())["id"]
     a, b, c = (service.session(name=name, baseline_id=baseline) for name in "ABC")
     group = service.create("groups", members=[a, b], clock="shared")["id"]
     with circling(service, {a: 0, b: 0, c: math.pi}):
@@ -155,10 +155,9 @@ def draw_until_tracking(page, move):
     """Trace a circle a second on the pad, by the clock, however slow the machine is."""
     box = figure(page, "pad").bounding_box()
     deadline = time.monotonic() + PATIENCE
-    while not (
-        badge(page).inner_text() == "Tracking"
-        and re.fullmatch(r"(5[5-9]|6[0-4])\.\d", figure(page, "rate").inner_text())
-    ):
+    # The hand rests while the page is read, so that takes one quick call. Only tracking has a rate.
+    rate = "document.querySelector('[data-ref=rate]').textContent"
+    while not re.fullmatch(r"(5[5-9]|6[0-4])\.\d", page.evaluate(rate)):
         assert time.monotonic() < deadline
         for _ in range(20):
             angle = math.tau * time.monotonic()
@@ -167,7 +166,7 @@ def draw_until_tracking(page, move):
 
 
 def test_try_it_with_the_mouse(service, new_page):
-    page = new_page(f"{service.url}/#/try")
+    page = new_page(f"{service.url}/#/try", every_frame=True)
     expect(page.get_by_text("Trace a circle")).to_be_visible()
     assert service.http.get("/v1/sessions").json()["items"] == []
     draw_until_tracking(page, page.mouse.move)
@@ -177,7 +176,7 @@ def test_try_it_with_the_mouse(service, new_page):
 
 
 def test_try_it_with_a_finger(service, new_page):
-    page = new_page(f"{service.url}/#/try", **PHONE)
+    page = new_page(f"{service.url}/#/try", every_frame=True, **PHONE)
     screen = page.context.new_cdp_session(page)
     kinds = iter(["touchStart"])
 
@@ -196,8 +195,24 @@ def test_try_it_with_a_finger(service, new_page):
     assert fits_the_screen(page)
 
 
+def test_a_busy_page_does_not_take_late_pointer_events_for_rests(service, new_page):
+    samples = new_page(service.url).evaluate("""async () => {
+        const { Pen } = await import("./static/js/pen.js");
+        const pen = new Pen(document.body);
+        for (let step = 0; step < 20; step++) {
+            performance.now = () => 80 * step + 120;  // the frame comes before the event
+            pen.advance(0.08);
+            const move = new PointerEvent("pointermove", { isPrimary: true, clientX: step });
+            Object.defineProperty(move, "timeStamp", { value: 80 * step });
+            document.body.dispatchEvent(move);
+        }
+        return pen.take().map(({ t }) => t);
+    }""")
+    assert samples == pytest.approx(0.08 * np.arange(20))
+
+
 def test_try_it_with_the_arrow_keys(service, new_page):
-    page = new_page(f"{service.url}/#/try")
+    page = new_page(f"{service.url}/#/try", every_frame=True)
     figure(page, "pad").focus()
     for _ in range(40):
         for key in ("ArrowUp", "ArrowRight", "ArrowDown", "ArrowLeft"):
@@ -279,8 +294,9 @@ def test_the_engines_other_settings_and_metadata(service, new_page):
 
 
 def test_a_sessions_sets_are_shown_ended_and_downloaded(service, new_page):
-    loop = circle(np.linspace(0, math.tau, 32, endpoint=False)).tolist()
-    id = service.session(name="Knee", baseline_id=service.create("baselines", positions=loop)["id"])
+    id = service.session(
+        name="Knee", baseline_id=service.create("baselines", positions=loop())["id"]
+    )
     page = new_page(f"{service.url}/#/sessions/{id}")
     expect(page.get_by_text("Nothing was recorded")).to_be_visible()
     expect(figure(page, "details")).to_contain_text("Never")

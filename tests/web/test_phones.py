@@ -1,10 +1,8 @@
 """Emulated phones in a real browser. No physical phone takes part."""
 
 import io
-import json
 import re
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,17 +13,21 @@ from playwright.sync_api import expect
 from service.server import running
 from service.settings import Settings
 from tests.service.harness import Service, eventually, free_port
-from tests.web.pages import MARKUP, PHONE, badge, downloaded, figure, fits_the_screen
+from tests.web.pages import (
+    IPHONE,
+    MARKUP,
+    PHONE,
+    SWING,
+    badge,
+    downloaded,
+    figure,
+    fits_the_screen,
+    join,
+    sensors,
+)
 
 KEY = "the-teachers-key-0123456789"
-PERIOD = 1.0
-IPHONE = PHONE | {"user_agent": "Mozilla/5.0 (iPhone; CPU iPhone OS 18_0 like Mac OS X)"}
 TOLERANCE = 0.2  # radians, or 32 ms: a busy machine delays packets, and the clocks are estimated
-
-
-def sensors(lag=0.0, period=PERIOD, answer="granted"):
-    source = (Path(__file__).parent / "emulated_phone.js").read_text().rstrip().removesuffix(";")
-    return f"({source})({json.dumps({'period': period, 'lag': lag, 'answer': answer})});"
 
 
 def scanned(page):
@@ -34,12 +36,6 @@ def scanned(page):
     expect(code).to_be_visible()
     (found,) = zxingcpp.read_barcodes(Image.open(io.BytesIO(code.screenshot())))
     return found.text
-
-
-def join(phone, name):
-    phone.get_by_label("Your name").fill(name)
-    phone.get_by_role("button", name="Join").tap()
-    expect(phone.get_by_role("button", name="Stop")).to_be_visible()
 
 
 def lags_shown(page):
@@ -91,7 +87,7 @@ def test_a_room_joins_by_qr_code_and_its_lags_outlast_a_restart(tmp_path, new_pa
         for r in rows
         if r["lags_meaningful"].lower() in ("true", "1") and all(map(r.get, columns))
     ]
-    assert float(whole[-1]["t"]) - float(whole[0]["t"]) > PERIOD
+    assert float(whole[-1]["t"]) - float(whole[0]["t"]) > SWING
     stored = np.median([[float(row[column]) for column in columns] for row in whole], axis=0)
     assert stored == pytest.approx(list(ahead.values()), abs=TOLERANCE)
 
@@ -156,10 +152,10 @@ def test_the_browsers_own_sensors_are_sent_by_http_when_no_socket_opens(service,
 def test_a_phone_that_cannot_take_part_is_told_why_and_joins_nothing(service, new_page):
     group = service.create("groups")["id"]
     link = service.create("invites", group_id=group)["url"]
-    phone = new_page(link, sensors(answer="denied"), **PHONE)
+    phone = new_page(link, sensors(answer="denied"), **IPHONE)
     phone.get_by_label("Your name").fill("Ann")
     phone.get_by_role("button", name="Join").tap()
-    expect(phone.get_by_text("Motion access was refused")).to_be_visible()
+    expect(phone.get_by_text("Motion access was refused")).to_contain_text("until it is restarted")
     assert service.http.get(f"/v1/groups/{group}").json()["members"] == []
 
     expired = service.create("invites", group_id=group, expires_in=0.001)["url"]

@@ -4,7 +4,9 @@
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 const KEY_REACH = 0.35;
 const KEY_EASE = 5; // per second
-const STILL_SECONDS = 0.1; // with no event for this long, the pen is at rest and not between events
+// A busy page gets its events late and far apart. Only after this long without one is the pen
+// taken to have been at rest, and only up to this long ago.
+const STILL_SECONDS = 0.3;
 const REST_SECONDS = 15; // after this long at rest, sampling stops
 const TRAIL_SECONDS = 1.2;
 
@@ -26,9 +28,11 @@ export class Pen {
       this.automatic = this.#byKeys = false;
       const box = pad.getBoundingClientRect();
       const unit = Math.min(box.width, box.height);
-      const x = (event.clientX - box.left - box.width / 2) / unit;
-      const y = (box.top + box.height / 2 - event.clientY) / unit;
-      this.#moveTo([x, y], event.timeStamp / 1000);
+      for (const move of [...(event.getCoalescedEvents?.() ?? []), event]) {
+        const x = (move.clientX - box.left - box.width / 2) / unit;
+        const y = (box.top + box.height / 2 - move.clientY) / unit;
+        this.#moveTo([x, y], move.timeStamp / 1000);
+      }
     });
     pad.addEventListener("keydown", (event) => {
       if (!(event.key in ARROWS)) return;
@@ -60,7 +64,7 @@ export class Pen {
       if (this.#held.size) this.#movedAt = t;
       this.#sample(t);
     } else if (rest > STILL_SECONDS && rest < REST_SECONDS) {
-      this.#sample(t);
+      this.#sample(t - STILL_SECONDS);
     }
     this.trail = this.trail.filter((point) => point.t > t - TRAIL_SECONDS);
   }
