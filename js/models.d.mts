@@ -181,6 +181,8 @@ export interface Alignment {
   /** How well the learned loop fits the baseline, in [0, 1]. */
   fit: number;
   verdict: "aligned" | "ambiguous" | "mismatch";
+  /** A likely cause of a poor fit. */
+  hint?: string | null;
 }
 
 export interface Phase {

@@ -150,6 +150,7 @@ class FramePoints(Model):
 class Alignment(Model):
     fit: float
     verdict: Literal["aligned", "ambiguous", "mismatch"]
+    hint: str | None = None
 
 
 class Signal(Model):

@@ -11,6 +11,7 @@ from rope_engine import warm_up
 from service import logs, web
 from service.api import specs
 from service.api.access.keys import Keyring
+from service.api.answers import Unread
 from service.api.http import problems
 from service.api.http.requestlog import RequestLog
 from service.api.routes import (
@@ -58,6 +59,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     settings = settings or Settings.load()
     app = FastAPI(title="ROPE", lifespan=_lifespan, docs_url=None, redoc_url=None)
     app.state.settings, app.state.metrics = settings, Metrics()
+    app.state.unread = Unread(settings.send_timeout_seconds)
     app.openapi = partial(specs.openapi, app)  # type: ignore[method-assign]
     for router in ROUTERS:
         app.include_router(router)

@@ -36,9 +36,13 @@ class Refusal(ServiceError):
         self.seq = seq
 
     @property
+    def is_temporary(self) -> bool:
+        return self.status == HTTPStatus.TOO_MANY_REQUESTS or self.status >= 500
+
+    @property
     def close_code(self) -> CloseCode:
         """How a socket that is refused for this reason is closed."""
-        if self.status == HTTPStatus.TOO_MANY_REQUESTS or self.status >= 500:
+        if self.is_temporary:
             return CloseCode.TRY_AGAIN
         try:
             return CloseCode(4000 + self.status)
@@ -68,6 +72,19 @@ class StoreUnavailable(Unavailable):
 
 class StoreRefused(StoreUnavailable):
     """The store turned a command down, or never got it, so nothing was written."""
+
+
+class NewerCheckpoint(Unavailable):
+    def __init__(self) -> None:
+        detail = "A newer release saved this session, so this server leaves it alone. Upgrade it."
+        super().__init__("newer_checkpoint", detail)
+
+
+class OverLimit(Refusal):
+    """The caller has used up something of its own."""
+
+    def __init__(self, code: str, detail: str) -> None:
+        super().__init__(code, detail, status=HTTPStatus.TOO_MANY_REQUESTS)
 
 
 def deleted(kind: str) -> Refusal:

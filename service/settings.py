@@ -50,7 +50,7 @@ class Settings(BaseModel):
     history: bool = True
     history_seconds: Seconds = 7 * 86_400.0
     max_history_events: Count = 100_000
-    max_event_backlog: Count = 250_000
+    max_event_backlog: Count = 1_000_000
 
     max_message_bytes: Count = 4 * MIB
     max_batch: Count = 50_000
@@ -59,6 +59,8 @@ class Settings(BaseModel):
     max_load: float = Field(default=0.65, gt=0, le=1)
     max_sockets: Count = 10_000
     max_live_sessions: Count = 10_000
+    max_tenant_streams: Count | None = None
+    max_tenant_samples_per_second: Count | None = None
     max_sessions: Count = 200_000
     max_baselines: Count = 10_000
     max_groups: Count = 10_000

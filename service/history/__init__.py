@@ -1,6 +1,6 @@
 """Stored results: reading, summarising, following and expiring sessions' events.
 
-`service.session.events.journal` makes the events, and the runtime saves them with each checkpoint.
+`service.session.events.journal` makes the events, and the runtime saves them.
 """
 
 import asyncio

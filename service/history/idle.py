@@ -1,12 +1,17 @@
-"""Noticing that a session's samples have stopped, even if its replica has stopped too."""
+"""Noticing that a session's samples have stopped, even if its replica has stopped too.
+
+Sensor Logger pushes that are still waiting for an earlier one are then applied.
+"""
 
 import time
 
 import msgspec
 
 from service.runtime import Runtime
+from service.runtime.sessions.restoring import later_events
 from service.session import checkpoint
 from service.session.events.journal import Journal
+from service.session.sensor_logger import pushes
 from service.store.base import Checkpoint, Record
 
 MAX_INTERVAL_SECONDS = 1.0
@@ -26,7 +31,12 @@ class IdleWatch:
         for live in runtime.ownership.live.values():
             journal = live.session.journal
             idle_at = journal.idle_at
-            if idle_at is not None and idle_at <= now and live.held and not live.lock.locked():
+            if not live.is_free:
+                continue
+            if live.session.pushes.held and live.writer is None:
+                if time.monotonic() >= live.session.held_since + pushes.HOLD_SECONDS:
+                    runtime.tasks.spawn(runtime.intake.submit(live, pushes.GiveUp()))
+            elif idle_at is not None and idle_at <= now:
                 journal.become_idle()
                 runtime.publisher.changed(live)
                 runtime.saver.touch(live)
@@ -43,15 +53,21 @@ class IdleWatch:
             me = self._runtime.bus.replica
             others = {record.holder for record in records} - {"", me}
             running = {me} | (await self._store.listening(others) if others else set())
-            if abandoned := [record for record in records if record.holder not in running]:
+            abandoned = []
+            for record in (record for record in records if record.holder not in running):
+                if msgspec.json.decode(record.doc).get("held_pushes"):  # for `check_memory`
+                    self._runtime.tasks.spawn(self._runtime.ownership.take(record.owner, record.id))
+                else:
+                    abandoned.append(record)
+            if abandoned:
                 # Under a name that nobody listens to, so a returning sender takes over at once.
                 taken = await self._store.acquire_all(abandoned, f"{me}-idle")
-                await self._store.save([self._closed(*each) for each in taken if each])
+                await self._store.save([await self._closed(*each) for each in taken if each])
 
-    def _closed(self, record: Record, state: bytes) -> Checkpoint:
+    async def _closed(self, record: Record, state: bytes) -> Checkpoint:
         view = msgspec.json.decode(record.doc)
         journal = Journal(checkpoint.spec_in(view), self._settings)
-        journal.resume(view, record.events)
+        journal.resume(view, record.events, await later_events(self._store, record, view))
         if journal.idle_at is not None and journal.idle_at <= time.time():
             journal.become_idle()
         doc = msgspec.json.encode(journal.shown(view | {"connected": False}))

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from service.metrics import Metrics
+from service.runtime import tenants
 from service.runtime.bus import Bus
 from service.runtime.catalog.baselines import Baselines
 from service.runtime.groups import monitors
@@ -37,8 +38,11 @@ class Runtime:
         self.bus = bus = Bus(store, tasks, settings.lease_seconds)
         self.saver = Saver(store, settings, metrics)
         self.baselines = Baselines(store, settings)
-        self.ownership = Ownership(store, bus, self.saver, self.baselines, tasks, settings)
-        self.intake = Intake(self.ownership, self.saver, metrics, tasks, settings)
+        self.tenants = tenants.Tenants(bus, settings)
+        self.ownership = Ownership(
+            store, bus, self.saver, self.baselines, self.tenants, tasks, settings
+        )
+        self.intake = Intake(self.ownership, self.saver, metrics, tasks)
         self.publisher = publisher.Publisher(bus, self.ownership)
         self.sessions = Sessions(store, bus, self.ownership, self.baselines, self.intake, settings)
         self.subscriptions = Subscriptions(bus)
@@ -62,6 +66,7 @@ class Runtime:
             tasks.every(publisher.WANT_SECONDS, self.publisher.forget_lapsed)
             tasks.every(publisher.WANT_SECONDS, self.subscriptions.renew)
             tasks.every(admission.TICK_SECONDS, self._check_load)
+            tasks.every(tenants.TELL_SECONDS, self.tenants.tell)
             yield
         finally:
             self.intake.stop()

@@ -2,8 +2,10 @@
 
     "RSES" | version | CRC-32 | two lengths | JSON header | replies | the engine's snapshot
 
-The checksum covers the header and the replies; the snapshot has its own, and its own version.
-The replies are MessagePack. In version 1 they were lines of tab-separated JSON.
+The header's fields are named, so a new one needs only a default. The replies are MessagePack.
+The checksum covers all three parts, so a snapshot that passes it and is still turned down by the
+engine is a newer one, not a damaged one. Before version 3 it left the snapshot out, and in version
+1 the replies were lines of tab-separated JSON.
 """
 
 import struct
@@ -14,12 +16,14 @@ from typing import Any
 import msgspec
 
 from rope_engine import Baseline, PhaseEstimator, SnapshotError, Status
+from service.errors import NewerCheckpoint
 from service.session.incoming.timebase import PacketClock, Timebase
+from service.session.sensor_logger.pushes import Pushes
 from service.session.session import Session
 from service.settings import Settings
 from service.wire.rest.sessions import SessionCreate
 
-VERSION = 2
+VERSION = 3
 _MAGIC = b"RSES"
 _PREFIX = struct.Struct("<4sHIII")
 
@@ -35,35 +39,46 @@ def dump(session: Session) -> bytes:
             "cycle_base": session.cycle_base,
             "last_stamp": session.last_stamp,
             "ignored": session.ignored,
-            "pushes": session.pushes,
+            "pushes": msgspec.msgpack.encode(session.pushes),
         }
     )
     replies = msgspec.msgpack.encode(session.replies.items())
-    checksum = zlib.crc32(replies, zlib.crc32(header))
+    snapshot = session.estimator.snapshot()
+    checksum = zlib.crc32(snapshot, zlib.crc32(replies, zlib.crc32(header)))
     prefix = _PREFIX.pack(_MAGIC, VERSION, checksum, len(header), len(replies))
-    return b"".join((prefix, header, replies, session.estimator.snapshot()))
+    return b"".join((prefix, header, replies, snapshot))
 
 
 def load(view: dict[str, Any], data: bytes, settings: Settings, now: float) -> Session:
-    """Undo `dump`, given the view that was stored beside it. Raises SnapshotError."""
+    """Undo `dump`, given the view that was stored beside it.
+
+    Raises SnapshotError if it is damaged, and NewerCheckpoint if a later release wrote it.
+    """
     if len(data) < _PREFIX.size or data[:4] != _MAGIC:
         raise SnapshotError("This is not a session's checkpoint.")
     _, version, checksum, header_size, replies_size = _PREFIX.unpack_from(data)
     if version > VERSION:
-        raise SnapshotError(f"The checkpoint has version {version}; this release reads {VERSION}.")
+        raise NewerCheckpoint
     replies_at = _PREFIX.size + header_size
     snapshot_at = replies_at + replies_size
-    if zlib.crc32(data[_PREFIX.size : snapshot_at]) != checksum:
+    if zlib.crc32(data[_PREFIX.size : snapshot_at if version < 3 else None]) != checksum:
         raise SnapshotError("The checkpoint is damaged: its checksum does not match.")
     header = msgspec.json.decode(data[_PREFIX.size : replies_at])
     spec = spec_in(view | {"channels": header["channels"]})
-    session = Session(spec, PhaseEstimator.restore(data[snapshot_at:]), settings)
+    try:
+        session = Session(spec, PhaseEstimator.restore(data[snapshot_at:]), settings)
+    except SnapshotError as error:
+        if version < 3:
+            raise
+        raise NewerCheckpoint from error
     session.timebase = _timebase(header)
     session.announced = tuple(header["announced"])
     session.cycle_base = header["cycle_base"]
     session.last_stamp = header.get("last_stamp")
     session.ignored = tuple(header.get("ignored", ()))
-    session.pushes = b64decode(header.get("pushes", ""))
+    if pushes := header.get("pushes"):
+        session.pushes = msgspec.msgpack.decode(b64decode(pushes), type=Pushes)
+        session.held_since = now
     read_replies = _version_1_replies if version == 1 else msgspec.msgpack.decode
     for seq, answer in read_replies(data[replies_at:snapshot_at]):
         session.replies.add(seq, answer, 0, now)

@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from http import HTTPStatus
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,20 +15,28 @@ from service.session.events.journal import Journal
 from service.session.incoming import blocks
 from service.session.incoming.blocks import Block
 from service.session.incoming.decode import Message
+from service.session.incoming.packets import MAX_SAMPLES
 from service.session.incoming.timebase import TICKS_PER_SECOND, Timebase
 from service.session.outgoing import encode
 from service.session.outgoing.encode import FULL, Shape
 from service.session.outgoing.replies import Answer, ReplyLog
+from service.session.sensor_logger import pushes, signs
+from service.session.sensor_logger.pushes import Due, GiveUp, Pushes
+from service.session.sensor_logger.readings import Push
 from service.session.spec import keywords, refusal_for, to_frame
 from service.settings import Settings
 from service.wire.rest.sessions import SessionCreate
 from service.wire.stream import End, Stamp
 
+T = TypeVar("T")
+Steps = Generator[None, None, T]
 Values = float | NDArray[np.float64]
+Input = Message | End | Push | GiveUp
 
 MAX_IGNORED = 32  # names of unused fields that a session reports
 LONG_CYCLE = 100.0  # seconds; a tau_max this long is more often one in milliseconds
 MAX_NAME = 64  # characters of each
+_LEAST = FULL._replace(latest=True)
 _HINT = (
     "Only t and x hold samples. Send a sample's axes as one list, such as "
     '{"t": 12.3, "x": [0.1, 9.8, 0.4]}, and a batch as a list of such lists.'
@@ -60,8 +68,9 @@ class Session:
         self.last_stamp: Stamp | None = None
         self.advance = 0.0  # seconds by which the latest message moved `last_stamp`
         self.ignored: tuple[str, ...] = ()  # unused fields that the sender has been told of
-        self.pushes = b""  # the state of `service.session.sensor_logger.pushes`
-        # What an estimator counted before its checkpoint was found damaged.
+        self.pushes = Pushes()
+        self.held_since = 0.0  # if any pushes are held
+        # Cycles that this estimator did not count: it was damaged, or went back in a crash.
         self.cycle_base = 0
         self.observer: Callable[[Observation], None] | None = None
         self.max_batch = settings.max_batch
@@ -73,12 +82,19 @@ class Session:
         except InputError as error:
             raise refusal_for(error) from None
 
-    def feed(self, message: Message | End, now: float, shape: Shape = FULL) -> Answer:
+    def is_quick(self, message: Input) -> bool:
+        """Whether a message is little enough work to be applied in one go."""
+        if isinstance(message, Message):
+            return not message.x.ndim or len(message.x) <= MAX_SAMPLES
+        waiting = [*self.pushes.held, *([message] if isinstance(message, Push) else [])]
+        return sum(len(push.stamps) for push in waiting) <= MAX_SAMPLES
+
+    def feed(self, message: Input, now: float, shape: Shape = FULL) -> Answer:
         """Apply a message. Return its reply, then its events."""
-        if message.seq and message.seq <= self.last_seq:
-            return self._repeat(message.seq, isinstance(message, End))
         if not isinstance(message, Message):
-            return self.finish(message, now)
+            return finished(self.feed_in_steps(message, now, shape))
+        if message.seq and message.seq <= self.last_seq:
+            return self._repeat(message.seq, is_end=False)
         stale = self.estimator.stale
         try:
             if not blocks.is_block(message, self.spec):
@@ -89,12 +105,19 @@ class Session:
             raise refusal_for(error, message.seq) from None
         return self._answer(message, block, out, now, shape, stale)
 
-    def feed_in_steps(
-        self, message: Message | End, now: float, shape: Shape = FULL
-    ) -> Generator[None, None, Answer]:
+    def feed_in_steps(self, message: Input, now: float, shape: Shape = FULL) -> Steps[Answer]:
         """`feed`, pausing between the parts of a long batch. To stop early, restore a copy."""
-        new = not message.seq or message.seq > self.last_seq
-        if not (new and isinstance(message, Message) and blocks.is_long(message, self.spec)):
+        if isinstance(message, Push):
+            return (yield from self._take_push(message, now))
+        if isinstance(message, GiveUp):
+            yield from self._feed_all(self.pushes.release(self.timebase.ticks), now)
+            return []
+        if message.seq and message.seq <= self.last_seq:
+            return self._repeat(message.seq, isinstance(message, End))
+        if isinstance(message, End):
+            events = yield from self._feed_all(self.pushes.release(self.timebase.ticks), now)
+            return self._finish(message, now, events)
+        if not blocks.is_long(message, self.spec):
             return self.feed(message, now, shape)
         block, stale, parts = self.block_of(message), self.estimator.stale, []
         try:
@@ -105,30 +128,9 @@ class Session:
             raise refusal_for(error, message.seq) from None
         return self._answer(message, block, blocks.joined(parts), now, shape, stale)
 
-    def finish(self, end: End, now: float) -> Answer:
-        """The recording has ended. Return the final count, then any last events."""
-        out, t = self.estimator.finish(), self.last_stamp
-        reply = {
-            "type": "ended",
-            "t": t,
-            "cycle": self.cycle_base + out.cycle,
-            "status": out.status,
-        }
-        events = tuple(event._replace(index=0) for event in out.events)
-        announcements = self.announce([t or 0], [out.phase], events)
-        answer = [encode.text(self.annotate(reply, end.seq, 0)), *announcements]
-        self.journal.finished()
-        self.advance = 0.0
-        if end.seq:
-            self.last_seq = end.seq
-            self.replies.add(end.seq, answer, end.ack, now)
-        if self.observer:
-            self.observer(Observation(np.empty(0), np.empty(0), np.empty(0), announcements))
-        return answer
-
-    def replay(self, received: int) -> list[Answer]:
-        """The replies that are still kept for the messages after `received`."""
-        return [_marked(answer) for answer in self.replies.after(received)]
+    def replay(self, received: int) -> Iterator[Answer]:
+        """The replies that are kept now for the messages after `received`, copied one at a time."""
+        return map(_marked, self.replies.after(received))
 
     def position(self) -> dict[str, Any]:
         """Where a sender should carry on: the figures of `ready`."""
@@ -158,7 +160,7 @@ class Session:
     def view(self) -> dict[str, Any]:
         """The settings and figures of `SessionView`."""
         estimator = self.estimator
-        latest, reason, alignment = estimator.latest, estimator.reason, estimator.alignment
+        latest, reason = estimator.latest, estimator.reason
         figures = {
             "channels": estimator.channels or self.spec.channels,
             "status": latest.status,
@@ -169,7 +171,7 @@ class Session:
             "period": _or_none(latest.period),
             "confidence": latest.confidence,
             "uncertainty": _or_none(latest.uncertainty),
-            "alignment": alignment and {"fit": float(alignment.fit), "verdict": alignment.verdict},
+            "alignment": self._alignment(),
             "sample_rate": _or_none(estimator.sample_rate),
             "samples": self.samples,
             "stale": estimator.stale,
@@ -177,6 +179,7 @@ class Session:
             "repairs": estimator.repairs,
             "last_seq": self.last_seq,
             "durable_seq": self.durable_seq,
+            "held_pushes": len(self.pushes.held),
         }
         return self.journal.shown(self.spec.model_dump() | figures)
 
@@ -217,7 +220,8 @@ class Session:
             if event.kind == "cycle":
                 phase = float(phases[event.index])
                 number = self.cycle_base + event.cycle
-                self.journal.cycle(t, number, event, phase, stamps[-1], estimator)
+                number = self.journal.cycle(t, number, event, phase, stamps[-1], estimator)
+                self.cycle_base = number - event.cycle
                 texts.append(encode.cycle(t, event, self.cycle_base))
             else:
                 texts.append(self._status(t, event.kind, event.reason, event.zero_moved))
@@ -228,6 +232,62 @@ class Session:
             if (status, reason) != self.announced:
                 texts.append(self._status(stamps[-1], status, reason, False))
         return texts
+
+    def _finish(self, end: End, now: float, earlier: list[str]) -> Answer:
+        """The recording has ended. Return the final count, then any last events."""
+        out, t = self.estimator.finish(), self.last_stamp
+        events = tuple(event._replace(index=0) for event in out.events)
+        announcements = self.announce([t or 0], [out.phase], events)
+        cycles = self.cycle_base + out.cycle
+        reply = {"type": "ended", "t": t, "cycle": cycles, "status": out.status}
+        answer = [encode.text(self.annotate(reply, end.seq, 0)), *earlier, *announcements]
+        self.journal.finished(cycles)
+        self.advance = 0.0
+        if end.seq:
+            self.last_seq = end.seq
+            self.replies.add(end.seq, answer, end.ack, now)
+        if self.observer:
+            self.observer(Observation(np.empty(0), np.empty(0), np.empty(0), announcements))
+        return answer
+
+    def _take_push(self, push: Push, now: float) -> Steps[Answer]:
+        """The answer is a `PushReply`."""
+        estimator, before = self.estimator, self.samples
+        channels = estimator.channels or self.spec.channels or estimator.settings.channels
+        push.check(channels, self.max_batch)
+        outcome, due = self.pushes.add(push, self.timebase.ticks)
+        if outcome == "held":
+            self.held_since = now
+        yield from self._feed_all(due, now)
+        reply = {
+            "outcome": outcome,
+            "detail": pushes.DETAILS[outcome] or (self._alignment() or {}).get("hint"),
+            "samples": self.samples - before,
+            "status": estimator.latest.status,
+            "cycle": self.cycle_base + estimator.latest.cycle,
+        }
+        return [encode.text(reply)]
+
+    def _feed_all(self, due: Due, now: float) -> Steps[list[str]]:
+        """Apply pushes. Return their events: nobody reads their replies."""
+        events = []
+        for message in due:
+            if isinstance(message, End):
+                events += self._finish(message, now, [])[1:]
+            else:
+                events += (yield from self.feed_in_steps(message, now, _LEAST))[1:]
+            yield
+        return events
+
+    def _alignment(self) -> dict[str, Any] | None:
+        if (alignment := self.estimator.alignment) is None:
+            return None
+        shown: dict[str, Any] = {"fit": float(alignment.fit), "verdict": alignment.verdict}
+        if alignment.verdict != "aligned":
+            loop, baseline = self.estimator.loop(), self.estimator.settings.baseline
+            if loop is not None and baseline and signs.is_negated(loop, baseline.positions):
+                shown["hint"] = signs.HINT
+        return shown
 
     def _feed_one(self, message: Message, now: float, shape: Shape, stale_before: int) -> Answer:
         t: Any = message.t
@@ -311,6 +371,16 @@ class Session:
             return _marked(answer)
         detail = f"This session is past seq {seq}, so it was not applied. Send {self.last_seq + 1}."
         raise Refusal("duplicate", detail, field="seq", status=HTTPStatus.CONFLICT, seq=seq)
+
+
+def finished(steps: Steps[T]) -> T:
+    """Take all the steps at once."""
+    while True:
+        try:
+            next(steps)
+        except StopIteration as done:
+            result: T = done.value
+            return result
 
 
 def _marked(answer: Answer) -> Answer:

@@ -17,7 +17,7 @@ from service.store.tags import EVERYTHING, Filter
 
 logger = logging.getLogger(__name__)
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 REPEAT_LOG_SECONDS = 30.0  # a failure with the same cause is not logged again sooner
 
 Kind = Literal["session", "baseline", "group", "withdrawal"]
@@ -46,6 +46,14 @@ class Checkpoint(NamedTuple):
     first_event: int = 1  # the number of `events[0]`; numbers that are stored already are skipped
     events: Sequence[bytes] = ()
     idle_at: float | None = None  # when the session becomes idle if no more samples come
+
+
+class Events(NamedTuple):
+    """A session's new events. Numbers that are stored already are skipped."""
+
+    record: Record
+    first: int  # the number of `entries[0]`
+    entries: Sequence[bytes]
 
 
 class Outcome(IntEnum):
@@ -112,6 +120,10 @@ class Store(ABC):
     @abstractmethod
     async def save(self, checkpoints: Sequence[Checkpoint]) -> list[Outcome]:
         """Store each checkpoint with its events, or neither."""
+
+    @abstractmethod
+    async def append(self, batch: Sequence[Events]) -> list[Outcome]:
+        """Store events ahead of their sessions' checkpoints, at a small share of the cost."""
 
     @abstractmethod
     async def expire(self, before: float, limit: int) -> list[str]:

@@ -1,7 +1,7 @@
 """Logs: numbered entries that are added at one end and trimmed at the other.
 
 A session's log has its events, and is named by its id. An owner's log has one `Saved` for each
-checkpoint that brought events, which puts the events of all the owner's sessions in one order.
+write of a session's events, which puts the events of all the owner's sessions in one order.
 Every entry starts with the server's time, as a little-endian double.
 """
 

@@ -2,13 +2,16 @@
 
 import json
 import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from service.api.routes import sensor_logger
-from service.session.sensor_logger.readings import read_push
-from tests.service.harness import Process, eventually, in_thread
+from service.session.sensor_logger import pushes, readings
+from service.session.sensor_logger.readings import Push, read_push
+from service.session.session import finished
+from tests.service.harness import PATIENCE, Process, eventually, in_thread
 
 EPOCH = 1_700_000_000 * 10**9
 PERIOD = 1.1
@@ -31,8 +34,13 @@ def push(number, recording="first", sensors=RATES, start=EPOCH):
     return {"messageId": number, "sessionId": recording, "deviceId": "d", "payload": payload}
 
 
-def post(service, id, body, query=""):
-    return service.http.post(f"/v1/sessions/{id}/sensor-logger{query}", json=body)
+def read(body):
+    return finished(read_push(json.dumps(body).encode(), list(RATES)))
+
+
+def post(service, id, body, query="", accept="application/problem+json"):
+    path = f"/v1/sessions/{id}/sensor-logger{query}"
+    return service.http.post(path, json=body, headers={"Accept": accept})
 
 
 def outcomes(service, id, numbers, **options):
@@ -54,7 +62,7 @@ def in_order(service, count):
 def test_sensors_at_their_own_rates_come_onto_one_clock():
     body = push(3)
     body["payload"].reverse()
-    block = read_push(json.dumps(body).encode(), list(RATES))
+    block = read(body)
     seconds = (np.array(block.stamps) - EPOCH) / 1e9
     np.testing.assert_allclose(seconds, 3 + np.arange(100) / 100)
     truth = np.hstack([signal(seconds, sensor) for sensor in RATES])
@@ -63,7 +71,7 @@ def test_sensors_at_their_own_rates_come_onto_one_clock():
     body["payload"] = [
         r for r in body["payload"] if r["name"] != "gyroscope" or r["time"] < EPOCH + 3.2e9
     ]
-    missing = np.isnan(read_push(json.dumps(body).encode(), list(RATES)).x)
+    missing = np.isnan(read(body).x)
     assert missing[50:, 3:].all()
     assert not missing[:40].any()
 
@@ -101,7 +109,7 @@ def test_a_lost_push_is_given_up(service, monkeypatch):
     assert outcomes(service, id, [0, 2, 3, 4, 5, 1])[1:] == [*["held"] * 3, "applied", "ignored"]
     assert service.view(id)["samples"] == 500
     # With no later push to end the wait, time does.
-    monkeypatch.setattr(sensor_logger, "HOLD_SECONDS", 0.05)
+    monkeypatch.setattr(pushes, "HOLD_SECONDS", 0.05)
     assert outcomes(service, id, [7]) == ["held"]
     eventually(lambda: service.view(id)["samples"] == 600)
 
@@ -184,3 +192,104 @@ def test_each_push_counts_once_across_replicas(tmp_path, redis_urls):
         for turn, number in enumerate([0, 0, 1, 3, 3, 2, 2, 4, 5, 4]):
             outcomes((a, b)[turn % 2], id, [number])
         assert figures(a, id) == in_order(a, 6)
+
+
+@pytest.mark.parametrize("over", ["http", "socket"])
+def test_the_end_of_a_recording_applies_a_held_push(service, over):
+    id = service.session()
+    assert outcomes(service, id, [*range(10), 11])[-1] == "held"
+    if over == "http":
+        ended = service.http.post(f"/v1/sessions/{id}/end").json()
+    else:
+        with service.stream(id) as socket:
+            ended = socket.ask({"type": "end"})
+            socket.ask({"type": "flush"})
+    view = service.view(id)
+    assert (view["samples"], view["cycle"]) == (1100, ended["cycle"])
+    (only,) = service.http.get(f"/v1/sessions/{id}/sets").json()["items"]
+    assert only["count"] == ended["cycle"]
+
+
+def test_a_held_push_is_applied_after_a_restart(storage, monkeypatch):
+    with in_thread(**storage) as service:
+        id = service.session()
+        assert outcomes(service, id, [0, 1, 3])[-1] == "held"
+        monkeypatch.setattr(pushes, "HOLD_SECONDS", 0.3)
+    with in_thread(**storage, silence_seconds=0.1) as service:
+        eventually(lambda: service.view(id)["samples"] == 300)
+
+
+@pytest.mark.parametrize(
+    ("wild", "time"), [(50, 3), (100, 100), (1_000_000, 3), (1_000_000, 1_000_000)]
+)
+@pytest.mark.parametrize("waited", [False, True])
+def test_one_wild_number_does_not_end_the_recording(wild, waited, time):
+    order = pushes.Pushes()
+    for number in range(3):
+        order.add(read(push(number)), 1)
+    order.add(read(push(time) | {"messageId": wild}), 1)
+    if waited:
+        order.release(1)
+    one = read(push(0))
+    due = []
+    for number in range(4, 60):
+        stamps = [stamp + number * 10**9 for stamp in one.stamps]
+        due += order.add(Push("first", number, stamps, one.values), 1)[1]
+        assert order.add(read(push(1)), 1)[0] == "ignored"
+    starts = [round(message.t[0] - EPOCH / 1e9) for message in due]
+    assert [start for start in starts if start < 60] == list(range(4, 60))
+
+
+def test_long_pushes_hold_up_no_other_session(service, monkeypatch):
+    series, begun, go_on = readings._series, threading.Semaphore(0), threading.Event()
+
+    def slow(piece):
+        if len(piece) > 200:  # 50 ms a step, for a second in all
+            begun.release()
+            go_on.wait(0.05)
+        return series(piece)
+
+    monkeypatch.setattr(readings, "_series", slow)
+    long = push(0, sensors=["accelerometer"])
+    long["payload"] *= 100
+    light = push(0)
+    light["payload"] += light["payload"][:1] * 500  # too large to be read in place
+    with ThreadPoolExecutor(2) as pool:
+        heavy = [pool.submit(post, service, service.session(), long) for _ in "ab"]
+        assert all(begun.acquire(timeout=PATIENCE) for _ in "ab")
+        assert post(service, service.session(), light).json()["samples"] == 100
+        assert not any(each.done() for each in heavy)
+        go_on.set()
+        assert [each.result().json()["samples"] for each in heavy] == [10_000] * 2
+
+
+def test_names_of_sensors_are_matched_in_any_case(service):
+    body = push(0)
+    body["payload"][1]["name"] = "ACCELEROMETER"
+    assert post(service, service.session(), body, "?sensors=Accelerometer").json()["samples"] == 100
+
+
+@pytest.mark.parametrize(
+    ("query", "said"),
+    [
+        ("?sensors=battery", "no x, y and z"),
+        ("?sensors=gyroscope,battery", "no x, y and z"),
+        ("?sensors=acelerometer", "from: accelerometer, gyroscope"),
+        ("?sensors=,", "sensors"),
+        ("?token=rt1.wrong", "token"),
+    ],
+)
+def test_the_app_gets_its_refusals_in_the_form_that_it_shows(service, query, said):
+    response = post(service, service.session(), push(0), query, accept="*/*")
+    assert (response.status_code, response.headers["content-type"][:10]) == (499, "text/plain")
+    assert said in response.text
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_acceleration_of_the_wrong_sign_is_named(service, sign):
+    loop = np.hstack([signal(np.arange(50) / 50 * PERIOD, sensor) for sensor in RATES])
+    baseline = service.create("baselines", positions=(loop * ([sign] * 3 + [1] * 3)).tolist())
+    id = service.session(baseline_id=baseline["id"])
+    last = [post(service, id, push(number)) for number in range(10)][-1].json()
+    for text in (service.view(id)["alignment"]["hint"], last["detail"]):
+        assert ("Standardise Units & Frames" in (text or "")) == (sign < 0)

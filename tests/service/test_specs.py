@@ -78,7 +78,8 @@ def test_schemathesis_finds_no_server_error_and_no_mismatch(tmp_path):
             "baselines": service.create("baselines", positions=[0, 1, 2, 1])["id"],
         }
         (tmp_path / "schemathesis.toml").write_text(
-            "".join(
+            '[checks.negative_data_rejection]\nexpected-statuses = ["4xx"]\n'  # 499 too
+            + "".join(
                 f'[[operations]]\ninclude-path-regex = "^/v1/{kind}/"\nexclude-method = "DELETE"\n'
                 f'parameters = {{ "path.id" = "{id}" }}\n'
                 for kind, id in ids.items()

@@ -78,8 +78,11 @@ class Keyring:
     def __init__(self, keys: dict[str, list[str]] | list[str]) -> None:
         if isinstance(keys, dict):
             owners = {key: f"tenant-{_digest(name)}" for name in keys for key in keys[name]}
+            names = {owners[key]: name for name in keys for key in keys[name]}
         else:
             owners = {key: f"key-{_digest(key)}" for key in keys}
+            names = {owners[key]: f"key-{place}" for place, key in enumerate(keys, 1)}
+        self.names = names or {"local": "local"}  # of the owners, for metrics
         if any(len(key) < MIN_KEY_LENGTH for key in owners):
             logger.warning("an API key is short enough to guess", extra={"minimum": MIN_KEY_LENGTH})
         self.is_open = not keys

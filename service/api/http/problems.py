@@ -2,7 +2,7 @@
 
 import re
 from http import HTTPStatus
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -10,8 +10,10 @@ from pydantic import ValidationError
 from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
-from service.errors import Refusal
+from service.errors import OverLimit, Refusal
 from service.wire.rest.common import Problem
+
+Endpoint = TypeVar("Endpoint")
 
 MEDIA_TYPE = "application/problem+json"
 _FORM = re.compile(r"[A-Z\[]|^float$")
@@ -27,6 +29,23 @@ _PROBLEMS = {
     429: "A quota is used up.",
     503: "Try again shortly.",
 }
+
+
+SHOWN_STATUS = 499
+SHOWN: dict[int | str, dict[str, Any]] = {
+    SHOWN_STATUS: {
+        "description": "Any refusal below 500, as text. A caller that sends `Authorization`, or "
+        f"names `{MEDIA_TYPE}` in `Accept`, gets the usual problem document.",
+        "content": {"text/plain": {"schema": {"type": "string"}}},
+    }
+}
+_shown_as_text: set[object] = set()
+
+
+def as_shown_text(endpoint: Endpoint) -> Endpoint:
+    """Mark a route whose refusals take the one form that Sensor Logger shows to its user."""
+    _shown_as_text.add(endpoint)
+    return endpoint
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -78,11 +97,13 @@ async def _respond(request: Request, error: Exception) -> Response:
     status = HTTPStatus(refusal.status)
     if status is HTTPStatus.UNAUTHORIZED:
         headers["WWW-Authenticate"] = "Bearer"
-    elif status is HTTPStatus.SERVICE_UNAVAILABLE:
+    elif status is HTTPStatus.SERVICE_UNAVAILABLE or isinstance(refusal, OverLimit):
         headers["Retry-After"] = "1"
     elif status is HTTPStatus.METHOD_NOT_ALLOWED:
         headers["Allow"] = ", ".join(method for method in _METHODS if _serves(request, method))
     request.app.state.metrics.refusals[refusal.code] += 1
+    if status < 500 and "Allow" not in headers and _is_from_the_app(request):
+        return Response(refusal.detail, SHOWN_STATUS, media_type="text/plain")
     problem = Problem(
         type=f"urn:rope:problem:{refusal.code}",
         title=status.phrase,
@@ -92,6 +113,13 @@ async def _respond(request: Request, error: Exception) -> Response:
         field=refusal.field,
     )
     return Response(problem.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)
+
+
+def _is_from_the_app(request: Request) -> bool:
+    """Its push URL holds its token, and it does not ask for problem documents."""
+    if request.scope.get("endpoint") not in _shown_as_text or "authorization" in request.headers:
+        return False
+    return MEDIA_TYPE not in request.headers.get("accept", "")
 
 
 def _serves(request: Request, method: str) -> bool:

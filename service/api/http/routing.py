@@ -9,12 +9,13 @@ from fastapi.security import HTTPBearer
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from service.api.access.callers import identify
+from service.api.answers import MAX_PAGE, Unread
 from service.api.http.problems import documented
 from service.errors import Refusal
 from service.runtime.catalog.stored import ID_PATTERN
 from service.session.incoming.decode import parse_json, too_large
 
-MAX_PAGE = 500
+REPEATED = "rope.repeated"  # in the scope of a request that only asked for a kept reply
 
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
 Cursor = Annotated[str | None, Query(pattern=ID_PATTERN, description="`next` of the page before.")]
@@ -65,10 +66,15 @@ class _GuardedRoute(APIRoute):
         handler = super().get_route_handler()
 
         async def guarded(request: Request) -> Response:
-            request.scope["rope.caller"] = await identify(request)
+            request.scope["rope.caller"] = caller = await identify(request)
+            unread: Unread = request.app.state.unread
+            reader = (caller.key_id, caller.grant and caller.grant[:3])
+            unread.check(reader)
             body = await _read(request, request.app.state.settings.max_message_bytes)
             document = parse_json(body) if body and self.body_field else None
-            return await handler(_ReadRequest(request, body, document))
+            response = await handler(_ReadRequest(request, body, document))
+            repeatable = request.method == "GET" or REPEATED in request.scope
+            return unread.paced(response, reader, repeatable)
 
         return guarded
 

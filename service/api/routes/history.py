@@ -9,6 +9,7 @@ from fastapi import Depends, Query, Request, Response
 from pydantic import BeforeValidator, WithJsonSchema
 
 from service.api.access.callers import AnyCaller, Running, permit
+from service.api.answers import MAX_CSV_ROWS, MAX_EVENTS_PAGE, MAX_JSON_ROWS
 from service.api.http.routing import api_router
 from service.errors import Refusal
 from service.history import History, groups, sets, tables
@@ -18,10 +19,6 @@ from service.wire import history as wire
 from service.wire.group import AUTO_PAIRS
 
 session_routes, group_routes = api_router("sessions"), api_router("groups")
-
-MAX_PAGE = 5_000  # events
-MAX_JSON_ROWS = 20_000
-MAX_CSV_ROWS = 200_000
 
 _TIME = "The server's time, as RFC 3339 (UTC if it has no zone) or Unix seconds."
 _CSV: dict[int | str, dict[str, Any]] = {
@@ -89,7 +86,7 @@ async def list_events(
     history: Stored,
     type: Annotated[list[wire.EventType], Query(default_factory=list, max_length=3)],
     order: Literal["asc", "desc"] = "asc",
-    limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = 100,
+    limit: Annotated[int, Query(ge=1, le=MAX_EVENTS_PAGE)] = 100,
     cursor: Annotated[
         str | None,
         Query(pattern=r"^[0-9]{1,15}$", description="`next`, or the last `number` you have."),

@@ -42,4 +42,9 @@ async def metrics(runtime: Running, request: Request) -> Response:
     sessions = {status.value: 0 for status in Status}
     for live in runtime.ownership.live.values():
         sessions[live.session.estimator.latest.status] += 1
-    return Response(runtime.metrics.render(sessions), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    names, tenants = request.app.state.keyring.names, runtime.tenants.by_owner
+    streams = {name: tenants[owner].streams() for owner, name in names.items()}
+    samples = {name: tenants[owner].samples for owner, name in names.items()}
+    return Response(
+        runtime.metrics.render(sessions, streams, samples), media_type=CONTENT_TYPE_PLAIN_0_0_4
+    )

@@ -6,10 +6,11 @@ from fastapi import Request, Response
 
 from service.api.access.callers import AnyCaller, Running, permit
 from service.api.access.keys import Caller
-from service.api.http.routing import api_router
+from service.api.http.routing import REPEATED, api_router
 from service.api.sockets.peers import poll_sockets
 from service.errors import Refusal
 from service.runtime import Runtime
+from service.runtime.sessions.intake import is_from_a_sender
 from service.runtime.sessions.ownership import Presence
 from service.session.incoming.decode import Message, decode
 from service.session.outgoing import encode
@@ -39,7 +40,10 @@ async def post_samples(id: str, caller: AnyCaller, runtime: Running, request: Re
 async def end_recording(
     id: str, caller: AnyCaller, runtime: Running, request: Request, body: End | None = None
 ) -> Response:
-    """Say that the recording has ended, and get the final count. More samples may follow."""
+    """Say that the recording has ended, and get the final count. More samples may follow.
+
+    A sender's socket stays open, unless this has a `seq`, which makes its caller the sender.
+    """
     return await _apply(id, caller, runtime, request, body or End())
 
 
@@ -66,7 +70,12 @@ async def _apply(
             await runtime.sessions.try_out(owner, id, message)
         return await presence(request)()
 
-    (reply, *events), seq = await runtime.intake.post(owner, id, message, may_displace)
+    if is_from_a_sender(message):
+        (reply, *events), seq = await runtime.intake.post(owner, id, message, may_displace)
+    else:
+        (reply, *events), seq = await runtime.sessions.end(owner, id)
+    if reply.endswith('"duplicate":true}'):
+        request.scope[REPEATED] = True
     reply = encode.with_durable_seq(reply, seq)
     if events:
         reply = encode.with_field(reply, "events", f"[{','.join(events)}]")

@@ -12,11 +12,12 @@ from service.api.sockets.peers import Peer
 from service.errors import Refusal
 from service.runtime import Runtime
 from service.runtime.sessions.live import Live
+from service.runtime.tenants import BURST_SECONDS, Tenant
 from service.session.incoming.decode import too_large
 from service.settings import Settings
 from service.wire.stream import Durable, Limits, Throttled
 
-BURST_SECONDS = 10.0  # of the message rate may come at once, as a backlog does after a reconnect
+MAX_THROTTLE_SECONDS = 1.0  # between two looks at whether a waiting socket has been closed
 THROTTLE_SECONDS = 0.02  # the least that a throttled socket waits; timers are no finer
 
 
@@ -30,12 +31,14 @@ class Gate:
     After `turn` seconds of work, a busy socket lets the others run.
     """
 
-    def __init__(self, peer: Peer, subprotocol: str, negotiated: bool, turn: float) -> None:
+    def __init__(
+        self, peer: Peer, tenant: Tenant, subprotocol: str, negotiated: bool, turn: float
+    ) -> None:
         self._peer, self._subprotocol, self._negotiated = peer, subprotocol, negotiated
         self._settings, self._metrics = peer.runtime.settings, peer.runtime.metrics
         self._spacing = 1 / self._settings.max_messages_per_second
         self._paid_until = self._turn_ends = 0.0
-        self._turn, self._told = turn, False
+        self._tenant, self._turn, self._told = tenant, turn, False
 
     def check(self, data: str | bytes) -> None:
         if len(data) > self._settings.max_message_bytes:
@@ -45,8 +48,8 @@ class Gate:
             raise Refusal("binary_not_negotiated", detail, status=HTTPStatus.BAD_REQUEST)
 
     def is_open(self, now: float) -> bool:
-        """Whether the socket is within its message rate."""
-        return self._paid_until - now <= BURST_SECONDS
+        """Whether the socket is within its message rate, and its tenant within its sample rate."""
+        return self._paid_until - now <= BURST_SECONDS >= self._tenant.paid_until - now
 
     async def wait(self) -> float:
         """Wait until it is. Return the time."""
@@ -57,8 +60,13 @@ class Gate:
             self._told = True
             limit = self._settings.max_messages_per_second
             detail = f"The limit is {limit} messages a second. Put more samples in each."
+            if self._tenant.delay(now) > 0:
+                detail = self._tenant.too_many_samples().detail
             await self._peer.send(Throttled(detail=detail).model_dump_json())
-        await asyncio.sleep(max(self._paid_until - now - BURST_SECONDS, THROTTLE_SECONDS))
+        # Only for what is owed now: other sockets must not keep this one waiting for ever.
+        until = max(self._paid_until, self._tenant.paid_until) - BURST_SECONDS
+        while (left := until - time.monotonic()) > 0 and not self._peer.dismissed:
+            await asyncio.sleep(min(max(left, THROTTLE_SECONDS), MAX_THROTTLE_SECONDS))
         return time.monotonic()
 
     def count(self, start: float) -> None:

@@ -33,39 +33,59 @@ async def stream(socket: WebSocket, id: str) -> None:
 async def _serve(id: str, packed: bool, peer: Peer, access: Pass) -> None:
     runtime, options = peer.runtime, peer.options(StreamOptions)
     owner = await access.permit(id, "stream")
-    live = await runtime.ownership.attach(owner, id, peer, peer.is_present)
+    writer = _Writer(peer, options.events)
+    live = await runtime.ownership.attach(owner, id, writer, peer.is_present)
     try:
-        sender = _Sender(peer, live, packed, options)
+        sender = _Sender(writer, live, packed, options)
         await sender.greet(options.received)
         await sender.listen()
     finally:
-        runtime.ownership.detach(live, peer)
+        runtime.ownership.detach(live, writer)
+
+
+class _Writer:
+    def __init__(self, peer: Peer, events: bool) -> None:
+        self.peer, self.events = peer, events
+
+    def dismiss(self, why: Refusal) -> None:
+        self.peer.dismiss(why)
+
+    def tell(self, events: list[str]) -> None:
+        if self.events:
+            self.peer.runtime.tasks.spawn(self.send(events))
+
+    async def send(self, answer: Answer) -> None:
+        for text in answer if self.events else answer[:1]:
+            await self.peer.send(text)
 
 
 class _Sender:
-    def __init__(self, peer: Peer, live: Live, packed: bool, options: StreamOptions) -> None:
-        self._peer, self._live, self._packed = peer, live, packed
+    def __init__(self, writer: _Writer, live: Live, packed: bool, options: StreamOptions) -> None:
+        self._writer, self._live, self._packed = writer, live, packed
+        self._peer = peer = writer.peer
         self._runtime, self._intake = peer.runtime, peer.runtime.intake
-        self._shape, self._events = Shape.of(options), options.events
-        self._gate = Gate(peer, binary.SUBPROTOCOL, packed, TURN_SECONDS)
+        self._shape = Shape.of(options)
+        self._gate = Gate(peer, live.tenant, binary.SUBPROTOCOL, packed, TURN_SECONDS)
         self._flusher = Flusher(peer.runtime, live, peer.send)
 
     async def greet(self, received: int | None) -> None:
-        async with self._live.lock:  # the writer before may have left a message in a thread
+        async with self._live.turn:  # the writer before may have left a message in a thread
             position = self._live.session.position()
-            missed = [] if received is None else self._live.session.replay(received)
+            missed = () if received is None else self._live.session.replay(received)
         allowed = Limits(**limits(self._runtime.settings))
         ready = Ready(session_id=self._live.record.id, **position, limits=allowed)
         await self._peer.send(ready.model_dump_json())
         for answer in missed:
-            await self._send(answer)
+            if self._peer.dismissed:
+                return
+            await self._writer.send(answer)
 
     async def listen(self) -> None:
         shortcut = Shortcut.of(self._peer.socket.scope)
         while (data := await shortcut.receive(self._peer.receive, self._by_shortcut)) is not None:
             start = await self._gate.wait()
             try:
-                await self._answer(data, start)
+                await self._answer(data)
             except Refusal as refusal:
                 if refusal.status >= 500:  # not the message's fault: the sender has to reconnect
                     self._peer.dismiss(refusal)
@@ -74,18 +94,15 @@ class _Sender:
             self._gate.count(start)
             await self._gate.share()
 
-    async def _answer(self, data: str | bytes, start: float) -> None:
+    async def _answer(self, data: str | bytes) -> None:
         self._gate.check(data)
         message = await self._intake.read(partial(decode, data, self._packed), len(data))
         if self._peer.dismissed:
             return
         if isinstance(message, Flush):
             return self._flusher.ask()
-        live, shape = self._live, self._shape
-        answer = (
-            None if len(data) > INLINE_BYTES else self._intake.at_once(live, message, shape, start)
-        )
-        await self._send(answer or await self._intake.in_turn(live, self._peer, message, shape))
+        answer = await self._intake.submit(self._live, message, self._shape, self._writer)
+        await self._writer.send(answer)
 
     def _by_shortcut(self, data: str | bytes) -> Answer | None:
         """`_answer` for an ordinary message. For any other, change nothing and return None."""
@@ -103,8 +120,4 @@ class _Sender:
         if answer:
             self._peer.spoke = True
             self._gate.count(start)
-        return answer if self._events or not answer else answer[:1]
-
-    async def _send(self, answer: Answer) -> None:
-        for text in answer if self._events else answer[:1]:
-            await self._peer.send(text)
+        return answer if self._writer.events or not answer else answer[:1]

@@ -1,167 +1,137 @@
-"""Applying messages to sessions: small ones in place, and large ones in a thread."""
+"""The one way in which a message reaches a session, from a socket of either kind or over HTTP.
+
+`submit` takes any message. `at_once` and `many_at_once` are its first case, a small message for a
+free session, for callers that cannot afford a coroutine.
+"""
 
 import asyncio
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from service.errors import StoreRefused, StoreUnavailable
 from service.metrics import Metrics
-from service.runtime.sessions.live import Copy, Live, Writer
+from service.runtime.sessions.live import Live, Writer
 from service.runtime.sessions.ownership import Ownership, Presence, moved, taken_over
 from service.runtime.sessions.saver import Saver
 from service.runtime.tasks import Tasks
 from service.session.incoming.decode import Message
-from service.session.incoming.packets import MAX_SAMPLES, Ordinary
+from service.session.incoming.packets import Ordinary
 from service.session.many import feed_many
 from service.session.outgoing.encode import FULL, Shape
 from service.session.outgoing.replies import Answer
-from service.session.session import Observation, Session
-from service.settings import Settings
+from service.session.sensor_logger.readings import Push
+from service.session.session import Input, Steps, finished
 from service.wire.stream import End
 
 T = TypeVar("T")
-Steps = Generator[None, None, T]
 
 INLINE_BYTES = 32_768  # up to here a message is decoded in place; a thread would take longer
 THREADS = 2  # more would only compete with the event loop for the interpreter
 
 
+def is_from_a_sender(message: Input) -> bool:
+    """Anybody may end a recording, but only its sender numbers the messages."""
+    return isinstance(message, Message | Push) or (isinstance(message, End) and bool(message.seq))
+
+
 class Intake:
     """Every method either returns its result, or raises `Refusal` and changes nothing."""
 
-    def __init__(
-        self, ownership: Ownership, saver: Saver, metrics: Metrics, tasks: Tasks, settings: Settings
-    ) -> None:
+    def __init__(self, ownership: Ownership, saver: Saver, metrics: Metrics, tasks: Tasks) -> None:
         self._ownership, self._admission, self._saver = ownership, ownership.admission, saver
-        self._metrics, self._tasks, self._settings = metrics, tasks, settings
+        self._metrics, self._tasks = metrics, tasks
         self._threads = ThreadPoolExecutor(THREADS, thread_name_prefix="intake")
         self._stopping = False
 
-    async def in_thread(self, work: Callable[[], T]) -> T:
-        return await asyncio.wrap_future(self._threads.submit(work))
+    async def submit(
+        self, live: Live, message: Input, shape: Shape = FULL, writer: Writer | None = None
+    ) -> Answer:
+        """Answer a message, once the session is free. Other sessions carry on meanwhile.
 
-    async def read(self, decode: Callable[[], T], size: int) -> T:
-        """Decode a message of this many bytes."""
-        return decode() if size <= INLINE_BYTES else await self.in_thread(decode)
+        One that does not come from the session's `writer` is saved before it is answered, as
+        nobody would resend it. If it comes from a sender, that sender takes over.
+        """
+        is_writer = writer and writer is live.writer
+        if is_writer and (answer := self.at_once(live, message, shape, time.monotonic())):
+            return answer
 
-    def at_once(
-        self, live: Live, message: Message | End, shape: Shape, start: float
-    ) -> Answer | None:
+        async def job() -> Answer:
+            if writer and writer is not live.writer:
+                raise moved()
+            session, start = live.session, time.monotonic()
+            if writer and session.is_quick(message):
+                return self._in_place(live, message, shape, start)
+            before, steps = session.samples, session.feed_in_steps(message, start, shape)
+            answer = await self.change(live, steps, session.is_quick(message), durable=not writer)
+            self._account_for([live], session.samples - before, start)
+            if live.writer and not writer:
+                if is_from_a_sender(message):
+                    self._ownership.displace(live, taken_over())
+                else:
+                    live.writer.tell(answer[1:])
+            return answer
+
+        return await self.in_turn(live, job)
+
+    def at_once(self, live: Live, message: Input, shape: Shape, start: float) -> Answer | None:
         """Answer a few samples. If they are many, or the session is in use, return None."""
-        if live.lock.locked() or not _is_small(message):
-            return None
-        return self._feed(live, message, shape, start)
+        if live.is_free and live.session.is_quick(message):
+            return self._in_place(live, message, shape, start)
+        return None
 
     def many_at_once(
         self, lives: list[Live], packets: list[Ordinary], shape: Shape, start: float
     ) -> tuple[list[Answer | None], int]:
-        """Answer one small packet for each of many sessions, none of which is in use.
+        """Answer one small packet for each of many free sessions, all of one tenant.
 
         A packet that needs any special treatment gets None, and is not applied. Also return how
         many came in real time.
         """
-        sessions = [live.session for live in lives]
-        answers, samples = feed_many(sessions, packets, shape, start)
-        self._metrics.samples += samples
-        wall, is_paced, paced = time.time(), self._admission.is_paced, 0
-        for live, answer in zip(lives, answers, strict=True):
-            if answer:
-                live.active_at = wall
-                paced += is_paced(live, start)
-                if not live.dirty:
-                    self._saver.touch(live)
-        return answers, paced
-
-    async def in_turn(
-        self, live: Live, writer: Writer, message: Message | End, shape: Shape
-    ) -> Answer:
-        """Answer any message, once the session is free. Other sessions carry on meanwhile."""
-
-        async def job() -> Answer:
-            async with live.lock:
-                if live.writer is not writer:
-                    raise moved()
-                if _is_small(message):
-                    return self._feed(live, message, shape, time.monotonic())
-                steps = live.session.feed_in_steps(message, time.monotonic(), shape)
-                before = live.copy()
-                answer = await self._work_through(live, steps, before)
-                self._account(live, before.view["samples"])
-                return answer
-
-        # Shielded: the lock must outlast the thread, even if the caller is cancelled.
-        return await asyncio.shield(self._tasks.spawn(job()))
+        answers, samples = feed_many([live.session for live in lives], packets, shape, start)
+        fed = [live for live, answer in zip(lives, answers, strict=True) if answer]
+        return answers, self._account_for(fed, samples, start) if fed else 0
 
     async def post(
-        self, owner: str, id: str, message: Message | End, present: Presence
+        self, owner: str, id: str, message: Input, present: Presence
     ) -> tuple[Answer, int]:
-        """Apply a message durably, as the session's writer. Also return the `durable_seq`."""
+        """`submit` for a sender with no socket. Also return the `durable_seq`."""
+        live = await self._ownership.take_to_post(owner, id, present)
+        answer = await self.submit(live, message)
+        self._ownership.posted(live)
+        return answer, live.session.durable_seq
 
-        def steps(session: Session) -> Steps[tuple[Answer, int]]:
-            answer = yield from session.feed_in_steps(message, time.monotonic(), FULL)
-            return answer, session.last_seq
+    async def in_turn(self, live: Live, job: Callable[[], Awaitable[T]]) -> T:
+        """Run `job` with the session to itself."""
 
-        return await self._write(owner, id, steps, present)
-
-    async def transact(
-        self, owner: str, id: str, work: Callable[[Session], T], present: Presence | None = None
-    ) -> T:
-        """Run `work` in a thread, durably, as the session's writer."""
-
-        def steps(session: Session) -> Steps[T]:
-            yield from ()
-            return work(session)
-
-        return await self._write(owner, id, steps, present)
-
-    async def save_or_undo(self, live: Live, before: Copy) -> None:
-        """Make a change durable, or take it back. The caller holds the session's lock."""
-        try:
-            await self._ownership.commit(live)
-        except StoreUnavailable as error:
-            live.go_back(before, self._settings, maybe_saved=not isinstance(error, StoreRefused))
-            raise
-
-    def stop(self) -> None:
-        """Long batches are undone at their next pause, and their senders told to reconnect."""
-        self._stopping = True
-
-    def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
-
-    async def _write(
-        self, owner: str, id: str, work: Callable[[Session], Steps[T]], present: Presence | None
-    ) -> T:
-        async def job(live: Live) -> T:
-            async with live.lock:
-                if not live.held:
+        async def run() -> T:
+            async with live.turn:
+                if not live.is_held:
                     raise moved()
-                before, seen = live.copy(), list[Observation]()
-                observer, live.session.observer = live.session.observer, seen.append
-                try:
-                    result = await self._work_through(live, work(live.session), before)
-                    await self.save_or_undo(live, before)
-                finally:
-                    if live.session.observer == seen.append:
-                        live.session.observer = observer
-                if observer:  # watchers see only what was kept
-                    for observation in seen:
-                        observer(observation)
-                self._metrics.samples += live.session.samples - before.view["samples"]
-                self._admission.is_paced(live, time.monotonic())
-                if live.writer:
-                    live.dismiss_writer(taken_over())
-                    self._saver.touch(live)
-                return result
+                return await job()
 
-        live = await self._ownership.take_to_write(owner, id, present)
+        # Shielded: the turn must outlast the change, even if the caller is cancelled.
+        return await asyncio.shield(self._tasks.spawn(run()))
+
+    async def change(self, live: Live, steps: Steps[T], quick: bool, durable: bool) -> T:
+        """Make a change whole or not at all. It must be the caller's turn."""
+        live.begin()
+        try:
+            result = await self.work_through(steps, quick)
+        except Exception:
+            live.undo()
+            raise
         live.active_at = time.time()
-        return await asyncio.shield(self._tasks.spawn(job(live)))
+        if durable:
+            live.commit()
+            await self._ownership.commit(live)
+        else:
+            live.keep()
+            self._saver.touch(live)
+        return result
 
-    async def _work_through(self, live: Live, steps: Steps[T], before: Copy) -> T:
-        """Each step queues for a thread anew, so that long batches take turns."""
+    async def work_through(self, steps: Steps[T], quick: bool) -> T:
+        """Unless the work is quick, each step queues for a thread anew, so that all take turns."""
 
         def step() -> list[T]:
             if self._stopping:
@@ -172,32 +142,42 @@ class Intake:
                 return [done.value]
             return []
 
-        live.stable = before
-        try:
-            while not (result := await self.in_thread(step)):
-                pass
-        except Exception:
-            live.go_back(before, self._settings, maybe_saved=False)
-            raise
-        finally:
-            live.stable = None
-            self._saver.touch(live)
+        if quick:
+            return finished(steps)
+        while not (result := await self.in_thread(step)):
+            pass
         return result[0]
 
-    def _feed(self, live: Live, message: Message | End, shape: Shape, start: float) -> Answer:
+    async def read(self, decode: Callable[[], T], size: int) -> T:
+        """Decode a message of this many bytes."""
+        return decode() if size <= INLINE_BYTES else await self.in_thread(decode)
+
+    async def in_thread(self, work: Callable[[], T]) -> T:
+        return await asyncio.wrap_future(self._threads.submit(work))
+
+    def stop(self) -> None:
+        """Long batches are undone at their next pause, and their senders told to reconnect."""
+        self._stopping = True
+
+    def close(self) -> None:
+        self._threads.shutdown(cancel_futures=True)
+
+    def _in_place(self, live: Live, message: Input, shape: Shape, start: float) -> Answer:
         before = live.session.samples
         answer = live.session.feed(message, start, shape)
-        self._account(live, before)
-        paced = self._admission.is_paced(live, start) and before > 0  # the first also sets it up
-        self._admission.spent(time.monotonic() - start, paced)
+        paced = self._account_for([live], live.session.samples - before, start)
+        self._admission.spent(time.monotonic() - start, paced and before > 0)  # the first sets up
         return answer
 
-    def _account(self, live: Live, samples_before: int) -> None:
-        self._metrics.samples += live.session.samples - samples_before
-        live.active_at = time.time()
-        if not live.dirty:
-            self._saver.touch(live)
-
-
-def _is_small(message: Message | End) -> bool:
-    return not (isinstance(message, Message) and message.x.ndim and len(message.x) > MAX_SAMPLES)
+    def _account_for(self, lives: list[Live], samples: int, now: float) -> int:
+        """Note that each of these sessions got a message. Return how many came in real time."""
+        tenant, wall, paced = lives[0].tenant, time.time(), 0
+        self._metrics.samples += samples
+        tenant.samples += samples
+        tenant.charge(samples, now)
+        for live in lives:
+            live.active_at = wall
+            paced += self._admission.is_paced(live, now)
+            if live.writer:  # any other message has been saved
+                self._saver.touch(live)
+        return paced

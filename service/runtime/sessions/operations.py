@@ -1,5 +1,6 @@
 """What REST does to sessions. Any replica takes the call; the session's holder carries it out."""
 
+import math
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -9,17 +10,18 @@ from http import HTTPStatus
 import msgspec
 
 from rope_engine import Baseline, InputError, SnapshotError
-from service.errors import Refusal
+from service.errors import NewerCheckpoint, Refusal
 from service.runtime.bus import Body, Bus, NoAnswer
 from service.runtime.catalog import stored
 from service.runtime.catalog.baselines import Baselines, geometry_of
 from service.runtime.sessions.intake import Intake
 from service.runtime.sessions.live import Live
-from service.runtime.sessions.ownership import Ownership, moved
+from service.runtime.sessions.ownership import Ownership
 from service.session import checkpoint, thinning
 from service.session.events import journal
 from service.session.incoming.decode import Message
-from service.session.session import Session
+from service.session.outgoing.replies import Answer
+from service.session.session import Session, Steps
 from service.session.spec import patched, settled
 from service.settings import Settings
 from service.store.base import Record, Store
@@ -29,6 +31,8 @@ from service.wire.rest.sessions import SessionCreate
 from service.wire.stream import End
 
 Operation = Callable[[Live, Body], Awaitable[Body]]
+
+PAGE_PART = 32  # sessions read at once; with a frame of 256 channels, each takes over a megabyte
 
 
 class Sessions:
@@ -47,6 +51,7 @@ class Sessions:
             "inspect": self._inspect,
             "patch": self._patch,
             "capture": self._capture,
+            "end": self._end,
         }
         for name, operation in self._operations.items():
             bus.answer(name, partial(self._on_request, operation))
@@ -71,7 +76,7 @@ class Sessions:
         view = journal.completed(msgspec.json.decode(record.doc)) | {"connected": False}
         view, loop = journal.as_of_now(view, self._settings), None
         if with_loop and (data := await self._store.state("session", id)):
-            with suppress(SnapshotError):
+            with suppress(SnapshotError, NewerCheckpoint):
                 loop = thinning.loop(checkpoint.load(view, data, self._settings, 0.0))
         return {"session": view, "loop": loop}
 
@@ -84,15 +89,32 @@ class Sessions:
         await self._intake.in_thread(lambda: next(blank.feed_in_steps(message, 0.0), None))
 
     async def page(
-        self, owner: str, cursor: str | None, limit: int, where: Filter = EVERYTHING
+        self,
+        owner: str,
+        cursor: str | None,
+        limit: int,
+        where: Filter = EVERYTHING,
+        max_bytes: float = math.inf,
     ) -> Body:
-        found, following = await stored.page(self._store, "session", owner, cursor, limit, where)
+        found, following, size = list[Record](), cursor, 0
+        while True:
+            count = min(PAGE_PART, limit - len(found))
+            part, following = await stored.page(
+                self._store, "session", owner, following, count, where
+            )
+            for place, record in enumerate(part, 1):
+                found.append(record)
+                if (size := size + len(record.doc)) > max_bytes and place < len(part):
+                    following = record.id
+                    break
+            if following is None or len(part) < count or len(found) == limit or size > max_bytes:
+                break
         others = {record.holder for record in found} - {"", self._bus.replica}
         running = await self._store.listening(others) if others else set()
         items = []
         for record in found:
             live = self._ownership.held(record.id, record.fence)
-            if live and not live.lock.locked():
+            if live and live.is_free:
                 items.append(live.view())
             else:
                 view = journal.completed(msgspec.json.decode(record.doc))
@@ -109,6 +131,11 @@ class Sessions:
         record = await stored.find(self._store, "session", owner, body.session_id, "session_id")
         geometry = await self._run(record, "capture", {"zero": body.zero})
         return await self._baselines.keep(owner, body.name, geometry)
+
+    async def end(self, owner: str, id: str) -> tuple[Answer, int]:
+        """End the recording, and leave its sender alone. Also return the `durable_seq`."""
+        done = await self._run(await stored.find(self._store, "session", owner, id), "end", {})
+        return done["answer"], done["durable_seq"]
 
     async def delete(self, owner: str, id: str) -> None:
         await self._store.delete("session", await stored.find(self._store, "session", owner, id))
@@ -135,27 +162,35 @@ class Sessions:
         return await operation(live, request["arguments"]) if live else {}
 
     async def _inspect(self, live: Live, _: Body) -> Body:
-        async with live.lock:
+        async with live.turn:
             return live.state()
 
     async def _patch(self, live: Live, changes: Body) -> Body:
-        async with live.lock:
+        def steps(spec: SessionCreate, baseline: Baseline | None) -> Steps[bool]:
+            yield
+            return live.session.reconfigure(spec, baseline)
+
+        async def job() -> Body:
             before, baseline = live.session.spec, live.session.estimator.settings.baseline
             spec = patched(before, changes)
             if spec.baseline_id != before.baseline_id or (spec.mode == "tethered" and not baseline):
                 baseline = await self._baseline(live.record.owner, spec)
-            if not live.held:
-                raise moved()
-            copy = live.copy()
-            again = live.session.reconfigure(spec, baseline)
-            live.active_at, live.used_at = time.time(), time.monotonic()
-            await self._intake.save_or_undo(live, copy)
-            view = live.view()
+            again = await self._intake.change(live, steps(spec, baseline), quick=True, durable=True)
+            return live.view() | {"listening_again": again}
+
+        live.used_at = time.monotonic()
+        view = await self._intake.in_turn(live, job)
         self._ownership.on_changed(live)
-        return view | {"listening_again": again, "durable_seq": view["last_seq"]}
+        return view
+
+    async def _end(self, live: Live, _: Body) -> Body:
+        answer = await self._intake.submit(live, End())
+        if live.writer is None:
+            live.tenant.count_stream(live.record.id, 0.0)
+        return {"answer": answer, "durable_seq": live.session.durable_seq}
 
     async def _capture(self, live: Live, arguments: Body) -> Body:
-        async with live.lock:
+        async with live.turn:
             try:
                 return geometry_of(live.session.capture(arguments["zero"]))
             except InputError as error:

@@ -8,8 +8,8 @@ never waits for the store.
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from http import HTTPStatus
 from operator import attrgetter
@@ -17,7 +17,6 @@ from weakref import WeakValueDictionary
 
 import msgspec
 
-from rope_engine import SnapshotError
 from service.errors import NotFound, Refusal, StoreUnavailable, Unavailable, deleted
 from service.runtime.batching import Batched
 from service.runtime.bus import Body, Bus, NoAnswer
@@ -25,10 +24,11 @@ from service.runtime.catalog import stored
 from service.runtime.catalog.baselines import Baselines
 from service.runtime.sessions.admission import Admission, busy
 from service.runtime.sessions.live import Live, Writer
+from service.runtime.sessions.restoring import later_events, revive
 from service.runtime.sessions.saver import Saver
+from service.runtime.sessions.stages import Stage
 from service.runtime.tasks import Tasks
-from service.session import checkpoint
-from service.session.session import Session
+from service.runtime.tenants import Tenants
 from service.settings import Settings
 from service.store.base import Outcome, Record, Store
 
@@ -42,10 +42,6 @@ CLOSING_BATCH_BYTES = 2**23  # no stream is left to be held up, and each write w
 _USED_AT = attrgetter("used_at")
 
 Presence = Callable[[], Awaitable[bool]]  # whether a caller is still connected
-
-
-async def _always() -> bool:
-    return True
 
 
 def taken_over() -> Refusal:
@@ -64,6 +60,7 @@ class Ownership:
         bus: Bus,
         saver: Saver,
         baselines: Baselines,
+        tenants: Tenants,
         tasks: Tasks,
         settings: Settings,
     ) -> None:
@@ -72,7 +69,7 @@ class Ownership:
         self.on_taken: Callable[[Live], None] = lambda live: None
         self.on_changed: Callable[[Live], None] = lambda live: None
         self._store, self._bus, self._saver, self._tasks = store, bus, saver, tasks
-        self._baselines, self._settings = baselines, settings
+        self._baselines, self._tenants, self._settings = baselines, tenants.by_owner, settings
         # One per session on the move, so that it is not taken twice, or while it is given up.
         self._gates: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._asking: dict[str, Presence | None] = {}  # sessions asked of their holders; for whom
@@ -88,23 +85,31 @@ class Ownership:
 
     def held(self, id: str, fence: int) -> Live | None:
         live = self.live.get(id)
-        return live if live and live.held and live.record.fence >= fence else None
+        return live if live and live.is_held and live.record.fence >= fence else None
 
     async def take(self, owner: str, id: str) -> Live:
         """Bring a session into this replica's memory, from wherever it is."""
         return await self._take(owner, id, None)
 
-    async def take_to_write(self, owner: str, id: str, present: Presence | None) -> Live:
-        """`take` for a sender, if there is room for it.
+    async def take_to_post(self, owner: str, id: str, present: Presence) -> Live:
+        """`take` for a sender with no socket, if there is room for it and its samples.
 
         A caller may have given up while this process was stalled. It must not take the session
         from a writer that is still there, so `present` is asked before anyone is displaced.
         """
-        return await self._take(owner, id, present or _always)
+        if (tenant := self._tenants[owner]).delay(time.monotonic()) > 0:
+            raise tenant.too_many_samples()
+        return await self._take(owner, id, present)
+
+    def posted(self, live: Live) -> None:
+        """Such a sender's session counts as a stream until its samples stop."""
+        if live.is_held and live.writer is None:
+            until = time.monotonic() + self._settings.silence_seconds
+            live.tenant.count_stream(live.record.id, until)
 
     async def attach(self, owner: str, id: str, writer: Writer, present: Presence) -> Live:
-        """Make `writer` the session's one writer."""
-        live = await self.take_to_write(owner, id, present)
+        """Make `writer` the session's one writer. `present` is as for `take_to_post`."""
+        live = await self._take(owner, id, present)
         live.dismiss_writer(taken_over())
         live.set_writer(writer)
         self._note_connection(live)
@@ -117,11 +122,14 @@ class Ownership:
             self._note_connection(live)
             self._tasks.spawn(self.commit(live))
 
+    def displace(self, live: Live, why: Refusal) -> None:
+        live.dismiss_writer(why)
+        self._note_connection(live)
+
     def shed(self) -> None:
         """Close the newest streams if the process is overloaded."""
         for live in self.admission.tick():
-            live.dismiss_writer(busy())
-            self._note_connection(live)
+            self.displace(live, busy())
 
     async def commit(self, live: Live) -> None:
         """Return once the session, as it is now, would survive a crash."""
@@ -146,14 +154,12 @@ class Ownership:
             self._bus.tell(None, "deleted", {"kind": "session", "ids": ids})
 
     async def close(self) -> None:
-        """Save and give up every session, without waiting for any change in progress."""
+        """Save and give up every session. Long changes must have been told to stop."""
 
         async def release(live: Live) -> None:
             live.dismiss_writer(moved())
-            live.held = False
             with suppress(StoreUnavailable):
-                await self._saver.save(live)
-                self._drop(live, moved())
+                await self._give_up(live, moved(), only_idle=False)
 
         self._saver.batch_bytes = CLOSING_BATCH_BYTES
         await asyncio.gather(*map(release, list(self.live.values())))
@@ -171,22 +177,44 @@ class Ownership:
                 record = await self._find(id) if stored.is_id(id) else None
                 if record is None or record.owner != owner:
                     raise NotFound("session")
-                if (live := self.held(id, record.fence)) is None:
-                    live = await self._acquire(record, sender)
-                elif sender:
-                    self.admission.admit(live)
-                    await self._confirm(sender if live.writer else None)
-                if live and live.held:
+                with self._place_for(record) if sender else nullcontext(True) as has_place:
+                    if (live := self.held(id, record.fence)) is None:
+                        live = await self._acquire(record, sender, has_place)
+                    elif sender:
+                        self.admission.admit(live)
+                        await self._confirm(sender if live.writer else None)
+                if live and live.is_held:
                     live.used_at = time.monotonic()
                     return live
         raise moved()
 
-    async def _acquire(self, record: Record, sender: Presence | None) -> Live | None:
+    @contextmanager
+    def _place_for(self, record: Record) -> Iterator[bool]:
+        """Count a new stream towards its tenant's limit, unless taking its session fails.
+
+        Yields False if there is no place, but the stream may have one at the session's holder.
+        """
+        tenant = self._tenants[record.owner]
+        if tenant.is_streaming(record.id):
+            yield True
+            return
+        if (full := tenant.is_full()) and record.holder in ("", self._bus.replica):
+            raise tenant.too_many_streams()
+        tenant.count_stream(record.id, time.monotonic() + self._settings.silence_seconds)
+        try:
+            yield not full
+        except BaseException:
+            tenant.count_stream(record.id, 0.0)
+            raise
+
+    async def _acquire(
+        self, record: Record, sender: Presence | None, has_place: bool
+    ) -> Live | None:
         if outdated := self.live.get(record.id):
             self._drop(outdated, moved())
         if elsewhere := record.holder not in ("", self._bus.replica):
             await self._make_room(sender)
-            await self._ask_holder(record, sender)
+            await self._ask_holder(record, sender, has_place)
         async with self._loading:  # a few at a time, so that the load shows before more are let in
             if not elsewhere:
                 await self._make_room(sender)
@@ -197,19 +225,22 @@ class Ownership:
             finally:
                 self._arriving -= 1
 
-    async def _ask_holder(self, record: Record, sender: Presence | None) -> None:
+    async def _ask_holder(self, record: Record, sender: Presence | None, has_place: bool) -> None:
         await self._confirm(sender)
-        lease = {"id": record.id, "fence": record.fence}
+        lease = {"id": record.id, "fence": record.fence, "has_place": has_place}
         request = lease | {"replica": self._bus.replica, "to_write": sender is not None}
         self._asking[record.id] = sender
         try:
             answer = await self._bus.ask(record.holder, "release", request)
         except NoAnswer:
-            return await self._confirm(sender)
+            answer = {}
+            await self._confirm(sender)
         finally:
             del self._asking[record.id]
         if answer.get("kept"):
             raise moved()
+        if not (has_place or answer.get("streaming")):
+            raise self._tenants[record.owner].too_many_streams()
 
     async def _confirm(self, sender: Presence | None) -> None:
         if sender and not await sender():
@@ -218,33 +249,26 @@ class Ownership:
             raise Refusal("gone", detail, status=HTTPStatus.BAD_REQUEST)
 
     async def _load(self, record: Record, state: bytes) -> Live:
+        view = msgspec.json.decode(record.doc)
+        later = await later_events(self._store, record, view)
         async with self._restoring:  # one in each pass of the event loop, so streams carry on
             await asyncio.sleep(0)
-        start, view = time.monotonic(), msgspec.json.decode(record.doc)
-        session = await self._revive(record, view, state)
-        session.journal.resume(view, record.events)
-        live = Live(record._replace(doc=b""), view["created_at"], view["active_at"], session)
+        start = time.monotonic()
+        session = await revive(record, view, state, self._baselines, self._settings)
+        session.journal.resume(view, record.events, later)
+        live = Live(record, view, session, self._tenants[record.owner], self._settings)
         self.live[record.id] = live
         self.on_taken(live)
         self.admission.spent(time.monotonic() - start, paced_share=0.0)
         return live
-
-    async def _revive(self, record: Record, view: Body, state: bytes) -> Session:
-        try:
-            return checkpoint.load(view, state, self._settings, time.monotonic())
-        except SnapshotError as error:
-            extra = {"session": record.id, "cause": str(error)}
-            logger.warning("a checkpoint cannot be read; the session listens again", extra=extra)
-        baseline = await self._baselines.load(record.owner, view["baseline_id"])
-        return checkpoint.salvage(view, baseline, self._settings)
 
     async def _make_room(self, sender: Presence | None) -> None:
         if sender:
             self.admission.admit(None)
         limit = self._settings.max_live_sessions
         while len(self.live) + self._arriving >= limit:
-            spare = (live for live in self.live.values() if live.held and live.writer is None)
-            oldest = min((x for x in spare if not x.lock.locked()), key=_USED_AT, default=None)
+            spare = (live for live in self.live.values() if live.is_free and live.writer is None)
+            oldest = min(spare, key=_USED_AT, default=None)
             if oldest is None:
                 detail = f"This server is at its limit of {limit} live sessions. Try again later."
                 raise Unavailable("too_many_live_sessions", detail)
@@ -259,17 +283,20 @@ class Ownership:
         live = self.live.get(request["id"])
         if live is None or live.record.fence != request["fence"]:
             return {}
+        streaming = live.tenant.is_streaming(request["id"])
+        if not (streaming or request["has_place"]):
+            return {}
         # The request may have waited while this process was stalled, and its caller have left.
-        if live.writer and "replica" in request:
+        if live.writer:
             try:
                 wanted = (await self._bus.ask(request["replica"], "wanted", request))["wanted"]
             except NoAnswer:
                 wanted = False
             if not wanted:
                 return {"kept": True}
-        why = taken_over() if request.get("to_write", True) else moved()
+        why = taken_over() if request["to_write"] else moved()
         await self._release(live, why, only_idle=False)
-        return {}
+        return {"streaming": streaming}
 
     async def _still_wanted(self, request: Body) -> Body:
         if request["id"] not in self._asking:
@@ -278,19 +305,16 @@ class Ownership:
         return {"wanted": sender is None or await sender()}
 
     async def _release(self, live: Live, why: Refusal, only_idle: bool) -> None:
+        async with self._gates.setdefault(live.record.id, asyncio.Lock()):
+            await self._give_up(live, why, only_idle)
+
+    async def _give_up(self, live: Live, why: Refusal, only_idle: bool) -> None:
         """If the session cannot be saved, it stays, and so does its writer."""
-        async with self._gates.setdefault(live.record.id, asyncio.Lock()), live.lock:
-            if not live.held or (only_idle and live.writer):
-                return
-            live.held = False
-            live.session.journal.connected(False, why.code)
-            try:
+        async with live.turn:
+            if live.stage is Stage.READY and not (only_idle and live.writer):
+                live.release(why)
                 await self._saver.save(live)
-            except StoreUnavailable:
-                live.held = self.live.get(live.record.id) is live
-                live.session.journal.connected(live.writer is not None)
-                raise
-            self._drop(live, why)
+                self._drop(live, why)
 
     def _deleted(self, notice: Body) -> None:
         for id in notice["ids"]:
@@ -298,14 +322,10 @@ class Ownership:
                 self._lost(live, Outcome.GONE)
 
     def _lost(self, live: Live, outcome: Outcome) -> None:
-        if outcome is Outcome.GONE:
-            self._drop(live, deleted("session"))
-        elif live.held:  # otherwise it is being released, and its writer will be told why
-            self._drop(live, moved())
+        self._drop(live, deleted("session") if outcome is Outcome.GONE else moved())
 
     def _drop(self, live: Live, why: Refusal) -> None:
-        live.dismiss_writer(why)
-        live.held = False
+        live.drop(why)
         self._saver.forget(live)
         if self.live.get(live.record.id) is live:
             del self.live[live.record.id]

@@ -1,4 +1,4 @@
-"""Writing checkpoints: steadily behind the streams, and at once for whoever is waiting."""
+"""Writing checkpoints and events: behind the streams, and at once for whoever is waiting."""
 
 import asyncio
 import logging
@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import chain, takewhile
 
-from service.errors import StoreUnavailable
+from service.errors import StoreRefused, StoreUnavailable
 from service.metrics import Metrics
 from service.runtime.sessions.live import Live
+from service.runtime.sessions.stages import Stage
 from service.settings import Settings
 from service.store.base import Outcome, Store
 
@@ -18,6 +19,8 @@ logger = logging.getLogger(__name__)
 TICK_SECONDS = 0.05
 BATCH_BYTES = 2**20  # in one write; taking that much holds the event loop for about a millisecond
 RETRY_SECONDS = 0.5
+EVENT_SECONDS = 0.5  # between two rounds of writing events
+EVENT_BATCH = 500  # sessions in one write
 
 
 class Saver:
@@ -25,6 +28,7 @@ class Saver:
 
     A changed session is saved after `checkpoint_seconds`. When that would be more than
     `checkpoint_bytes_per_second`, sessions take turns, so the cost stays flat as the load grows.
+    Events are small, and do not wait for that turn.
     It never waits for a session: one that is being changed is saved as it was before the change.
     """
 
@@ -36,14 +40,19 @@ class Saver:
         self._changed: dict[Live, float] = {}  # since when; oldest first
         self._urgent: dict[Live, list[asyncio.Future[Outcome]]] = {}
         self._wake = asyncio.Event()
+        self._round: list[Live] = []  # sessions whose events this round has yet to write
+        self._round_at = 0.0
 
     def touch(self, live: Live) -> None:
         """Note that the session has changed."""
-        live.dirty = True
-        self._changed.setdefault(live, time.monotonic())
+        if live not in self._changed and live.stage is not Stage.GONE:
+            self._changed[live] = time.monotonic()
+
+    def is_behind(self, live: Live) -> bool:
+        return live in self._changed
 
     async def save(self, live: Live) -> Outcome:
-        """Save now, or raise StoreUnavailable. A session that is not `held` is also given up."""
+        """Save now, or raise StoreUnavailable."""
         done: asyncio.Future[Outcome] = asyncio.get_running_loop().create_future()
         self._urgent.setdefault(live, []).append(done)
         self._wake.set()
@@ -55,7 +64,7 @@ class Saver:
     async def run(self) -> None:
         allowance, before = 0.0, time.monotonic()
         while True:
-            if not self._urgent:
+            if not (self._urgent or self._round):
                 with suppress(TimeoutError):
                     async with asyncio.timeout(RETRY_SECONDS if self.failing else TICK_SECONDS):
                         await self._wake.wait()
@@ -69,54 +78,72 @@ class Saver:
             half = self.batch_bytes / 2
             urgent = _within(half, self._urgent) + _within(half, reversed(self._urgent))
             if batch := list(dict.fromkeys(urgent + due)):
-                await self._write_for_waiters(batch)
+                await self._write_checkpoints(batch)
             elif not self._changed:
                 self.failing = False  # what could not be saved has been deleted since
+            await self._write_events()
 
     def _changed_before(self, moment: float) -> Iterable[Live]:
         return takewhile(lambda live: self._changed[live] <= moment, self._changed)
 
-    async def _write_for_waiters(self, batch: list[Live]) -> None:
+    async def _write_checkpoints(self, batch: list[Live]) -> None:
         waiters = [self._urgent.pop(live, []) for live in batch]
+        for live in batch:
+            self.forget(live)
         try:
-            outcomes = await self._write(batch)
+            checkpoints = [live.checkpoint() for live in batch]
+            outcomes = await self._store.save(checkpoints)
         except Exception as error:
-            failure = error if isinstance(error, StoreUnavailable) else StoreUnavailable()
+            failure = self._failed(error)
             self._metrics.checkpoints["failed"] += len(batch)
-            if not self.failing:
-                unexpected = None if failure is error else error
-                logger.error("checkpoints are failing; streams carry on", exc_info=unexpected)
-            self.failing = True
             for live in batch:
+                live.save_failed(maybe_saved=not isinstance(failure, StoreRefused))
                 self.touch(live)
             for future in chain.from_iterable(waiters):
                 if not future.done():
                     future.set_exception(failure)
-            await asyncio.sleep(0)  # a waiter undoes its change before anything more is saved
             return
-        for outcome, futures in zip(outcomes, waiters, strict=True):
+        if self.failing:
+            self.failing = False
+            logger.info("checkpoints are being saved again")
+        for live, saved, outcome, futures in zip(
+            batch, checkpoints, outcomes, waiters, strict=True
+        ):
+            self._metrics.checkpoints[outcome.name.lower()] += 1
+            self._metrics.checkpoint_bytes += live.checkpoint_size
+            if outcome is Outcome.SAVED:
+                live.saved(saved)
+            else:
+                self.on_lost(live, outcome)
             for future in futures:
                 if not future.done():
                     future.set_result(outcome)
 
-    async def _write(self, batch: list[Live]) -> list[Outcome]:
-        for live in batch:
-            live.dirty = False
-            self.forget(live)
-        checkpoints, seqs = zip(*[live.checkpoint() for live in batch], strict=True)
-        outcomes = await self._store.save(checkpoints)
-        if self.failing:
-            self.failing = False
-            logger.info("checkpoints are being saved again")
-        for live, saved, seq, outcome in zip(batch, checkpoints, seqs, outcomes, strict=True):
-            self._metrics.checkpoints[outcome.name.lower()] += 1
-            self._metrics.checkpoint_bytes += live.checkpoint_size
-            if outcome is Outcome.SAVED:
-                live.session.durable_seq = seq
-                live.session.journal.saved(saved.first_event + len(saved.events) - 1)
-            else:
-                self.on_lost(live, outcome)
-        return outcomes
+    async def _write_events(self) -> None:
+        """One write of a round, so that checkpoints get a turn between two."""
+        if not self._round and time.monotonic() >= self._round_at + EVENT_SECONDS:
+            self._round_at = time.monotonic()
+            self._round = [live for live in self._changed if live.session.journal.has_unsaved]
+        lives, self._round = self._round[:EVENT_BATCH], self._round[EVENT_BATCH:]
+        if not (batch := {live: events for live in lives if (events := live.new_events())}):
+            return
+        try:
+            outcomes = await self._store.append(list(batch.values()))
+        except Exception as error:  # the next round, or their checkpoints, will bring them
+            self._failed(error)
+            self._round, self._round_at = [], time.monotonic()
+            return
+        for (live, events), outcome in zip(batch.items(), outcomes, strict=True):
+            if outcome is Outcome.SAVED:  # if not, its checkpoint will find that it is lost
+                live.session.journal.saved(events.first + len(events.entries) - 1)
+
+    def _failed(self, error: Exception) -> StoreUnavailable:
+        failure = error if isinstance(error, StoreUnavailable) else StoreUnavailable()
+        if not self.failing:
+            unexpected = None if failure is error else error
+            logger.error("checkpoints are failing; streams carry on", exc_info=unexpected)
+        self.failing = True
+        return failure
 
 
 def _within(budget: float, lives: Iterable[Live]) -> list[Live]:

@@ -56,7 +56,7 @@ class Publisher:
         for id in list(self._here):
             if (live := self._live.get(id)) is None:
                 self._here.discard(id)
-            elif not live.lock.locked():
+            elif live.is_free:
                 watched = self._wanted[id]
                 if watched.next_at <= now and (watched.pending or watched.state_due <= now):
                     updates = _updates(live, watched, now)
@@ -74,7 +74,7 @@ class Publisher:
                 del self._wanted[id]
                 self._here.discard(id)
                 if live := self._live.get(id):
-                    live.session.observer = None
+                    live.watch(None)
 
     def _want(self, notice: Body) -> None:
         until = time.monotonic() + 3 * WANT_SECONDS
@@ -88,7 +88,7 @@ class Publisher:
     def _attach(self, live: Live) -> None:
         if watched := self._wanted.get(live.record.id):
             watched.pending.clear()
-            live.session.observer = watched.observe
+            live.watch(watched.observe)
             self._here.add(live.record.id)
 
 

@@ -1,10 +1,11 @@
-"""A session's events as they are stored: the server's time in 8 bytes, then a MessagePack array.
+"""A session's events as they are stored: the server's time in 8 bytes, then a MessagePack map.
 
-A cycle takes about 50 bytes. A new field goes at the end, with a default, so that old entries open.
+A new field needs only a default, and a place at the end. Fields at their defaults are left out, and
+unknown ones are skipped. Format 2 stored an array of the tag and the fields, in their order here.
 """
 
 import struct
-from typing import Literal
+from typing import Literal, get_args
 
 import msgspec
 
@@ -15,9 +16,14 @@ ConnectionState = Literal["opened", "closed", "idle", "resumed", "ended"]
 PHASE_STEPS = 2**16  # in a cycle
 
 _TIME = struct.Struct("<d")
+_SHORT_ARRAYS = range(0x90, 0xA0)  # their first byte
 
 
-class CycleEntry(msgspec.Struct, array_like=True, frozen=True, tag=0):
+class _Entry(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="kind"):
+    pass
+
+
+class CycleEntry(_Entry, frozen=True, tag=0):
     t: Stamp
     cycle: int
     duration: float | None
@@ -35,7 +41,7 @@ class CycleEntry(msgspec.Struct, array_like=True, frozen=True, tag=0):
         return float(self.t / 10**self.exponent)
 
 
-class StatusEntry(msgspec.Struct, array_like=True, frozen=True, tag=1):
+class StatusEntry(_Entry, frozen=True, tag=1):
     t: Stamp
     status: str
     reason: str | None
@@ -43,7 +49,7 @@ class StatusEntry(msgspec.Struct, array_like=True, frozen=True, tag=1):
     zero_moved: bool
 
 
-class ConnectionEntry(msgspec.Struct, array_like=True, frozen=True, tag=2):
+class ConnectionEntry(_Entry, frozen=True, tag=2):
     state: ConnectionState
     reason: str | None
     cycle: int
@@ -61,4 +67,8 @@ def pack(at: float, entry: Entry) -> bytes:
 
 
 def unpack(data: bytes) -> tuple[float, Entry]:
-    return _TIME.unpack_from(data)[0], _decode(data[_TIME.size :])
+    at, body = _TIME.unpack_from(data)[0], data[_TIME.size :]
+    if body[0] in _SHORT_ARRAYS:
+        tag, *fields = msgspec.msgpack.decode(body)
+        return at, get_args(Entry)[tag](*fields)
+    return at, _decode(body)

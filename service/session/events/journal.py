@@ -1,21 +1,27 @@
 """A session's events until they are saved, and whether its samples still arrive.
 
-Events are numbered 1, 2, 3, ... and saved in one transaction with the checkpoint. A crash takes
-both back to the same point, so resent samples make each lost event again, once.
+Events are numbered 1, 2, 3, ... and the store takes each number once. A checkpoint says how many
+of them it has `settled`. Any after that are `ahead` of a session that is restored from it.
 """
 
 import math
 import time
 import zlib
+from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+import msgspec
 
 from rope_engine import Event, PhaseEstimator, Reason, Status
 from rope_engine.groups.lags import zero_of
 from service.session.events import entries
+from service.session.events.ahead import Ahead, Numbered
 from service.session.events.entries import PHASE_STEPS, ConnectionState
 from service.settings import Settings
 from service.wire.rest.sessions import SessionCreate
 from service.wire.stream import Stamp
+
+LOOK_BACK = 256  # events that may be ahead of a checkpoint from before format 3
 
 _EXPONENTS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 _MAX_WAIT = 2**53  # microseconds; a clock may jump by any amount within a message
@@ -44,6 +50,7 @@ class Mark(NamedTuple):
     heard_at: float | None
     idle: bool
     cycles: int
+    ahead: list[Numbered]
 
 
 class Journal:
@@ -56,14 +63,25 @@ class Journal:
         self._cycles = 0
         self._first = 1  # the number of `_unsaved[0]`
         self._unsaved: list[bytes] = []
-        self._noted_early: set[int | entries.Entry] = set()  # see `rewind`
+        self._ahead = Ahead()
 
-    def resume(self, view: dict[str, Any], stored_events: int) -> None:
-        """Carry on from a stored view, after the events that the store has."""
+    def resume(
+        self, view: dict[str, Any], stored_events: int, later: Sequence[tuple[int, bytes]]
+    ) -> None:
+        """Carry on from a stored view. `later` are the stored events after `settled_by` it."""
         view = completed(view)
         self.heard_at, self.idle, self._cycles = view["heard_at"], view["idle"], view["cycle"]
-        self._first = stored_events + 1
-        if view["connected"]:  # its last owner would have saved it as closed, had it lived
+        self._first, connected, ahead = stored_events + 1, view["connected"], list[Numbered]()
+        for number, data in later:
+            ahead.append((number, entry := entries.unpack(data)[1]))
+            if isinstance(entry, entries.CycleEntry):
+                self._cycles = max(self._cycles, entry.cycle)
+                if entry.cycle <= view["cycle"]:
+                    ahead.clear()
+            elif isinstance(entry, entries.ConnectionEntry) and _is_about_a_socket(entry):
+                connected = entry.state == "opened"
+        self._ahead = Ahead(ahead)
+        if connected:  # its last owner would have saved it as closed, had it lived
             self._connection("closed", "server_lost")
 
     def hear(self) -> None:
@@ -81,9 +99,12 @@ class Journal:
         phase: float,
         newest: Stamp,
         estimator: PhaseEstimator,
-    ) -> None:
-        """Note a cycle that ended at the sample `t`, in a message whose last stamp is `newest`."""
-        spec, self._cycles = self.spec, number
+    ) -> int:
+        """Note a cycle that ended at the sample `t`, in a message whose last stamp is `newest`.
+
+        Return its number, which is higher than `number` if the history has counted further.
+        """
+        spec = self.spec
         exponent, duration = _EXPONENTS[spec.time_unit], _or_none(event.duration)
         turns = phase / math.tau - (spec.lead / duration if duration else 0.0)
         zero = zero_of(estimator, spec.baseline_id)
@@ -99,7 +120,10 @@ class Journal:
             (zlib.crc32(zero.reference.encode()) or 1) if zero.reference else 0,
             zero.oriented,
         )
-        self._add(entry)
+        self._cycles, stored = self._ahead.place(entry)
+        if not stored:
+            self._add(msgspec.structs.replace(entry, cycle=self._cycles))
+        return self._cycles
 
     def status(
         self, t: Stamp, status: str, reason: Reason | None, detail: str | None, zero_moved: bool
@@ -113,7 +137,8 @@ class Journal:
             self._connected = connected
             self._connection("opened" if connected else "closed", reason)
 
-    def finished(self) -> None:
+    def finished(self, cycles: int) -> None:
+        self._cycles = cycles
         self._connection("ended")
 
     @property
@@ -128,13 +153,19 @@ class Journal:
         self._connection("idle")
 
     def shown(self, view: dict[str, Any]) -> dict[str, Any]:
-        """Add `heard_at` and `idle` to a view. An idle session shows no phase."""
-        view = view | {"heard_at": self.heard_at, "idle": False}
+        """Add `heard_at`, `idle` and `settled` to a view. An idle session shows no phase."""
+        ahead = self._ahead.events
+        settled = (ahead[0][0] if ahead else self._next) - 1
+        view = view | {"heard_at": self.heard_at, "idle": False, "settled": settled}
         return _as_idle(view) if self.idle else view
+
+    @property
+    def has_unsaved(self) -> bool:
+        return bool(self._unsaved)
 
     def unsaved(self) -> Unsaved:
         """While the store is away, only as many events wait here as it would keep."""
-        self.saved(self._first - 1 + len(self._unsaved) - self._settings.max_history_events)
+        self.saved(self._next - 1 - self._settings.max_history_events)
         return Unsaved(self._first, self._unsaved.copy(), self.idle_at)
 
     def saved(self, last: int) -> None:
@@ -144,30 +175,38 @@ class Journal:
             self._first = last + 1
 
     def mark(self) -> Mark:
-        return Mark(self._first + len(self._unsaved), self.heard_at, self.idle, self._cycles)
+        return Mark(self._next, self.heard_at, self.idle, self._cycles, self._ahead.events.copy())
 
     def rewind(self, mark: Mark, maybe_saved: bool) -> None:
         """Take back what was added since `mark`, by a change that has been undone.
 
-        Events that the store may have cannot be taken back. They stay, and are not noted again
-        when the change is repeated.
+        Events that the store may have cannot be taken back. They stay, ahead of the session.
         """
         start, self._cycles = max(0, mark.count - self._first), mark.cycles
         added = [(data, entries.unpack(data)[1]) for data in self._unsaved[start:]]
-        if maybe_saved:
-            self._noted_early |= {_identity(e) for _, e in added if not _is_about_a_socket(e)}
-        else:
+        kept = enumerate((entry for _, entry in added if maybe_saved), self._first + start)
+        self._ahead = Ahead([*mark.ahead, *kept])
+        if not maybe_saved:
             self._unsaved[start:] = [data for data, entry in added if _is_about_a_socket(entry)]
             self.heard_at, self.idle = mark.heard_at, mark.idle
+
+    @property
+    def _next(self) -> int:
+        return self._first + len(self._unsaved)
 
     def _connection(self, state: ConnectionState, reason: str | None = None) -> None:
         self._add(entries.ConnectionEntry(state, reason, self._cycles, self.heard_at))
 
     def _add(self, entry: entries.Entry) -> None:
-        if self._noted_early and _identity(entry) in self._noted_early:
+        if self._ahead.has(entry):
             return
         if self.spec.history and self._settings.history:
             self._unsaved.append(entries.pack(time.time(), entry))
+
+
+def settled_by(view: dict[str, Any], stored_events: int) -> int:
+    """The number of the last event that a stored view is known to have reached."""
+    return int(view.get("settled", max(0, stored_events - LOOK_BACK)))
 
 
 def completed(view: dict[str, Any]) -> dict[str, Any]:
@@ -197,10 +236,6 @@ def _idle_at(heard_at: float, tau_max: float, settings: Settings) -> float:
 def _as_idle(view: dict[str, Any]) -> dict[str, Any]:
     status = Status.LOST if view["status"] == Status.TRACKING else view["status"]
     return view | _IDLE_FIGURES | {"status": status}
-
-
-def _identity(entry: entries.Entry) -> int | entries.Entry:
-    return entry.cycle if isinstance(entry, entries.CycleEntry) else entry
 
 
 def _is_about_a_socket(entry: entries.Entry) -> bool:

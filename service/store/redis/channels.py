@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from service.errors import StoreUnavailable
+from service.store.base import FORMAT_VERSION
 from service.store.redis.connection import FAILURES, TIMEOUT_SECONDS, Connections, close
 
 logger = logging.getLogger(__name__)
@@ -15,6 +16,9 @@ Deliver = Callable[[bytes | None], None]
 
 RESUBSCRIBE_SECONDS = 0.25
 CHECK_SECONDS = 1.0
+
+# Every replica listens to "all". Nothing is sent on the other, which only counts its listeners.
+_COMMON = ("all", f"format-{FORMAT_VERSION}")
 
 
 class Channels:
@@ -45,16 +49,24 @@ class Channels:
         return bool(await self._connections.run(lambda redis: redis.publish(channel, message)))
 
     async def listening(self, replicas: Collection[str]) -> set[str]:
-        names = [self._prefix + replica for replica in replicas]
-        counts = await self._connections.run(lambda redis: redis.pubsub_numsub(*names))
-        return {replica for replica, (_, count) in zip(replicas, counts, strict=True) if count}
+        counts = await self._listeners(replicas)
+        return {replica for replica, count in zip(replicas, counts, strict=True) if count}
+
+    async def count_older(self) -> int:
+        """How many running replicas use an earlier format."""
+        everyone, current = await self._listeners(_COMMON)
+        return everyone - current
+
+    async def _listeners(self, channels: Collection[str]) -> list[int]:
+        names = [self._prefix + channel for channel in channels]
+        return [n for _, n in await self._connections.run(lambda r: r.pubsub_numsub(*names))]
 
     async def _listen(self, replica: str, deliver: Deliver) -> None:
         while True:
             client = self._connections.new_client()
             try:
                 async with client.pubsub() as channels:
-                    await channels.subscribe(self._prefix + "all", self._prefix + replica)
+                    await channels.subscribe(*(self._prefix + each for each in (*_COMMON, replica)))
                     await self._pass_on(channels, deliver)
             except FAILURES as error:
                 self.failure = self._connections.report(error)
@@ -71,7 +83,7 @@ class Channels:
                 heard_at, pinged = time.monotonic(), False
                 if message["type"] == "message":
                     deliver(message["data"])
-                elif message["type"] == "subscribe" and message["data"] == 2:
+                elif message["type"] == "subscribe" and message["data"] > len(_COMMON):
                     self.failure = None
                     self._tried.set()
                     deliver(None)

@@ -11,6 +11,9 @@
 | rope:log-ages               | sorted set | log names, by the time of their oldest entry   |
 
 A full Redis refuses a script's first write, and lets one that has written finish.
+
+A fence is written with a leading zero. Replicas of formats 1 and 2 compare fences as text, so one
+that was out of reach during the upgrade cannot take a session whose checkpoint it cannot read.
 """
 
 _RETAG = """
@@ -30,15 +33,31 @@ end
 local function time_of(entry)
     return (struct.unpack('<d', entry))
 end
-local function append(name, first, entries, from, cap)
+local function append(name, first, entries, from, to, cap)
     local key, number = 'rope:log:' .. name, first - 1
-    for i = from, #entries do
+    for i = from, to do
         number = number + 1
         redis.call('XADD', key, string.format('%d-0', number), '', entries[i])
     end
     redis.call('XTRIM', key, 'MAXLEN', cap)
     redis.call('HSET', 'rope:log-ends', name, string.format('%d', number))
     redis.call('ZADD', 'rope:log-ages', 'NX', time_of(entries[from]), name)
+end
+-- The events are ARGV[from] to ARGV[to].
+local function add_events(id, owner_log, given, from, to, now, session_cap, owner_cap)
+    local first = math.max(tonumber(given), log_end(id) + 1)
+    from = from + first - tonumber(given)
+    if from > to then return end
+    append(id, first, ARGV, from, to, session_cap)
+    local saved = struct.pack('<ddI4', tonumber(now), first, to - from + 1) .. id
+    append(owner_log, log_end(owner_log) + 1, {saved}, 1, 1, owner_cap)
+end
+-- An Outcome, and the fence that is stored.
+local function lease(id, writer, fence)
+    if redis.call('EXISTS', 'rope:gone:' .. id) == 1 then return 2 end
+    local stored = redis.call('HMGET', 'rope:session:' .. id, 'fence', 'fenced_by')
+    local theirs, ours = tonumber(stored[1]) or 0, tonumber(fence)
+    return (theirs > ours or (theirs == ours and stored[2] ~= writer)) and 1 or 0, theirs
 end
 """
 
@@ -47,7 +66,7 @@ CREATE = f"""{_RETAG}
 if redis.call('EXISTS', KEYS[1]) == 1 then return 1 end
 if redis.call('ZCARD', KEYS[2]) >= tonumber(ARGV[6]) then return 0 end
 redis.call('HSET', KEYS[1], 'owner', ARGV[2], 'doc', ARGV[3], 'state', ARGV[5],
-           'holder', '', 'fence', 0)
+           'holder', '', 'fence', '00')
 redis.call('ZADD', KEYS[2], 0, ARGV[1])
 retag(KEYS[1], ARGV[1], ARGV[4])
 if ARGV[7] ~= '' then redis.call('ZADD', 'rope:activity', ARGV[7], ARGV[1]) end
@@ -80,9 +99,9 @@ return 1
 
 # KEYS: record. ARGV: id, the fence that was read, the new holder.
 ACQUIRE = """
-if redis.call('HGET', KEYS[1], 'fence') ~= ARGV[2] then return nil end
-redis.call('HINCRBY', KEYS[1], 'fence', 1)
-redis.call('HSET', KEYS[1], 'holder', ARGV[3], 'fenced_by', ARGV[3], 'revision', 0)
+if tonumber(redis.call('HGET', KEYS[1], 'fence')) ~= tonumber(ARGV[2]) then return nil end
+redis.call('HSET', KEYS[1], 'fence', string.format('0%d', ARGV[2] + 1),
+           'holder', ARGV[3], 'fenced_by', ARGV[3], 'revision', 0)
 local row = redis.call('HMGET', KEYS[1], 'doc', 'state')
 return {row[1], row[2], redis.call('HGET', 'rope:log-ends', ARGV[1])}
 """
@@ -93,15 +112,12 @@ return {row[1], row[2], redis.call('HGET', 'rope:log-ends', ARGV[1])}
 SAVE = f"""{_RETAG}{_LOGS}
 local id, owner, doc, tags, state, writer, fence, revision, active_at, holder, idle_at,
       owner_log, now, session_cap, owner_cap, first_event = unpack(ARGV, 1, 16)
-if redis.call('EXISTS', 'rope:gone:' .. id) == 1 then return 2 end
-local stored = redis.call('HMGET', KEYS[1], 'fence', 'revision', 'fenced_by')
-local stored_fence = tonumber(stored[1]) or 0
-if stored_fence > tonumber(fence) then return 1 end
+local outcome, stored_fence = lease(id, writer, fence)
+if outcome ~= 0 then return outcome end
 if stored_fence == tonumber(fence) then
-    if stored[3] ~= writer then return 1 end
-    if tonumber(stored[2]) >= tonumber(revision) then return 0 end
+    if tonumber(redis.call('HGET', KEYS[1], 'revision')) >= tonumber(revision) then return 0 end
 else
-    redis.call('HSET', KEYS[1], 'owner', owner, 'fence', fence, 'fenced_by', writer)
+    redis.call('HSET', KEYS[1], 'owner', owner, 'fence', '0' .. fence, 'fenced_by', writer)
     redis.call('ZADD', KEYS[2], 0, id)
 end
 redis.call('HSET', KEYS[1], 'doc', doc, 'state', state, 'holder', holder, 'revision', revision)
@@ -109,15 +125,22 @@ redis.call('ZADD', 'rope:activity', active_at, id)
 retag(KEYS[1], id, tags)
 if idle_at == '' then redis.call('ZREM', 'rope:idle-at', id)
 else redis.call('ZADD', 'rope:idle-at', idle_at, id) end
-
-local first = math.max(tonumber(first_event), log_end(id) + 1)
-local from = 17 + first - tonumber(first_event)
-if from <= #ARGV then
-    append(id, first, ARGV, from, session_cap)
-    local saved = struct.pack('<ddI4', tonumber(now), first, #ARGV - from + 1) .. id
-    append(owner_log, log_end(owner_log) + 1, {{saved}}, 1, owner_cap)
-end
+add_events(id, owner_log, first_event, 17, #ARGV, now, session_cap, owner_cap)
 return 0
+"""
+
+# ARGV: the time and the two caps; then for each session the six values named below, and its events.
+# Returns a digit for each session: its Outcome.
+APPEND = f"""{_LOGS}
+local outcomes, at = {{}}, 4
+while at <= #ARGV do
+    local id, owner_log, writer, fence, first, count = unpack(ARGV, at, at + 5)
+    local outcome, from = lease(id, writer, fence), at + 6
+    at = from + count
+    if outcome == 0 then add_events(id, owner_log, first, from, at - 1, unpack(ARGV, 1, 3)) end
+    outcomes[#outcomes + 1] = outcome
+end
+return table.concat(outcomes)
 """
 
 # ARGV: before, until, limit.
@@ -127,15 +150,21 @@ for _, id in ipairs(ids) do redis.call('ZADD', 'rope:idle-at', ARGV[2], id) end
 return ids
 """
 
-# As one string, which the client parses far faster than XRANGE's nested lists.
-# KEYS: log. ARGV: the first number, the most entries. Returns each one's number, size and bytes.
+# A span as one string, which the client parses far faster than XRANGE's nested lists.
+# ARGV: each span's log, first number and most entries. Returns each entry's number, size and bytes.
 READ = """
-local parts = {}
-for i, line in ipairs(redis.call('XRANGE', KEYS[1], ARGV[1], '+', 'COUNT', ARGV[2])) do
-    local number, entry = tonumber(string.sub(line[1], 1, -3)), line[2][2]
-    parts[i] = struct.pack('<dI4', number, #entry) .. entry
+local spans = {}
+for at = 1, #ARGV, 3 do
+    local parts = {}
+    local lines = redis.call('XRANGE', 'rope:log:' .. ARGV[at], ARGV[at + 1], '+',
+                             'COUNT', ARGV[at + 2])
+    for i, line in ipairs(lines) do
+        local number, entry = tonumber(string.sub(line[1], 1, -3)), line[2][2]
+        parts[i] = struct.pack('<dI4', number, #entry) .. entry
+    end
+    spans[#spans + 1] = table.concat(parts)
 end
-return table.concat(parts)
+return spans
 """
 
 # ARGV: due, before, the most logs, the most entries of each. Returns the number of logs.

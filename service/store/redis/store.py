@@ -1,8 +1,10 @@
 """The store's operations on Redis. `scripts` lists the keys."""
 
+import logging
 import struct
 import time
 from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
 from typing import Any, get_args
 
 from service.errors import StartupError, StoreRefused, StoreUnavailable
@@ -10,6 +12,7 @@ from service.store.base import (
     FORMAT_VERSION,
     Acquired,
     Checkpoint,
+    Events,
     Kind,
     Outcome,
     Record,
@@ -22,6 +25,7 @@ from service.store.redis.channels import Channels
 from service.store.redis.connection import Connections
 from service.store.tags import EVERYTHING, Filter, tags_of
 
+logger = logging.getLogger(__name__)
 Command = Sequence[Any]
 
 TOMBSTONE_SECONDS = 86_400  # outlasts any replica that has not heard of the deletion
@@ -124,6 +128,13 @@ class RedisStore(Store):
         codes = await self._call_all(map(self._saving, checkpoints), transaction=True)
         return [Outcome(code) for code in codes]
 
+    async def append(self, batch: Sequence[Events]) -> list[Outcome]:
+        values: list[Any] = [time.time(), *self._caps]
+        for (id, owner, _, holder, fence, _), first, entries in batch:
+            values += (id, owner_log(owner), holder, fence, first, len(entries), *entries)
+        digits = await self._call("EVAL", scripts.APPEND, 0, *values)
+        return [Outcome(int(digit)) for digit in digits.decode()]
+
     async def expire(self, before: float, limit: int) -> list[str]:
         old = "-inf", f"({before}", "LIMIT", 0, limit
         ids = await self._ids("ZRANGEBYSCORE", "rope:activity", *old)
@@ -137,11 +148,8 @@ class RedisStore(Store):
         return await self._ids("EVAL", scripts.CLAIM_OVERDUE, 0, before, until, limit)
 
     async def read_logs(self, spans: Sequence[Span]) -> list[list[Line]]:
-        found = await self._call_all(
-            ("EVAL", scripts.READ, 1, f"rope:log:{log}", after + 1, limit)
-            for log, after, limit in spans
-        )
-        return [_lines(packed) for packed in found]
+        values = (value for log, after, limit in spans for value in (log, after + 1, limit))
+        return [_lines(packed) for packed in await self._call("EVAL", scripts.READ, 0, *values)]
 
     async def log_ends(self, names: Sequence[str]) -> list[int]:
         return [int(end or 0) for end in await self._call("HMGET", "rope:log-ends", *names)]
@@ -159,18 +167,39 @@ class RedisStore(Store):
         return await self._channels.listening(replicas)
 
     async def _open(self) -> None:
+        await self._check_server()
         self._format = int(await self._call("GET", _FORMAT) or 1)
         check_format(self._format, "The data in Redis")
+        if older := await self._channels.count_older():
+            raise StartupError(
+                f"{older} process(es) of an earlier release are using this Redis, and cannot read "
+                "what this one writes. Nothing was changed. Stop them all, then start this one."
+            )
         try:
             await self._probe()
         except StoreRefused:
             return  # reads and deletions work, /readyz names the cause, and the probe is repeated
 
+    async def _check_server(self) -> None:
+        """Each question may be one that this user, or this kind of server, cannot be asked."""
+        with suppress(StoreUnavailable):
+            await self._call("CLUSTER", "KEYSLOT", "rope")
+            raise StartupError(
+                "ROPE_REDIS_URL leads to a Redis Cluster, which is not supported. Use one primary."
+            )
+        with suppress(StoreUnavailable):
+            policy = (await self._call("INFO", "memory")).get("maxmemory_policy", "noeviction")
+            if policy != "noeviction":
+                logger.warning(
+                    f"Redis's maxmemory-policy is {policy}, so it will drop ROPE's data when it "
+                    "is full. Set it to noeviction"
+                )
+
     async def _probe(self) -> None:
         """Try a write that changes nothing, or else upgrade the data."""
         await self._call("SETNX", _FORMAT, self._format)
         if self._format < FORMAT_VERSION:
-            for kind in get_args(Kind):
+            for kind in get_args(Kind) if self._format < 2 else ():
                 await self._index_names(kind)
             await self._call("SET", _FORMAT, FORMAT_VERSION)
             self._format = FORMAT_VERSION

@@ -8,16 +8,19 @@ from service.store.tags import tags_of
 
 logger = logging.getLogger(__name__)
 
-_PRAGMAS = """
+_LAYOUT = """
 PRAGMA page_size = 16384;
 PRAGMA auto_vacuum = FULL;  -- the file shrinks when records are deleted
+"""
+_PRAGMAS = """
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = FULL;
+PRAGMA fullfsync = ON;  -- on macOS a plain fsync stops at the disk's cache
 PRAGMA wal_autocheckpoint = 64;  -- pages; often and briefly, so it never hogs the core
 PRAGMA journal_size_limit = 4194304;
 PRAGMA secure_delete = OFF;
 """
-# Version 2 only adds tables, so the same statements make a new file and upgrade an old one.
+# Each version only adds tables, so the same statements make a new file and upgrade an old one.
 _TABLES = """
 BEGIN;
 CREATE TABLE IF NOT EXISTS meta (name TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -29,12 +32,16 @@ CREATE TABLE IF NOT EXISTS records (
 CREATE INDEX IF NOT EXISTS by_owner ON records (kind, owner, id);
 CREATE INDEX IF NOT EXISTS by_activity ON records (kind, active_at);
 
-CREATE TABLE tags (id TEXT, tag TEXT, PRIMARY KEY (id, tag)) WITHOUT ROWID;
-CREATE INDEX by_tag ON tags (tag, id);
-CREATE TABLE deadlines (id TEXT PRIMARY KEY, idle_at REAL NOT NULL) WITHOUT ROWID;
-CREATE TABLE logs (key INTEGER PRIMARY KEY, name TEXT UNIQUE, last INTEGER NOT NULL, oldest REAL);
-CREATE INDEX by_age ON logs (oldest);
-CREATE TABLE entries (
+CREATE TABLE IF NOT EXISTS tags (id TEXT, tag TEXT, PRIMARY KEY (id, tag)) WITHOUT ROWID;
+CREATE INDEX IF NOT EXISTS by_tag ON tags (tag, id);
+CREATE TABLE IF NOT EXISTS deadlines (id TEXT PRIMARY KEY, idle_at REAL NOT NULL) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS logs (
+    key INTEGER PRIMARY KEY, name TEXT UNIQUE, last INTEGER NOT NULL, oldest REAL);
+CREATE INDEX IF NOT EXISTS by_age ON logs (oldest);
+CREATE TABLE IF NOT EXISTS entries (
+    log INTEGER, number INTEGER, data BLOB NOT NULL, PRIMARY KEY (log, number)) WITHOUT ROWID;
+
+CREATE TABLE IF NOT EXISTS recent (
     log INTEGER, number INTEGER, data BLOB NOT NULL, PRIMARY KEY (log, number)) WITHOUT ROWID;
 """
 
@@ -43,12 +50,15 @@ def prepare(db: sqlite3.Connection, where: str) -> None:
     """Make or upgrade the tables, in one transaction."""
     (found,) = db.execute("PRAGMA user_version").fetchone()
     check_format(found, where)
+    if db.execute("PRAGMA auto_vacuum").fetchone() == (0,):  # setting it is a write
+        db.executescript(_LAYOUT)
     db.executescript(_PRAGMAS)
     if found < FORMAT_VERSION:
         with db:
             db.executescript(_TABLES)
-            for id, kind, owner, doc in db.execute("SELECT id, kind, owner, doc FROM records"):
-                retag(db, id, tags_of(kind, owner, doc))
+            if found < 2:
+                for id, kind, owner, doc in db.execute("SELECT id, kind, owner, doc FROM records"):
+                    retag(db, id, tags_of(kind, owner, doc))
             db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
     if db.execute("PRAGMA auto_vacuum").fetchone() == (0,):
         try:

@@ -3,6 +3,7 @@
 import asyncio
 import sqlite3
 import time
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -10,9 +11,18 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from service.errors import StartupError, StoreRefused
-from service.store.base import Acquired, Checkpoint, Kind, Outcome, Record, Store
+from service.store.base import (
+    FORMAT_VERSION,
+    Acquired,
+    Checkpoint,
+    Events,
+    Kind,
+    Outcome,
+    Record,
+    Store,
+)
 from service.store.logs import Caps, Line, Saved, Span, owner_log
-from service.store.sqlite import logs, schema
+from service.store.sqlite import bulk, logs, room, schema
 from service.store.tags import EVERYTHING, Filter, tags_of
 
 T = TypeVar("T")
@@ -28,6 +38,7 @@ class SqliteStore(Store):
         self._directory, self._caps = directory.expanduser(), caps
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="sqlite")
         self._connections: list[sqlite3.Connection] = []
+        self._cannot_write = False
 
     async def open(self) -> None:
         try:
@@ -42,7 +53,15 @@ class SqliteStore(Store):
         self._thread.shutdown()
 
     async def ping(self) -> None:
-        await self._rows("SELECT 1 FROM meta LIMIT 1")
+        def check() -> bool:
+            if self._cannot_write:  # only a write shows that the fault has passed
+                self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+                self._cannot_write = False
+            return self._room.is_low()
+
+        if await self._transaction(check):
+            self._failed(failure := StoreRefused(room.FULL), "no room")
+            raise failure
 
     async def keep(self, name: str, value: str) -> str:
         await self._rows("INSERT OR IGNORE INTO meta VALUES (?, ?)", name, value)
@@ -102,12 +121,38 @@ class SqliteStore(Store):
                 return None
             sql = f"SELECT {_FIELDS}, CAST(state AS BLOB) FROM records WHERE id = ?"
             *fields, state = self._db.execute(sql, (record.id,)).fetchone()
-            return Record(*fields)._replace(events=logs.end(self._db, record.id)), state
+            return Record(*fields)._replace(events=logs.ends(self._db, [record.id])[0]), state
 
         return await self._transaction(lambda: [take(record) for record in records])
 
     async def save(self, checkpoints: Sequence[Checkpoint]) -> list[Outcome]:
-        return await self._transaction(lambda: [self._save(each) for each in checkpoints])
+        def write() -> list[Outcome]:
+            outcomes, written = [], []
+            for each in checkpoints:
+                outcome, is_new = self._save(each)
+                outcomes.append(outcome)
+                if is_new:
+                    written.append(Events(each.record, each.first_event, each.events))
+            self._append(written)
+            for record, _, _ in written:
+                logs.settle(self._db, record.id, self._caps.session)
+            return outcomes
+
+        return await self._transaction(write)
+
+    async def append(self, batch: Sequence[Events]) -> list[Outcome]:
+        def write() -> list[Outcome]:
+            query = """
+                SELECT place || ' ' || (records.fence = given.fence) AS line
+                FROM given CROSS JOIN records USING (id)"""
+            leases = [(each.record.id, each.record.fence) for each in batch]
+            outcomes = [Outcome.GONE] * len(batch)
+            for place, holds in bulk.select(self._db, "id, fence", query, leases):
+                outcomes[int(place)] = Outcome.SAVED if int(holds) else Outcome.FENCED
+            self._append([e for e, o in zip(batch, outcomes, strict=True) if o is Outcome.SAVED])
+            return outcomes
+
+        return await self._transaction(write)
 
     async def expire(self, before: float, limit: int) -> list[str]:
         sql = "SELECT id FROM records WHERE kind = 'session' AND active_at < ? LIMIT ?"
@@ -124,10 +169,10 @@ class SqliteStore(Store):
         return await self._transaction(claim)
 
     async def read_logs(self, spans: Sequence[Span]) -> list[list[Line]]:
-        return await self._transaction(lambda: [logs.read(self._db, span) for span in spans])
+        return await self._transaction(lambda: logs.read(self._db, spans))
 
     async def log_ends(self, names: Sequence[str]) -> list[int]:
-        return await self._transaction(lambda: [logs.end(self._db, name) for name in names])
+        return await self._transaction(lambda: logs.ends(self._db, names))
 
     async def trim_logs(self, due: float, before: float) -> bool:
         return await self._transaction(lambda: logs.trim(self._db, due, before))
@@ -141,8 +186,9 @@ class SqliteStore(Store):
             self._db = sqlite3.connect(path)
             self._connections.append(self._db)
             schema.prepare(self._db, str(path))
+            self._room = room.Room(self._db, path)
         except (OSError, sqlite3.Error) as error:
-            fix = "Set ROPE_DATA_DIR to a folder that can be written."
+            fix = "Set ROPE_DATA_DIR to a folder that can be written and has room."
             raise StartupError(f"Cannot use {path}: {error}. {fix}") from None
 
     def _lock(self) -> None:
@@ -165,38 +211,49 @@ class SqliteStore(Store):
             schema.retag(self._db, record.id, tags_of(kind, record.owner, record.doc))
         return written
 
-    def _save(self, checkpoint: Checkpoint) -> Outcome:
+    def _save(self, checkpoint: Checkpoint) -> tuple[Outcome, bool]:
+        """Also return whether it was written, and not overtaken by a later one."""
         record = checkpoint.record
         sql = "SELECT fence, revision FROM records WHERE id = ?"
         stored = self._db.execute(sql, (record.id,)).fetchone()
         if stored is None:
-            return Outcome.GONE
+            return Outcome.GONE, False
         if stored[0] != record.fence:
-            return Outcome.FENCED
-        if stored[1] < checkpoint.revision:
+            return Outcome.FENCED, False
+        if is_new := stored[1] < checkpoint.revision:
             sql = """
                 UPDATE records SET holder = ?, revision = ?, active_at = ?, doc = ?, state = ?
                 WHERE id = ?"""
             holder = "" if checkpoint.release else record.holder
             values = (checkpoint.revision, checkpoint.active_at, record.doc, checkpoint.state)
             self._write("session", record, sql, (holder, *values, record.id))
-            self._save_events(checkpoint)
             self._db.execute("DELETE FROM deadlines WHERE id = ?", (record.id,))
             if checkpoint.idle_at is not None:
                 sql = "INSERT INTO deadlines VALUES (?, ?)"
                 self._db.execute(sql, (record.id, checkpoint.idle_at))
-        return Outcome.SAVED
+        return Outcome.SAVED, is_new
 
-    def _save_events(self, checkpoint: Checkpoint) -> None:
-        db, id, owner = self._db, checkpoint.record.id, owner_log(checkpoint.record.owner)
-        first = max(checkpoint.first_event, logs.end(db, id) + 1)
-        if events := checkpoint.events[first - checkpoint.first_event :]:
-            logs.append(db, id, first, events, self._caps.session)
-            saved = Saved(time.time(), first, len(events), id).pack()
-            logs.append(db, owner, logs.end(db, owner) + 1, [saved], self._caps.owner)
+    def _append(self, batch: list[Events]) -> None:
+        db, now, batch = self._db, time.time(), [each for each in batch if each.entries]
+        new: dict[str, tuple[int, Sequence[bytes]]] = {}
+        saves: defaultdict[str, list[bytes]] = defaultdict(list)
+        ends = logs.ends(db, [each.record.id for each in batch])
+        for (record, given, entries), end in zip(batch, ends, strict=True):
+            first = max(given, end + 1)
+            if entries := entries[first - given :]:
+                new[record.id] = first, entries
+                saved = Saved(now, first, len(entries), record.id)
+                saves[owner_log(record.owner)].append(saved.pack())
+        for (log, entries), end in zip(saves.items(), logs.ends(db, list(saves)), strict=True):
+            new[log] = end + 1, entries
+        logs.append(db, new)
+        for log in saves:
+            logs.settle(db, log, self._caps.owner)
 
     def _delete(self, select: str, *values: Any) -> list[str]:
         ids = [id for (id,) in self._db.execute(select, values)]
+        if ids:
+            self._room.limit_growth(deleting=True)
         for id in ids:
             for table in ("records", "tags", "deadlines"):
                 self._db.execute(f"DELETE FROM {table} WHERE id = ?", (id,))
@@ -212,12 +269,31 @@ class SqliteStore(Store):
         return await self._transaction(lambda: self._db.execute(sql, values).fetchall())
 
     async def _transaction(self, work: Callable[[], T]) -> T:
-        def run() -> T:
+        def attempt() -> T:
+            self._room.limit_growth()
             with self._db:
                 return work()
 
+        def run() -> T:
+            try:
+                return attempt()
+            except sqlite3.OperationalError as error:
+                if not _lacks_room(error):
+                    raise
+                # It may be the write-ahead log that cannot grow. Empty, it starts from the top.
+                self._db.execute("PRAGMA wal_checkpoint(RESTART)")
+                return attempt()
+
         try:
             return await asyncio.wrap_future(self._thread.submit(run))
-        except sqlite3.DatabaseError as error:
-            self._failed(failure := StoreRefused(f"SQLite failed: {error}."), repr(error))
+        except (sqlite3.DatabaseError, OSError) as error:
+            self._cannot_write = True
+            failure = StoreRefused(room.FULL if _lacks_room(error) else f"SQLite failed: {error}.")
+            self._failed(failure, repr(error))
             raise failure from error
+
+
+def _lacks_room(error: Exception) -> bool:
+    """A write past the file size limit is reported as an I/O error."""
+    code = getattr(error, "sqlite_errorcode", None)
+    return code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE)

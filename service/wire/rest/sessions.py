@@ -90,6 +90,7 @@ class SessionPatch(Body):
 class Alignment(BaseModel):
     fit: float = Field(description="How well the learned loop fits the baseline, in [0, 1].")
     verdict: Literal["aligned", "ambiguous", "mismatch"]
+    hint: str | None = Field(default=None, description="A likely cause of a poor fit.")
 
 
 class SessionView(SessionCreate):

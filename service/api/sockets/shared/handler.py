@@ -1,4 +1,4 @@
-"""Reading the socket's messages, and answering each with one `replies`."""
+"""Reading the socket's messages, and answering each with `replies`."""
 
 import asyncio
 import time
@@ -10,11 +10,12 @@ from typing import Any
 from fastapi import APIRouter, WebSocket
 
 from service.api.access.passes import Pass
+from service.api.answers import MAX_UNSENT_BYTES
 from service.api.sockets.peers import Peer
 from service.api.sockets.senders import Gate, limits
 from service.api.sockets.shared import outbox
 from service.api.sockets.shared.members import Members, Request
-from service.api.sockets.shared.outbox import Outbox
+from service.api.sockets.shared.outbox import Outbox, size_of
 from service.errors import Refusal
 from service.session.incoming.packets import WHOLE_BYTES, Packet, UnreadPacket, split
 from service.session.outgoing.encode import Shape
@@ -50,7 +51,8 @@ async def _serve(binary: bool, peer: Peer, access: Pass) -> None:
     runtime, options = peer.runtime, peer.options(ReplyOptions)
     box = Outbox(peer, options.events)
     members = Members(peer, access, box)
-    gate = Gate(peer, packed.SUBPROTOCOL, binary, TURN_SECONDS)
+    tenant = runtime.tenants.by_owner[access.caller.owner]
+    gate = Gate(peer, tenant, packed.SUBPROTOCOL, binary, TURN_SECONDS)
     handler = _Handler(peer, gate, members, box, Shape.of(options))
     ready = StreamsReady(limits=StreamsLimits(**limits(runtime.settings), max_packets=MAX_PACKETS))
     await peer.send(ready.model_dump_json())
@@ -58,6 +60,8 @@ async def _serve(binary: bool, peer: Peer, access: Pass) -> None:
     try:
         while (data := await peer.receive()) is not None:
             start = await gate.wait()
+            if peer.dismissed:
+                return
             try:
                 gate.check(data)
                 await handler.answer(data)
@@ -96,11 +100,10 @@ class _Handler:
             await self._wait_for([members.open(id, None, asked=True) for id in ids])
         async with self._outbox.turn:
             await self._outbox.send_late()
-            jobs = [Request(request.type, request.received.get(id)) for id in ids]
-            answers = [
-                members.answer(id, job, self._shape) for id, job in zip(ids, jobs, strict=True)
-            ]
-            await self._outbox.send([*ids], answers, binary=False)
+            jobs = [(id, Request(request.type, request.received.get(id))) for id in ids]
+            entries = [(id, a) for id, job in jobs if (a := members.answer(id, job, self._shape))]
+            if entries or not ids:
+                await self._outbox.send(entries, binary=False)
 
     async def _answer_packets(self, packets: Sequence[Packet], shape: Shape, spent: float) -> None:
         members, ready = self._members, self._members.ready
@@ -109,46 +112,59 @@ class _Handler:
             [members.open(p.session, p.seq, asked=False) for p in new if p.session is not None]
         )
         ids = [packet.session for packet in packets]
-        answers: list[Answer | None] = [None] * len(packets)
         async with self._outbox.turn:
             await self._outbox.send_late()
-            together = paced = 0
+            together = paced = size = 0
+            answers: dict[int, Answer] = {}
+
+            async def send() -> None:
+                nonlocal size
+                entries = [(ids[place], answers.pop(place)) for place in sorted(answers)]
+                size = 0
+                await self._outbox.send(entries, shape.packed)
+
             for places in _turns(ids, packets):
                 await self._gate.share()
                 start = time.monotonic()
-                count, in_time = self._answer_together(packets, places, answers, shape, start)
-                together, paced = together + count, paced + in_time
+                done, in_time = self._answer_together(packets, places, shape, start)
+                together, paced = together + len(done), paced + in_time
                 spent += time.monotonic() - start
-                for place in places if count < len(places) else ():
-                    if answers[place] is None:
-                        answers[place] = self._answer_alone(packets[place], shape)
+                answers |= done
+                size += sum([len(answer[0]) for answer in done.values()])
+                for place in places if len(done) < len(places) else ():
+                    if place not in done:
+                        if size > MAX_UNSENT_BYTES:
+                            await send()
+                        if answer := self._answer_alone(packets[place], shape):
+                            answers[place] = answer
+                            size += size_of(answer)
                         await self._gate.share()
+                if size > MAX_UNSENT_BYTES:
+                    await send()
             self._admission.spent(spent, paced / together if together else 0.0)
-            await self._outbox.send(ids, answers, shape.packed)
+            if answers or not packets:
+                await send()
 
     def _answer_together(
         self,
         packets: Sequence[Any],
         places: Sequence[int],
-        answers: list[Answer | None],
         shape: Shape,
         start: float,
-    ) -> tuple[int, int]:
-        """Answer the ordinary packets. Return how many they were, and how many in real time."""
+    ) -> tuple[dict[int, Answer], int]:
+        """Answer the ordinary packets, by their places. Also return how many came in real time."""
         if len(places) < MIN_TOGETHER:
-            return 0, 0
+            return {}, 0
         ready, chosen, lives, ordinary = self._members.ready, [], [], []
         for place in places:
             packet = packets[place]
             live = ready.get(packet.session)
-            if live and type(packet) is not UnreadPacket and not live.lock.locked():
+            if live and type(packet) is not UnreadPacket and live.is_free:
                 chosen.append(place)
                 lives.append(live)
                 ordinary.append(packet)
         results, paced = self._intake.many_at_once(lives, ordinary, shape, start)
-        for place, answer in zip(chosen, results, strict=True):
-            answers[place] = answer
-        return len(results) - results.count(None), paced
+        return {p: answer for p, answer in zip(chosen, results, strict=True) if answer}, paced
 
     def _answer_alone(self, packet: Packet, shape: Shape) -> Answer | None:
         if packet.session is None:

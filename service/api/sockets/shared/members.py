@@ -7,12 +7,14 @@ packets queue behind that, and a task of its own answers them, so no other sessi
 import asyncio
 import time
 from collections import deque
-from collections.abc import Callable, Coroutine
-from contextlib import suppress
+from collections.abc import Callable, Coroutine, Iterable
+from contextlib import nullcontext, suppress
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 from service.api.access.passes import Pass
+from service.api.answers import MAX_LONG_JOBS
 from service.api.sockets.peers import Peer
 from service.api.sockets.senders import Flusher
 from service.api.sockets.shared import outbox
@@ -50,8 +52,8 @@ Job = Packet | Request
 class Member:
     """A session that is open on this socket, or being opened. It is the session's `Writer`."""
 
-    def __init__(self, members: "Members", id: str) -> None:
-        self.id, self._members = id, members
+    def __init__(self, members: "Members", box: Outbox, id: str) -> None:
+        self.id, self._members, self._outbox = id, members, box
         self.live: Live | None = None
         self.lost: Refusal | None = None
         self.queue: deque[tuple[Job, Shape]] = deque()
@@ -63,6 +65,9 @@ class Member:
     def dismiss(self, why: Refusal) -> None:
         self._members.lose(self, why)
 
+    def tell(self, events: list[str]) -> None:
+        self._outbox.tell(self.id, events)
+
 
 class Members:
     def __init__(self, peer: Peer, access: Pass, box: Outbox) -> None:
@@ -71,6 +76,7 @@ class Members:
         self._members: dict[str, Member] = {}
         self._refused = Refused()
         self._slots = asyncio.Semaphore(SLOTS)
+        self._long_jobs = asyncio.Semaphore(MAX_LONG_JOBS)
         self._queued_bytes = 0
         self._max_queued = QUEUE_MESSAGES * peer.runtime.settings.max_message_bytes
         self._room = asyncio.Event()
@@ -88,7 +94,7 @@ class Members:
             self._refused.add(id, busy(), seq)
             return None
         self._refused.forget(id)
-        self._members[id] = member = Member(self, id)
+        self._members[id] = member = Member(self, self._outbox, id)
         settled: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._start(member, self._open(member, seq, settled))
         return settled
@@ -101,7 +107,7 @@ class Members:
         if live and isinstance(job, Request) and job.type == "flush":
             self._flush(member, live)
             return None
-        if live and not live.lock.locked() and (answer := self._at_once(member, live, job, shape)):
+        if live and live.is_free and (answer := self._at_once(member, live, job, shape)):
             return answer
         if self._is_piling_up(member):
             self._turn_away(member)
@@ -130,7 +136,7 @@ class Members:
         self._refused.forget_lapsed()
         since = time.time() - self._runtime.settings.idle_seconds
         for id, live in list(self.ready.items()):
-            if id and live.active_at < since and not live.dirty:
+            if id and live.active_at < since and not self._runtime.saver.is_behind(live):
                 del self.ready[id]
                 self._runtime.ownership.detach(live, self._members.pop(id), "idle")
 
@@ -220,12 +226,15 @@ class Members:
             if job.size > INLINE_BYTES:
                 self._free_slot(member)
             try:
-                answers = await self._in_turn(member, job, shape)
+                sending = None
+                await self._outbox.wait_for_room()
+                for answer in await self._in_turn(member, job, shape):
+                    sending = self._outbox.send_soon(member.id, answer, shape.packed)
+                    await self._outbox.wait_for_room()
             finally:
                 self._charge(-job.size - JOB_BYTES)
-            sending = [self._outbox.send_soon(member.id, a, shape.packed) for a in answers]
             if sending and not member.queue:
-                await asyncio.shield(sending[-1])
+                await asyncio.shield(sending)
             elif not member.lost:
                 await asyncio.sleep(0)
         member.task = None
@@ -246,7 +255,7 @@ class Members:
         except Refusal as why:
             return self._error(why, job.seq)
 
-    async def _in_turn(self, member: Member, job: Job, shape: Shape) -> list[Answer]:
+    async def _in_turn(self, member: Member, job: Job, shape: Shape) -> Iterable[Answer]:
         opens = not isinstance(job, Request) or job.type == "resume"
         if opens and not (member.live or member.lost):  # it follows a release
             await self._attach(member, job.seq, lambda: None)
@@ -257,13 +266,15 @@ class Members:
         intake = self._runtime.intake
         try:
             message = await intake.read(job.read, job.size)
-            return [await intake.in_turn(live, member, message, shape)]
+            async with nullcontext() if live.session.is_quick(message) else self._long_jobs:
+                await self._outbox.wait_for_room()
+                return [await intake.submit(live, message, shape, member)]
         except Refusal as why:
             if why.status >= 500 and not member.lost:  # the server is stopping
                 live.dismiss_writer(why)
             return [self._refuse(job, member.lost) if member.lost else self._error(why, job.seq)]
 
-    async def _request(self, member: Member, live: Live, request: Request) -> list[Answer]:
+    async def _request(self, member: Member, live: Live, request: Request) -> Iterable[Answer]:
         if request.type == "flush":
             self._flush(member, live)
             return []
@@ -274,9 +285,9 @@ class Members:
                 await self._runtime.ownership.commit(live)
             why = Unavailable("released", "The session was released, as asked.")
             return [outbox.closed(why, durable_seq=live.session.durable_seq)]
-        async with live.lock:
-            missed = [] if request.received is None else live.session.replay(request.received)
-            return [_position(live), *missed]
+        async with live.turn:
+            missed = () if request.received is None else live.session.replay(request.received)
+            return chain([_position(live)], missed)
 
     def _flush(self, member: Member, live: Live) -> None:
         async def tell(durable: str) -> None:

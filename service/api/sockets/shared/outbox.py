@@ -1,10 +1,12 @@
 """The entries of `replies`, on their way out."""
 
 import asyncio
+from collections.abc import Iterable
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
+from service.api.answers import LATE_MESSAGE_BYTES, MAX_UNSENT_BYTES
 from service.api.sockets.peers import Peer
 from service.errors import Refusal
 from service.session.outgoing import encode
@@ -15,23 +17,25 @@ from service.wire.streams import Retry
 # A session, its reply and events, and whether they go out packed.
 Entry = tuple[str | None, Answer, bool]
 
-MESSAGE_BYTES = 2**19  # late answers are merged into messages of about this size
+
+def size_of(answer: Answer) -> int:
+    return sum(map(len, answer))
 
 
 class Outbox:
     def __init__(self, peer: Peer, events: bool) -> None:
         self._peer, self._events = peer, events
         self._late: list[Entry] = []
+        self._late_bytes = 0  # with those that are being sent
+        self._room = asyncio.Event()
         self._sender: asyncio.Task[None] | None = None
         # Held while a message is being answered, so that nothing overtakes its replies.
         self.turn = asyncio.Lock()
 
-    async def send(self, ids: list[str | None], answers: list[Answer | None], binary: bool) -> None:
+    async def send(self, entries: Iterable[tuple[str | None, Answer]], binary: bool) -> None:
         """Send one `replies`. The caller holds `turn`."""
         parts: list[Any] = []
-        for id, answer in zip(ids, answers, strict=True):
-            if answer is None:
-                continue
+        for id, answer in entries:
             if type(answer[0]) is bytes:
                 parts += (id.encode(), answer[0])  # type: ignore[union-attr]
                 texts = answer[1:] if len(answer) > 1 and self._events else ()
@@ -42,31 +46,43 @@ class Outbox:
                 parts.append(packed.json_entry(id or "", entry) if binary else entry)
         if binary and parts:
             await self._peer.send(b"".join(parts))
-        elif parts or not ids:
+        else:
             await self._peer.send(f'{{"type":"replies","replies":[{",".join(parts)}]}}')
 
     def send_soon(self, id: str, answer: Answer, binary: bool = False) -> asyncio.Task[None]:
         """Send an answer that is late or unasked. The task ends when it has been sent."""
         self._late.append((id, answer, binary))
+        self._late_bytes += size_of(answer)
         if self._sender is None:
             self._sender = self._peer.runtime.tasks.spawn(self._send_in_turn())
         return self._sender
 
+    def tell(self, id: str, events: list[str]) -> None:
+        if events and self._events:
+            self.send_soon(id, events)
+
+    async def wait_for_room(self) -> None:
+        """Call this before working out a late answer."""
+        while self._late_bytes > MAX_UNSENT_BYTES:
+            self._room.clear()
+            await self._room.wait()
+
     async def send_late(self) -> None:
         """The caller holds `turn`."""
         late, self._late = self._late, []
-        for binary, entries in groupby(late, itemgetter(2)):
-            ids: list[str | None] = []
-            answers: list[Answer | None] = []
-            size = 0
-            for id, answer, _ in entries:
-                if size > MESSAGE_BYTES:
-                    await self.send(ids, answers, binary)
-                    ids, answers, size = [], [], 0
-                ids.append(id)
-                answers.append(answer)
-                size += len(answer[0])
-            await self.send(ids, answers, binary)
+        try:
+            for binary, entries in groupby(late, itemgetter(2)):
+                part, size = list[tuple[str | None, Answer]](), 0
+                for id, answer, _ in entries:
+                    if size > LATE_MESSAGE_BYTES:
+                        await self.send(part, binary)
+                        part, size = [], 0
+                    part.append((id, answer))
+                    size += size_of(answer)
+                await self.send(part, binary)
+        finally:
+            self._late_bytes -= sum(size_of(answer) for _, answer, _ in late)
+            self._room.set()
 
     async def _send_in_turn(self) -> None:
         async with self.turn:
@@ -76,7 +92,7 @@ class Outbox:
 
 def retry_of(why: Refusal) -> Retry:
     """For a refusal that concerns the session, not the packet."""
-    return "resume" if why.status >= 500 else "never"
+    return "resume" if why.is_temporary else "never"
 
 
 def error(why: Refusal, seq: int | None, retry: Retry | None = None) -> Answer:
