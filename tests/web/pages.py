@@ -68,6 +68,13 @@ def join(phone, name):
     expect(phone.get_by_role("button", name="Stop")).to_be_visible()
 
 
+def hurry(page, seconds):
+    """Put a fake clock forward. It misses a jump that comes while one of its timers runs."""
+    until = page.evaluate("performance.now()") + 1000 * seconds
+    while (left := until - page.evaluate("performance.now()")) > 0:
+        page.clock.fast_forward(math.ceil(left))
+
+
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 

@@ -14,6 +14,7 @@ from tests.web.pages import (
     circling,
     figure,
     fits_the_screen,
+    hurry,
     loop,
     press,
     shows_the_current_point,
@@ -74,7 +75,7 @@ def test_a_groups_colours_name_and_past_stay_true(service, new_page):
     baseline = service.create("baselines", positions=loop())["id"]
     a, b, c = (service.session(name=name, baseline_id=baseline) for name in ("Ann", "Bob", "Bob"))
     group = service.create("groups", name="Monday", members=[a, b, c], clock="shared")["id"]
-    page = new_page(f"{service.url}/#/groups/{group}", fake_clock=True)
+    page = new_page(f"{service.url}/#/groups/{group}")
 
     def colours(place):
         return page.locator(f"{place} .dot").evaluate_all("dots => dots.map((d) => d.style.color)")
@@ -115,6 +116,8 @@ def test_the_settings_say_only_what_is_true(service, network, new_page):
     expect(form).to_contain_text("For 2000 milliseconds, enter 2.")
     press(page, "Apply")
     expect(output).to_contain_text("Applied.")
+    upload(service, id, np.arange(50) / 50)
+    expect(figure(page, "about")).to_contain_text("If you meant milliseconds")
     tau_max.fill("3")
     expect(output).to_be_empty()
 
@@ -137,10 +140,10 @@ def test_the_settings_say_only_what_is_true(service, network, new_page):
     network.state = "cut"
     press(page, "Apply")
     expect(output).to_have_text("The service can't be reached.")
-    page.clock.fast_forward(5000)
+    hurry(page, 5)
     expect(page.locator("#trouble")).to_contain_text("can't be reached")
     network.state = "up"
-    page.clock.fast_forward(5000)
+    hurry(page, 5)
     expect(page.get_by_text("can't be reached")).to_have_count(0)
 
 
@@ -196,6 +199,6 @@ def test_the_demo_says_that_it_is_simulated_and_when_it_has_ended(service, netwo
     expect(page.get_by_role("heading", name="Simulated dancers")).to_be_visible()
     expect(figure(page, "details")).to_contain_text("simulated")
     network.state = "cut"
-    page.clock.fast_forward(5000)
+    hurry(page, 5)
     expect(badge(page)).to_have_text("Demo ended")
     expect(page.locator("#trouble")).to_contain_text("The demo has ended")

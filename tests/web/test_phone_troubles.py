@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from service.api.access import keys
-from tests.web.pages import PHONE, SWING, badge, figure, join, press, sensors
+from tests.web.pages import PHONE, SWING, badge, figure, hurry, join, press, sensors
 
 
 @pytest.fixture
@@ -30,10 +30,6 @@ def members(service, group):
     return [service.view(id) for id in service.http.get(f"/v1/groups/{group}").json()["members"]]
 
 
-def move(phone, seconds):
-    phone.clock.fast_forward(1000 * seconds)
-
-
 def assert_no_gap(view, seconds):
     """The emulated sensors give 50 samples a cycle."""
     assert view["cycle"] >= seconds / SWING - 1
@@ -43,7 +39,7 @@ def assert_no_gap(view, seconds):
 def test_unsent_samples_outlast_a_reload(service, network, group, phone):
     link, network.state = phone.url, "cut"
     expect(badge(phone)).to_have_text("Reconnecting…")
-    move(phone, 150)
+    hurry(phone, 150)
     expect(phone.get_by_text(re.compile(r"2 min 3\d s of movement is kept"))).to_be_visible()
     phone.goto(f"{service.url}/healthz")  # a reload with no network also leaves the page
     network.state = "up"
@@ -60,10 +56,10 @@ def test_unsent_samples_outlast_a_reload(service, network, group, phone):
 def test_a_stall_is_told_from_paused_sensors_and_stop_waits_for_it(service, network, group, phone):
     network.state = "stalled"
     for seconds in 1, 20:
-        move(phone, seconds)
+        hurry(phone, seconds)
     expect(phone.get_by_text(re.compile(r"(stalled|no connection).* is kept"))).to_be_visible()
     press(phone, "Stop")
-    move(phone, 120)
+    hurry(phone, 120)
     expect(badge(phone)).to_have_text("Sending…")
     network.state = "up"
     expect(badge(phone)).to_have_text("Stopped")
@@ -73,7 +69,7 @@ def test_a_stall_is_told_from_paused_sensors_and_stop_waits_for_it(service, netw
     join(phone, "Ann")
     expect(badge(phone)).to_have_text(re.compile("Listening|Lost|Tracking"))
     phone.evaluate("emulated.paused = true")
-    move(phone, 3)
+    hurry(phone, 3)
     expect(phone.get_by_text("The sensors have paused")).to_be_visible()
     network.state = "stalled"
     phone.evaluate("emulated.paused = false")
@@ -91,14 +87,14 @@ def test_a_removed_phone_stops_and_stays_out_and_one_that_lost_samples_says_so(
     press(phone, "Start again")
     expect(phone.locator("output")).to_contain_text("removed from the group")
     assert members(service, group) == []
-    move(phone, 10)
+    hurry(phone, 10)
     expect(phone.get_by_role("heading", level=1)).to_contain_text("Tuesday")
 
     service.http.patch(f"/v1/groups/{group}", json={"add": [ann["id"]]})
     join(phone, "Ann")
     network.state = "cut"
     expect(badge(phone)).to_have_text("Reconnecting…")
-    move(phone, 20)
+    hurry(phone, 20)
     service.http.delete(f"/v1/groups/{group}")
     network.state = "up"
     lost = r"group has been deleted\. [23]\d s of movement could not be sent"
@@ -109,19 +105,19 @@ def test_a_removed_phone_stops_and_stays_out_and_one_that_lost_samples_says_so(
 def test_each_name_is_a_member_of_its_own_week_after_week(
     service, network, group, phone, monkeypatch
 ):
-    move(phone, 6)
+    hurry(phone, 6)
     press(phone, "Stop")
     join(phone, "Bob")
     expect(figure(phone, "cycles")).to_have_text("0")
-    press(phone, "Stop")
-    expect(badge(phone)).to_have_text("Stopped")
+    phone.goto(f"{service.url}/healthz")  # Bob never presses Stop
     before = members(service, group)
     assert [(each["name"], each["cycle"] > 4) for each in before] == [("Ann", True), ("Bob", False)]
 
     monkeypatch.setattr(keys, "time", SimpleNamespace(time=lambda: time.time() + 6 * 86_400))
-    move(phone, 10)
-    expect(phone.get_by_role("alert")).to_contain_text("has expired")
-    phone.goto(service.create("invites", group_id=group)["url"].replace(service.url, network.url))
+    link = service.create("invites", group_id=group)["url"].replace(service.url, network.url)
+    phone.goto(link)
+    expect(phone.get_by_role("button", name="Join")).to_be_visible()
+    expect(phone.get_by_role("alert")).to_be_hidden()
     join(phone, "Ann")
     assert [each["id"] for each in members(service, group)] == [each["id"] for each in before]
 

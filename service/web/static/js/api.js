@@ -1,5 +1,5 @@
 // The live page's calls to the service, with its key or its watch link's token.
-import { explain, explainToGuest } from "./errors.js";
+import { explainToGuest, explainToOwner } from "./errors.js";
 import { call, send } from "./http.js";
 import { askForKey, currentKey } from "./key.js";
 import { guestToken } from "./place.js";
@@ -7,6 +7,8 @@ import { LiveSocket } from "./socket.js";
 
 const LARGEST_PAGE = 500;
 const DOWNLOAD_TIMEOUT_MS = 300_000;
+
+const explain = guestToken ? explainToGuest : explainToOwner;
 
 /** Sent, on the window, after this page has created, changed or deleted something. */
 export const CHANGED = "rope:changed";
@@ -26,7 +28,7 @@ async function authorized(action) {
     try {
       return await action(guestToken ?? key);
     } catch (error) {
-      error.message = (guestToken ? explainToGuest : explain)(error);
+      error.message = explain(error);
       if (guestToken || error.status !== 401) throw error;
       if (key === currentKey()) await askForKey(checkKey);
     }
@@ -74,6 +76,7 @@ export function openSocket({ kind, id, scope = "watch", ...options }) {
   return new LiveSocket({
     path: `${kind}s/${id}/${scope}`,
     token: guestToken ?? renew,
+    explain,
     ...options,
   });
 }

@@ -16,16 +16,21 @@ const FOR_GUEST = {
   forbidden: "This link gives no access to that. Ask for a new one.",
   not_found: "What this link led to has been deleted.",
   deleted: "What this link led to has been deleted.",
-  group_deleted: "The group has been deleted.",
-  removed_from_group: "You have been removed from the group. To come back, ask for a new QR code.",
   token_withdrawn: "This link has been withdrawn. Ask for a new one.",
+};
+
+const FOR_PHONE = {
+  removed_from_group: "You have been removed from the group. To come back, ask for a new QR code.",
   taken_over: "Another device or tab has started sending to this session.",
 };
 
 const withoutRoutes = (message) => message.replace(/ (GET|POST) \/v1\/[^.]*\./g, "");
 
 /** For someone who has the key. */
-export const explain = ({ code, message }) => FOR_OWNER[code] ?? withoutRoutes(message);
+export const explainToOwner = ({ code, message }) => FOR_OWNER[code] ?? withoutRoutes(message);
 
 /** For someone who has only an invite's link. */
 export const explainToGuest = ({ code, message }) => FOR_GUEST[code] ?? withoutRoutes(message);
+
+/** For someone whose phone sends. */
+export const explainToPhone = (error) => FOR_PHONE[error.code] ?? explainToGuest(error);

@@ -2,7 +2,7 @@
 import { list, request } from "./api.js";
 import { ask } from "./dialog.js";
 import { keyedList, say, setText, showError, stamp } from "./dom.js";
-import { dateAndTime, nameOf } from "./format.js";
+import { dateAndTime, memberLabels, nameOf } from "./format.js";
 import { metadataIn, metadataText } from "./metadata.js";
 
 const LISTED = 100; // sessions besides the members; the search finds the others
@@ -10,6 +10,7 @@ const LISTED = 100; // sessions besides the members; the search finds the others
 /** Offer sessions to tick, each with its date and groups. `chosen` is the set of ticked ids. */
 function offerSessions(ui, members, chosen) {
   const known = new Map(members.map((member) => [member.id, member]));
+  const labels = memberLabels(members);
   const groupsListed = list("groups").then(
     (page) => page.items,
     () => [],
@@ -19,10 +20,10 @@ function offerSessions(ui, members, chosen) {
   const show = keyedList(ui.choices, "choice", (row, session) => {
     const names = groups.filter((group) => group.members.includes(session.id)).map(nameOf);
     const date = session.created_at && dateAndTime(session.created_at);
-    setText(row.name, nameOf(session));
+    setText(row.name, labels.get(session.id) ?? nameOf(session));
     setText(row.note, [date, ...names].filter(Boolean).join(" · "));
     Object.assign(row.box, { value: session.id, checked: chosen.has(session.id) });
-    row.box.ariaLabel = nameOf(session);
+    row.box.ariaLabel = row.name.textContent;
     row.box.setAttribute("aria-describedby", (row.note.id = `about-${session.id}`));
   });
 

@@ -8,7 +8,7 @@ import { REACHED } from "./http.js";
 import { createSession } from "./session-fields.js";
 
 const REFRESH_MS = 2500;
-const FIRST_PAGE = { groups: 10, sessions: 50, baselines: 10 };
+const FIRST_PAGE = { groups: 10, sessions: 20, baselines: 10 };
 const PAGE = 50;
 
 const samplesSeen = new WeakMap();

@@ -1,5 +1,4 @@
 // A websocket that connects again by itself, until the service says that it is no use.
-import { explain, explainToGuest } from "./errors.js";
 import { REACHED } from "./http.js";
 
 const FIRST_PAUSE_MS = 250;
@@ -17,10 +16,10 @@ export class LiveSocket {
 
   /**
    * `token` is an invite's, or a function that gets a fresh one (or null) for each attempt.
-   * `onState` gets "live", "reconnecting", or "ended" with the reason.
+   * `onState` gets "live", "reconnecting", or "ended" with the reason, in `explain`'s words.
    */
-  constructor({ path, token, query = {}, onMessage = () => {}, onState }) {
-    Object.assign(this, { path, token, query, onMessage, onState });
+  constructor({ path, token, query = {}, explain, onMessage = () => {}, onState }) {
+    Object.assign(this, { path, token, query, explain, onMessage, onState });
     this.renews = typeof token === "function";
     this.#connect();
   }
@@ -67,10 +66,8 @@ export class LiveSocket {
     this.#socket.onmessage = ({ data }) => {
       const message = JSON.parse(data);
       this.#awaitMessage(SILENCE_MS);
-      if (message.type === "error") {
-        const { code, detail } = message;
-        refusal = (this.renews ? explain : explainToGuest)({ code, message: detail });
-      }
+      if (message.type === "error")
+        refusal = this.explain({ code: message.code, message: message.detail });
       if (message.type === "ready") {
         this.#pause = FIRST_PAUSE_MS;
         dispatchEvent(new Event(REACHED));

@@ -21,7 +21,7 @@ const WAITING = ["reconnecting", "stalled", "catching_up", "sending"];
 
 export const ui = refsIn(document.body);
 
-const lostIn = ({ lost }) =>
+export const lostIn = ({ lost }) =>
   lost >= WORTH_TELLING && `${duration(lost)} of movement could not be sent, and was not counted.`;
 
 function showState(state) {
@@ -64,6 +64,13 @@ export class Display {
     say(ui.notice, [outcome.reason, lostIn(sender)].filter(Boolean).join(" "));
     ui.running.hidden = ui.stage.hidden = ui.intro.hidden = true;
     return outcome;
+  }
+
+  /** Put the page back as it was before `follow`. */
+  clear() {
+    ui.live.hidden = ui.badge.hidden = ui.notice.hidden = true;
+    ui.intro.hidden = false;
+    setText(ui.who, "");
   }
 
   #stateOf(sender) {

@@ -1,6 +1,6 @@
 // Two ways to a session, used alike. `send` takes a message, and `window` is how many may be
 // unanswered. `onState` and `onMessage` are as LiveSocket's, `ready` included.
-import { explainToGuest } from "../errors.js";
+import { explainToPhone } from "../errors.js";
 import { send } from "../http.js";
 import { LiveSocket } from "../socket.js";
 
@@ -10,7 +10,7 @@ export class SocketLink extends LiveSocket {
   window = 20;
 
   constructor({ session, token }, handlers) {
-    super({ path: `sessions/${session.id}/stream`, token, ...handlers });
+    super({ path: `sessions/${session.id}/stream`, token, explain: explainToPhone, ...handlers });
   }
 }
 
@@ -53,7 +53,7 @@ export class HttpLink {
     } catch (error) {
       if (this.#closed) return null;
       const final = error.final && error.code !== "duplicate";
-      this.onState(final ? "ended" : "reconnecting", explainToGuest(error));
+      this.onState(final ? "ended" : "reconnecting", explainToPhone(error));
       if (!final) setTimeout(() => this.#connect(), RETRY_MS);
       return null;
     }

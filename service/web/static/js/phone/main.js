@@ -1,11 +1,12 @@
 // The page that an invite opens on a phone: /phone#TOKEN.
 import { say, setText } from "../dom.js";
-import { explainToGuest } from "../errors.js";
+import { explainToPhone } from "../errors.js";
 import { onSubmit } from "../form.js";
 import { duration } from "../format.js";
 import { send } from "../http.js";
 import { pageTime, ServiceClock } from "./clock.js";
-import { Display, ui } from "./display.js";
+import { Display, lostIn, ui } from "./display.js";
+import { HttpLink } from "./links.js";
 import { join, lastName } from "./members.js";
 import { keepAwake, motionProblem, startMotion } from "./motion.js";
 import { Outbox } from "./outbox.js";
@@ -44,7 +45,7 @@ async function start(invite, name) {
     sender = new Sender(await Outbox.create(session, token), display.take);
   } catch (error) {
     sensing.abort();
-    throw Object.assign(new Error(explainToGuest(error)), { status: error.status });
+    throw Object.assign(new Error(explainToPhone(error)), { status: error.status });
   }
   display.sensors = {
     paused: () => pageTime() - sensedAt > PAUSED_SECONDS,
@@ -66,19 +67,23 @@ async function start(invite, name) {
 
 /** Finish the recordings that were under way when this page was last closed or reloaded. */
 async function sendLeftBehind() {
-  const notes = [];
+  const notes = new Set();
   for await (const outbox of Outbox.leftBehind()) {
     const display = new Display();
-    const sender = new Sender(outbox, display.take);
+    // A socket would displace anyone who has begun to send to the session since.
+    const sender = new Sender(outbox, display.take, HttpLink);
     sender.finish();
     setText(ui.who, outbox.session.name ?? "");
-    await display.follow(sender);
-    notes.push("Sending stopped when this page was closed or reloaded.");
+    // The reason for a failure is about that recording's link, and would mislead about this one.
+    const { reason } = await display.follow(sender);
+    if (reason) display.clear();
+    if (!reason || lostIn(sender))
+      notes.add("Sending stopped when the page was closed or reloaded.");
     if (sender.delivered >= 1)
-      notes.push(`The ${duration(sender.delivered)} of movement that waited has now been sent.`);
-    notes.push(ui.notice.textContent);
+      notes.add(`The ${duration(sender.delivered)} of movement that waited has now been sent.`);
+    notes.add(lostIn(sender));
   }
-  return notes.filter(Boolean).join(" ");
+  return [...notes].filter(Boolean).join(" ");
 }
 
 /** Ask what the invite is for until the service answers, and show its name. */
@@ -106,7 +111,7 @@ async function followInvite() {
     } catch (error) {
       if (ui.form.hidden) continue; // a sender is at work, and is told itself
       ui.form.hidden = true;
-      if (ui.notice.hidden) say(ui.notice, explainToGuest(error));
+      if (ui.notice.hidden) say(ui.notice, explainToPhone(error));
       return;
     }
   }
@@ -132,7 +137,4 @@ async function open(earlier) {
 
 addEventListener("hashchange", () => location.reload());
 const earlier = await sendLeftBehind();
-open(earlier).catch((error) => {
-  const reason = explainToGuest(error);
-  say(ui.notice, earlier.includes(reason) ? earlier : `${earlier} ${reason}`.trim());
-});
+open(earlier).catch((error) => say(ui.notice, `${earlier} ${explainToPhone(error)}`.trim()));

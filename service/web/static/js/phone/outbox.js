@@ -29,7 +29,11 @@ export class Outbox {
   /** `session` is what GET /v1/invites/self says of `token`. */
   static async create(session, token) {
     const id = crypto.randomUUID();
-    return new Outbox({ id, session, token, count: 0, base: null }, [], await lock(id));
+    return new Outbox(
+      { id, session, token, count: 0, answered: 0, base: null },
+      [],
+      await lock(id),
+    );
   }
 
   /** Yields those that a page left behind when it was closed or reloaded. */
@@ -64,6 +68,15 @@ export class Outbox {
   set base(base) {
     this.#header.base = base;
     this.#save();
+  }
+
+  /** The number of the newest message that the service has answered. */
+  get answered() {
+    return this.#header.answered;
+  }
+
+  set answered(number) {
+    this.#header.answered = number; // it is stored with the next change
   }
 
   /** Add a message. Returns those that had to go to make room. */

@@ -1,5 +1,5 @@
 // Sends an outbox to its session. Messages are numbered, so none is lost or counted twice.
-import { explainToGuest } from "../errors.js";
+import { explainToPhone } from "../errors.js";
 import { send } from "../http.js";
 import { TICKS } from "../phase.js";
 import { pageTime } from "./clock.js";
@@ -27,16 +27,15 @@ export class Sender {
   #newest = -Infinity;
   #link = null;
   #state = "connecting";
-  #sent = 0; // numbers in the outbox
-  #answered = 0;
+  #sent = 0; // a number in the outbox
   #waitingSince = 0;
   #failures = 0; // of sockets, while none has opened
   #finishing = false;
   #over = new AbortController();
 
-  constructor(outbox, onMessage) {
+  constructor(outbox, onMessage, Link = SocketLink) {
     Object.assign(this, { outbox, onMessage, ticks: TICKS[outbox.session.time_unit] });
-    this.#use(SocketLink);
+    this.#use(Link);
     const timer = setInterval(() => this.#tick(), TICK_MS);
     const { signal } = this.#over;
     signal.addEventListener("abort", () => clearInterval(timer));
@@ -72,11 +71,11 @@ export class Sender {
   }
 
   get #unanswered() {
-    return this.outbox.messages.filter(({ number }) => number > this.#answered);
+    return this.outbox.messages.filter(({ number }) => number > this.outbox.answered);
   }
 
   get #waited() {
-    return this.#sent > this.#answered ? pageTime() - this.#waitingSince : 0;
+    return this.#sent > this.outbox.answered ? pageTime() - this.#waitingSince : 0;
   }
 
   #use(Link) {
@@ -96,13 +95,13 @@ export class Sender {
     if (!this.#held.t.length || this.#over.signal.aborted) return;
     const dropped = this.outbox.add(this.#held);
     this.#held = { t: [], x: [], seconds: 0 };
-    this.lost += secondsIn(dropped.filter(({ number }) => number > this.#answered));
+    this.lost += secondsIn(dropped.filter(({ number }) => number > this.outbox.answered));
   }
 
   #tick() {
     if (this.#state !== "live") return;
     if (this.#waited > GIVE_UP_SECONDS) return this.#link.reconnect();
-    if (this.outbox.count - this.#answered < this.#link.window) this.#seal();
+    if (this.outbox.count - this.outbox.answered < this.#link.window) this.#seal();
     this.#pump();
     if (!this.#finishing || this.#unanswered.length) return;
     if (this.outbox.messages.length) this.#link.send({ type: "flush" });
@@ -113,9 +112,9 @@ export class Sender {
     const { base } = this.outbox;
     for (const { number, t, x } of this.#unanswered.slice(0, this.#link.window)) {
       if (number <= this.#sent) continue;
-      if (this.#sent <= this.#answered) this.#waitingSince = pageTime();
+      if (this.#sent <= this.outbox.answered) this.#waitingSince = pageTime();
       this.#sent = number;
-      this.#link.send({ seq: base + number, ack: base + this.#answered, t, x });
+      this.#link.send({ seq: base + number, ack: base + this.outbox.answered, t, x });
     }
   }
 
@@ -124,15 +123,18 @@ export class Sender {
     if (message.type === "ready") {
       if (outbox.base === null) outbox.base = message.last_seq;
       const applied = message.last_seq - outbox.base;
-      if (applied > outbox.count + UNKEPT)
-        return this.#end({ reason: explainToGuest({ code: "taken_over" }) });
-      this.#sent = this.#answered = applied;
+      if (applied > outbox.count + (this.#finishing ? UNKEPT : 0))
+        return this.#end({ reason: explainToPhone({ code: "taken_over" }) });
+      this.#sent = this.outbox.answered = applied;
     } else if (message.seq) {
       const number = message.seq - outbox.base;
       const seconds = secondsIn(this.#unanswered.filter((each) => each.number === number));
       const refused = message.type === "error" && message.code !== "duplicate";
       this[refused ? "lost" : "delivered"] += seconds;
-      [this.#answered, this.#waitingSince] = [Math.max(this.#answered, number), pageTime()];
+      [this.outbox.answered, this.#waitingSince] = [
+        Math.max(this.outbox.answered, number),
+        pageTime(),
+      ];
       if (refused) outbox.forget(number); // it will never be saved
     }
     if (message.durable_seq) outbox.forget(message.durable_seq - outbox.base);
@@ -147,7 +149,7 @@ export class Sender {
     try {
       this.#end({ cycle: (await send("POST", `sessions/${session.id}/end`, token)).cycle });
     } catch (error) {
-      if (error.final) this.#end({ reason: explainToGuest(error) });
+      if (error.final) this.#end({ reason: explainToPhone(error) });
       else setTimeout(() => this.#endRecording(), RETRY_MS);
     }
   }

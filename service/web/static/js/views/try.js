@@ -48,11 +48,10 @@ class PadSession {
         await request("POST", "sessions", { tau_max: TAU_MAX, name: "Try it", history: false })
       ).id;
     } catch (error) {
-      // The page's banner says when the service can't be reached, and takes it back.
-      this.#onState("ended", error.status === 0 ? null : error.message);
-      return addEventListener(REACHED, () => this.#id || this.heading.showLink("live"), {
-        once: true,
-      });
+      if (error.status !== 0) return this.#onState("ended", error.message);
+      // The page's banner says that the service can't be reached.
+      this.#onState("ended");
+      return addEventListener(REACHED, () => this.heading.showLink("live"), { once: true });
     }
     if (this.left.aborted) return this.#end();
     const common = { kind: "session", id: this.#id, onState: this.#onState };

@@ -4,6 +4,7 @@ import { createSession } from "../session-fields.js";
 
 export function showWelcome(main) {
   const ui = stamp("welcome", main);
+  ui.find.addEventListener("click", () => document.getElementById("search").focus());
   ui.create.addEventListener("click", createSession);
   ui.group.addEventListener("click", () => editGroup());
 }
