@@ -41,6 +41,10 @@ def test_unsent_samples_outlast_a_reload(service, network, group, phone):
     expect(badge(phone)).to_have_text("Reconnecting…")
     hurry(phone, 150)
     expect(phone.get_by_text(re.compile(r"2 min 3\d s of movement is kept"))).to_be_visible()
+    # The hurried clock made all the writes at once. A read waits for them.
+    phone.evaluate(
+        "import('./static/js/phone/database.js').then((db) => db.read((s) => s.count()))"
+    )
     phone.goto(f"{service.url}/healthz")  # a reload with no network also leaves the page
     network.state = "up"
     phone.goto(link)
