@@ -64,7 +64,7 @@ def _draw_over_time(analysis: Results, panels: dict[str, Axes], channels: list[i
         start = max(
             longest.start, (longest.start + longest.end - DETAIL_CYCLES * longest.period) / 2
         )
-        shown = (start, min(start + DETAIL_CYCLES * longest.period, whole[1]))
+        shown = (start, float(t[t <= start + DETAIL_CYCLES * longest.period].max()))
     rows = (t >= shown[0]) & (t <= shown[1])
 
     signal = panels["signal"]

@@ -1,11 +1,12 @@
-"""A recording's pauses. In a live stream a long step is a new clock; in a file it is a pause."""
+"""Pauses. To the estimator a long step is a new clock, but in a file or on LSL it is a pause."""
 
-from dataclasses import replace
+import math
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine.recording import Recording
 from rope_engine.recording.table import Floats
 from rope_engine.results import Estimates
 
@@ -19,21 +20,32 @@ def pauses(t: Floats, longer_than: float) -> Indices:
     return np.flatnonzero(np.diff(t) > longer_than) + 1
 
 
-def with_pauses_marked(recording: Recording, tau_max: float) -> tuple[Recording, Indices]:
-    """Put an empty sample into each long pause, to show that it is one. Also return their rows."""
-    after = pauses(recording.t, 2 * LOST_AFTER * tau_max)
+def with_pauses_marked(
+    t: Floats, x: Floats, tau_max: float, last: float = math.nan
+) -> tuple[Floats, Floats, Indices]:
+    """Put an empty sample into each long pause, to show that it is one. Also return their rows.
+
+    `last` is the time of the sample before these.
+    """
+    both = np.append(last, t)
+    after = pauses(both, 2 * LOST_AFTER * tau_max) - 1
     if not len(after):
-        return recording, after
-    t = np.insert(recording.t, after, recording.t[after - 1] + LOST_AFTER * tau_max)
-    x = np.insert(recording.x, after, np.nan, axis=0)
-    return replace(recording, t=t, x=x), after + np.arange(len(after))
+        return t, x, after
+    t = np.insert(t, after, both[after] + LOST_AFTER * tau_max)
+    return t, np.insert(x, after, np.nan, axis=0), after + np.arange(len(after))
+
+
+def arrays_without(answers: Any, rows: Indices) -> dict[str, Any]:
+    """The array fields of a dataclass of answers, without those to the empty samples."""
+    values = {field.name: getattr(answers, field.name) for field in fields(answers)}
+    return {
+        k: np.delete(v, rows) for k, v in values.items() if isinstance(v, np.ndarray) and len(v)
+    }
 
 
 def without_rows(out: Estimates, rows: Indices) -> Estimates:
-    """Take the estimates of those samples out again. Their events go to the next sample."""
+    """Take the estimates of the empty samples out again. Their events go to the next sample."""
     if not len(rows):
         return out
-    arrays = {k: np.delete(v, rows) for k, v in vars(out).items() if isinstance(v, np.ndarray)}
-    arrays.pop("status", None)
     events = [e._replace(index=e.index - int(np.searchsorted(rows, e.index))) for e in out.events]
-    return replace(out, events=tuple(events), **arrays)
+    return replace(out, events=tuple(events), **arrays_without(out, rows))

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from rope_engine.analysis.export import check_suffix
+from rope_engine.analysis.pauses import pauses
 from rope_engine.errors import RopeError
 from rope_engine.recording.table import Floats, printable
 
@@ -23,6 +24,7 @@ except ImportError as error:
 
 SUFFIXES = (".png", ".svg", ".pdf")
 DRAWN_POINTS = 4000  # about two for each pixel
+PAUSE = 10  # times the mean step between drawn points
 LABEL_LENGTH = 22
 INK, MUTED = "#1f5fbf", "#555555"
 
@@ -50,9 +52,10 @@ def shortened(name: str) -> str:
 
 
 def thinned(t: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """The lowest and highest value of each short run, so that no peak is lost."""
-    if len(t) <= 2 * DRAWN_POINTS:
-        return t, values
-    starts = np.arange(0, len(t), 2 * len(t) // DRAWN_POINTS)
-    extremes = [np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]
-    return np.repeat(t[starts], 2), np.column_stack(extremes).ravel()
+    """The lowest and highest value of each short run, so no peak is lost. Pauses are blank."""
+    if len(t) > 2 * DRAWN_POINTS:
+        starts = np.arange(0, len(t), 2 * len(t) // DRAWN_POINTS)
+        extremes = [np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]
+        t, values = np.repeat(t[starts], 2), np.column_stack(extremes).ravel()
+    after = pauses(t, PAUSE * float(np.ptp(t)) / len(t))
+    return np.insert(t, after, np.nan), np.insert(values, after, np.nan)

@@ -20,7 +20,7 @@ from rope_engine.estimator import PhaseEstimator
 from rope_engine.geometry import Baseline
 from rope_engine.offline import hindsight as whole_recording
 from rope_engine.recording import Recording, read_recording
-from rope_engine.recording.table import Progress
+from rope_engine.recording.table import Floats, Progress
 from rope_engine.results import Alignment, Estimates, Reason, Status
 
 StrPath = str | os.PathLike[str]
@@ -90,12 +90,12 @@ def analyze(
     used = recording if tau_max or proposed else without_hum_channels(recording)
     tau_max = tau_max or proposed or max(FALLBACK_TAU, 4 * (settings.get("tau_min") or 0))
     estimator = PhaseEstimator(tau_max, **settings)
-    marked, added = with_pauses_marked(used, tau_max)
-    out, loop, alignment = _track(estimator, marked, progress)
+    t, x, added = with_pauses_marked(used.t, used.x, tau_max)
+    out, loop, alignment = _track(estimator, t, x, progress)
     reason = estimator.reason
     if hindsight:  # the live run has told what was repaired, and how the baseline fits
-        out = whole_recording(marked.t, marked.x, tau_max, **settings)
-        x = condition(marked.t, marked.x, tau_max, estimator.settings.repair)[1]
+        out = whole_recording(t, x, tau_max, **settings)
+        x = condition(t, x, tau_max, estimator.settings.repair)[1]
         loop = median_loop(x, out, estimator.settings.frame)
         reasons = [event.reason for event in out.events if event.reason]
         reason = None if out.phase[-1] >= 0 else (reasons or [reason or Reason.NO_RHYTHM])[-1]
@@ -123,10 +123,10 @@ def _moves(recording: Recording) -> bool:
 
 
 def _track(
-    estimator: PhaseEstimator, recording: Recording, progress: Progress | None
+    estimator: PhaseEstimator, t: Floats, x: Floats, progress: Progress | None
 ) -> tuple[Estimates, Baseline | None, Alignment | None]:
     """Every sample's estimate, and the loop and alignment at their best in the longest stretch."""
-    count = len(recording.t)
+    count = len(t)
     out = Estimates(
         np.empty(count), np.empty(count, np.int64), np.empty(count), np.empty(count),
         np.empty(count, np.uint8),
@@ -137,7 +137,7 @@ def _track(
     best: dict[int, tuple[float, Baseline, Alignment | None]] = {}  # by a stretch's first sample
     for start in range(0, count, size):
         rows = slice(start, start + size)
-        block = estimator.process(recording.t[rows], recording.x[rows])
+        block = estimator.process(t[rows], x[rows])
         for name in ("phase", "cycle", "period", "confidence", "status_codes", "uncertainty"):
             getattr(out, name)[rows] = getattr(block, name)
         for event in block.events:

@@ -30,6 +30,15 @@ def test_a_file_gets_the_librarys_phases(file, tmp_path, capsys, pace):
     assert f"2,000 samples, {estimator.finish().cycle} cycles, tracking" in capsys.readouterr().out
 
 
+def test_a_long_pause_in_a_file_is_not_taken_for_a_new_clock(tmp_path):
+    np.save(file := tmp_path / "paused.npy", np.c_[t := T + 600 * (T > 10), X])
+    out = tmp_path / "out.json"
+    assert main(["stream", str(file), "--fast", "--tau-max", "2", "--samples", str(out)]) == 0
+    columns = json.loads(out.read_text())["columns"]
+    assert columns["t"] == t.tolist()
+    assert columns["status"][1000:1002] == ["tracking", "lost"]
+
+
 def test_tau_max_is_proposed(file, client, capsys):
     assert main(["stream", file, "--fast", "--quiet"]) == 0
     session = next(client.sessions())

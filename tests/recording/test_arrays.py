@@ -84,6 +84,12 @@ def test_what_is_missing_is_named(read, kind):
         read(content[:900])
 
 
+def test_an_eeglab_set(read):
+    places = np.array([(name, 0.5) for name in "xyz"], [("labels", object), ("theta", object)])
+    eeg = {"data": X.T, "srate": 50, "times": 1000 * T, "chanlocs": places, "icawinv": np.eye(3)}
+    assert_same(read(mat({"EEG": eeg})), "x|y|z")
+
+
 def test_hdf5_attributes_give_the_rate_and_the_names(read):
     about = {"sampling_rate": 50, "channel_names": list("xyz")}
     assert_same(read(hdf5({"imu": X}, {"imu": about})), "x|y|z")

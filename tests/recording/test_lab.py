@@ -4,8 +4,10 @@ import io
 import struct
 import sys
 import warnings
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
+import bioread
 import c3d
 import numpy as np
 import openpyxl
@@ -188,6 +190,20 @@ def test_acq(read):
     assert (recording.columns, recording.units) == (["ECG", "Resp"], ["mV", "mV"])
     expected = np.c_[FINE, np.sin(FINE), np.cos(FINE)]
     np.testing.assert_allclose(np.c_[recording.t, recording.x][:-1], expected[:-1], atol=1e-4)
+
+
+def test_acq_segments_are_placed_at_their_own_times(read, monkeypatch):
+    file = bioread.read(io.BytesIO(content := acq_file()))
+    file.event_markers = [
+        SimpleNamespace(
+            type_code=kind, sample_index=row, date_created_utc=datetime.fromtimestamp(when, UTC)
+        )
+        for kind, row, when in [("apnd", 0, 1.6e9), ("defl", 50, 1.7e9), ("apnd", 200, 1.6e9 + 61)]
+    ]
+    monkeypatch.setattr(bioread, "read", lambda _: file)  # only later revisions hold dates
+    recording = read(content)
+    assert recording.origin == 1.6e9
+    np.testing.assert_allclose(recording.t, FINE + 60 * (FINE >= 1))
 
 
 def workbook(**sheets):

@@ -43,6 +43,10 @@ def _arrays(value: Any, place: Place) -> Iterator[tuple[Place, Array]]:
     if type(value) is np.ndarray and value.dtype == object:
         value = list(value.flat)
     if isinstance(value, list) and not all(isinstance(item, str) for item in value):
+        labels = [item.get("labels") if isinstance(item, dict) else None for item in value]
+        if all(isinstance(label, str) for label in labels):  # as in EEGLAB's chanlocs
+            yield (*place[:-1], "labels"), np.array(labels)
+            return
         value = {str(i): item for i, item in enumerate(value, 1)}
     if isinstance(value, dict):
         for name, item in value.items():

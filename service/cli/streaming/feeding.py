@@ -1,17 +1,18 @@
 """Send samples to sessions, and pass what comes back to the terminal and to other outputs."""
 
 import argparse
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
-
-from numpy.typing import NDArray
 
 from rope_client import Client, Reply
 from rope_client.models import SessionView
 from rope_engine import Recording
+from rope_engine.analysis.pauses import arrays_without, with_pauses_marked
 from rope_engine.recording.table import Floats, printable
 from service.cli.streaming.osc import OscOutput
 from service.cli.streaming.sessions import open_sessions
@@ -42,6 +43,8 @@ class Feeder:
         with ExitStack() as stack:
             osc = args.osc and stack.enter_context(closing(OscOutput(args.osc, list(recordings))))
             self._ids, group = open_sessions(client, recordings, args)
+            self._tau_max = {name: client.session(id).tau_max for name, id in self._ids.items()}
+            self._last = dict.fromkeys(self._ids, math.nan)
             self.outputs += [osc] if osc else []
             if osc and group:
                 stack.enter_context(osc.watching(client, group))
@@ -54,9 +57,12 @@ class Feeder:
                 for stream in self._streams.values():
                     stream.finish()
 
-    def send(self, member: str, t: Floats, x: NDArray[Any]) -> Reply:
-        self._newest = float(t[-1])
-        reply = self._streams[member].send(t, x)
+    def send(self, member: str, t: Floats, x: Floats) -> Reply:
+        *marked, added = with_pauses_marked(t, x, self._tau_max[member], self._last[member])
+        self._newest = self._last[member] = float(t[-1])
+        reply = self._streams[member].send(*marked)
+        if len(added):
+            reply = replace(reply, **arrays_without(reply, added))
         self._sent[member] += len(t)
         for output in self.outputs:
             output.phases(member, reply)
