@@ -22,15 +22,14 @@ from tests.lab.namespace import is_isolated, isolated
 from tests.service.harness import Process
 
 SECONDS = 15
-CASES = [(100, 3, 1), (1000, 64, 10)]  # Hz, channels, samples a chunk
+CASES = [(60, 3, 1), (1000, 64, 20)]  # Hz, channels, samples a chunk
 
 
-def listen(inlet, stop, delays):
-    """Note how long after its stamp each chunk's newest sample came."""
+def listen(inlet, stop, arrivals):
+    """Note when each sample came."""
     while not stop.is_set():
         _, stamps = inlet.pull_chunk(0.1, min_samples=1, as_numpy=True)
-        if len(stamps):
-            delays.append(pylsl.local_clock() - stamps[-1])
+        arrivals += [pylsl.local_clock()] * len(stamps)
 
 
 def paced(x, rate, chunk):
@@ -46,7 +45,7 @@ def measure(url, folder, rate, channels, chunk):
     )
     name = f"Device{rate}"
     device = pylsl.StreamOutlet(pylsl.StreamInfo(name, "MoCap", channels, rate, "float32", name))
-    delays = {"LSL alone": [], "to --lsl-out": []}
+    arrivals = {"LSL alone": [], "to --lsl-out": []}
     pushed, stop = [], threading.Event()
     flags = "--lsl", name, "--tau-max", "2", "--lsl-out", "--quiet", "--osc"
     with (
@@ -57,7 +56,7 @@ def measure(url, folder, rate, channels, chunk):
     ):
         threads = [
             threading.Thread(target=listen, args=(inlet, stop, own))
-            for inlet, own in zip((direct, bridged), delays.values(), strict=True)
+            for inlet, own in zip((direct, bridged), arrivals.values(), strict=True)
         ]
         for thread in threads:
             thread.start()
@@ -67,9 +66,16 @@ def measure(url, folder, rate, channels, chunk):
         stop.set()
         for thread in threads:
             thread.join()
+    # A chunk has come when its newest sample has. The last few may still be on their way.
+    began = np.array(pushed[:-20])
+    delays = {
+        path: np.array(own[chunk - 1 :: chunk][: len(began)]) - began
+        for path, own in arrivals.items()
+    }
+    # OSC has no stamp, so take the last message before the next chunk. That caps its delays.
     came = np.array([when for to, _, when in osc.messages if to == "/rope/1/phase"])
-    # OSC has no stamp, so this holds only for delays shorter than the time between chunks.
-    delays["to --osc"] = came - np.array(pushed)[np.searchsorted(pushed, came) - 1]
+    last = came[np.searchsorted(came, began[1:]) - 1] - began[:-1]
+    delays["to --osc"] = last[(last > 0) & (last < np.diff(began))]
     delays["the service alone"] = round_trips(url, x.astype(np.float32), rate, chunk)
     print(f"\n{channels} channels at {rate} Hz, {chunk} a chunk: median and 99th percentile")
     for path, own in delays.items():

@@ -4,7 +4,6 @@ import math
 import socket
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from itertools import combinations
@@ -15,7 +14,6 @@ from rope_client.models import GroupReport
 from rope_engine.errors import InputError
 from service.cli.streaming.extra import lab_library
 
-PHASE_INTERVAL = 0.004  # seconds between one member's phases, at least; more would swamp a patch
 REPORTS = 20.0  # of a group's synchrony, a second
 
 
@@ -26,16 +24,13 @@ class OscOutput:
         clients = lab_library("pythonosc.udp_client", "--osc")
         self._udp = clients.SimpleUDPClient(*_address(target))
         self._numbers = {name: number for number, name in enumerate(members, 1)}
-        self._sent_at = dict.fromkeys(members, -math.inf)
         self._warned = False
 
     def close(self) -> None:
         self._udp.close()
 
     def phases(self, member: str, reply: Reply) -> None:
-        now = time.monotonic()
-        if not math.isnan(reply.phase[-1]) and now - self._sent_at[member] >= PHASE_INTERVAL:
-            self._sent_at[member] = now
+        if not math.isnan(reply.phase[-1]):
             latest = reply.phase, reply.cycle, reply.period, reply.confidence
             self._send(f"{self._numbers[member]}/phase", *(each[-1].item() for each in latest))
 
