@@ -28,6 +28,7 @@ def logged(header):
 BLOCKS = {
     "labchart": labchart("{t}\t{x}\t{y}\t{z}"),
     "decimal commas": labchart("{t}\t{x}\t{y}\t{z}").replace(".", ","),
+    "figures in the header": labchart("{t}\t{x}\t{y}\t{z}").replace("Range=", "1 ms"),
     "no clock": labchart("{x}\t{y}\t{z}"),
     "a logger": logged(lambda s: f"Start: 2024-01-31 09:{s // 60:02}:{s % 60:02}\nms,x,y,z\n"),
 }
@@ -114,6 +115,12 @@ def test_a_scanners_pulse_log_is_refused(read, footer, between):
     numbers = [1, 2, 40, 280, *np.insert(PULSE, range(11, 600, 44), 5000), 5003]
     with pytest.raises(InputError, match=r"samples with codes \(value 16 is 5000\)"):
         read(between.join(map(str, numbers)) + footer, rate=50)
+
+
+def test_a_scanners_log_of_two_leads_is_refused(read):
+    numbers = [1, 1, 2, 40, 280, *np.c_[PULSE, PULSE + 8192].ravel(), 5003]
+    with pytest.raises(InputError, match="samples with codes"):
+        read(" ".join(map(str, numbers)), rate=400)
 
 
 @pytest.mark.parametrize("offset", [0, 2200])

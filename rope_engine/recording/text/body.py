@@ -124,6 +124,8 @@ class Body:
         role = "data" if usual else self._layout.role(row)
         if self._below and len(filled(row)) == 1 < len(self._layout.valued):
             role = "other"  # such as the rate under the next table's title
+        if self._below and filled(row) in self._headers:
+            role = "other"  # a repeated header may hold a row of figures
         if role == "data" and self._new_header:
             self._ended = True
         elif role == "data":

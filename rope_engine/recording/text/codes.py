@@ -9,6 +9,7 @@ from rope_engine.recording.table import refusal
 LONG_LINE = 50  # numbers
 SAMPLES_BELOW = 4096  # such logs hold 12-bit samples
 CODES_FROM = 5000
+END_CODE = 5003  # Siemens'; its ECG logs also raise some channels' samples above the codes
 MOSTLY = 0.8  # share of the numbers that are samples, at least
 
 _NUMBER = re.compile(r"(?<![\w.])-?\d{1,9}(?:\.\d+)?(?![\w.])")
@@ -22,8 +23,9 @@ def check_for_codes(head: list[str]) -> None:
     values = np.array(_NUMBER.findall(longest), float)
     codes, samples = values >= CODES_FROM, (values >= 0) & (values < SAMPLES_BELOW)
     coded = codes.any() and (codes | samples).all() and not (values % 1).any()
+    coded = coded and (samples.mean() > MOSTLY or values[-1] == END_CODE)
     ragged = len(values) > len(head)  # else it is a table's header, such as wavelengths
-    if coded and ragged and len(values) > LONG_LINE and samples.mean() > MOSTLY:
+    if coded and ragged and len(values) > LONG_LINE:
         place = int(codes.argmax())
         raise refusal(
             f"line {head.index(longest) + 1} mixes samples with codes (value {place + 1:,} is "
