@@ -16,7 +16,8 @@ HISTORY_MS = 12_000  # until the signal fills its chart
 
 def main() -> None:
     chromium = shutil.which("chromium") or sys.exit("Chromium is not on PATH.")
-    command = [sys.executable, "-m", "service", "demo", "--no-browser", "--duration", "120"]
+    command = [sys.executable, "-m", "service", "demo", "--no-browser", "--port", "0"]
+    command += ["--duration", "120"]
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-lcd-text"])
         page = browser.new_page(viewport=VIEWPORT)

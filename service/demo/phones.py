@@ -10,6 +10,7 @@ from service.demo import MADE_BY
 
 POLL_SECONDS = 0.1
 STEADY_SECONDS = 3.0  # that the first phone is tracked before its loop becomes the baseline
+CLOSING_SECONDS = 3.0
 INVITE_SECONDS = 86_400  # the invites end with the demo's key in any case
 
 
@@ -26,9 +27,14 @@ class Phones:
         )
 
     def close(self) -> None:
-        """Delete the group, which tells its phones to stop."""
+        """Delete the group, and wait for its phones to be told, or they would keep reconnecting."""
         with suppress(Refused):  # it has been deleted from the page
             self._client.delete_group(self._group)
+        deadline = time.monotonic() + CLOSING_SECONDS
+        while time.monotonic() < deadline:
+            time.sleep(3 * POLL_SECONDS)  # a phone with no socket hears at its next message
+            if not any(session.connected for session in self._client.sessions()):
+                break
 
     def watch(self) -> Iterator[tuple[float, GroupReport]]:
         """Yields the seconds so far and the group's report, without end."""

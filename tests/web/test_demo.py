@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 import zxingcpp
 
+from rope_client import Client
 from service import addresses
 from service.cli import demo, main
 from service.demo import dancers, phones, terminal
@@ -170,3 +171,14 @@ def test_it_listens_on_the_network_only_if_asked_to(monkeypatch, capsys, flags, 
     monkeypatch.setattr("builtins.input", lambda _: answer)
     assert main(["demo", *flags]) == 2
     assert words in capsys.readouterr().err
+
+
+def test_when_it_ends_its_phones_have_been_told(service):
+    with Client(service.url) as client:
+        room = phones.Phones(client)
+        (group,) = client.groups()
+        me = service.create(f"groups/{group.id}/join", name="Ann")
+        with service.stream(me["session_id"], f"?token={me['token']}") as phone:
+            room.close()
+            assert not service.view(me["session_id"])["connected"]
+            assert phone.receive("error")["code"] == "group_deleted"

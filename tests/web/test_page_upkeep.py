@@ -85,6 +85,7 @@ def test_a_groups_colours_name_and_past_stay_true(service, new_page):
             ["Ann", "Bob · no. 2", "Bob · no. 3"]
         )
         expect(figure(page, "lagMs")).to_have_text(re.compile(r"\+1[2-4]\d"))
+        expect(figure(page, "scale")).to_contain_text(re.compile(r"π is about 6[1-4]0 ms"))
         expect(page.get_by_text("half a cycle off")).to_be_visible()
         before = colours(".members")
         eventually(lambda: service.http.get(f"/v1/groups/{group}/history").json()["t"])

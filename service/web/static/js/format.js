@@ -82,3 +82,10 @@ export function signed(value, digits) {
   const size = Math.abs(value).toFixed(digits);
   return (Number(size) === 0 ? "" : value < 0 ? "−" : "+") + size;
 }
+
+/** What a lag chart's height means, from some lags that are each { lag, lag_ms }. */
+export function lagScale(lags) {
+  const total = (name) => lags.reduce((sum, each) => sum + Math.abs(each[name] ?? 0), 0);
+  const halfCycle = Number(((Math.PI * total("lag_ms")) / total("lag")).toPrecision(2));
+  return `above the line is ahead${halfCycle ? `; π is about ${halfCycle} ms` : ""}`;
+}

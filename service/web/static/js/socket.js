@@ -17,9 +17,18 @@ export class LiveSocket {
   /**
    * `token` is an invite's, or a function that gets a fresh one (or null) for each attempt.
    * `onState` gets "live", "reconnecting", or "ended" with the reason, in `explain`'s words.
+   * After `silenceMs` without a message, the connection counts as broken.
    */
-  constructor({ path, token, query = {}, explain, onMessage = () => {}, onState }) {
-    Object.assign(this, { path, token, query, explain, onMessage, onState });
+  constructor({
+    path,
+    token,
+    query = {},
+    silenceMs = SILENCE_MS,
+    explain,
+    onMessage = () => {},
+    onState,
+  }) {
+    Object.assign(this, { path, token, query, silenceMs, explain, onMessage, onState });
     this.renews = typeof token === "function";
     this.#connect();
   }
@@ -65,7 +74,7 @@ export class LiveSocket {
     this.#awaitMessage(CONNECT_MS);
     this.#socket.onmessage = ({ data }) => {
       const message = JSON.parse(data);
-      this.#awaitMessage(SILENCE_MS);
+      this.#awaitMessage(this.silenceMs);
       if (message.type === "error")
         refusal = this.explain({ code: message.code, message: message.detail });
       if (message.type === "ready") {

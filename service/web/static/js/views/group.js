@@ -7,7 +7,7 @@ import { everyFrame, seriesVariable } from "../draw/canvas.js";
 import { drawCircle } from "../draw/circle.js";
 import { drawLags, drawOrder, liveTimeline } from "../draw/chart.js";
 import { onSubmit } from "../form.js";
-import { counted, fixed, memberLabels, nameOf, same, signed } from "../format.js";
+import { counted, fixed, lagScale, memberLabels, nameOf, same, signed } from "../format.js";
 import { stateLabel, stateTone } from "../format.js";
 import { editGroup } from "../group-fields.js";
 import { showInvite } from "../invite.js";
@@ -17,6 +17,7 @@ import { Heading } from "./heading.js";
 import { showGroupPast } from "./past.js";
 
 const REPORT_RATE = 10;
+const SILENCE_MS = 8000; // reports never pause, so a stalled network must not look live for long
 const CHART_SECONDS = 60;
 const RELOAD_MS = 15_000; // for the metadata, which reports don't carry
 const STALE_SECONDS = 1; // phases are carried forward no longer than this
@@ -143,6 +144,7 @@ export function showGroup(main, left, id) {
     showMembers(withPartners(report));
     const timeline = liveTimeline(history);
     drawOrder(ui.orders, timeline);
+    setText(ui.scale, lagScale(report.members));
     drawLags(ui.lags, timeline, report.members);
   }
 
@@ -162,6 +164,7 @@ export function showGroup(main, left, id) {
     kind: "group",
     id,
     query: { rate: REPORT_RATE },
+    silenceMs: SILENCE_MS,
     onState(link, reason) {
       heading.showLink(link, reason);
       if (link === "live") loadGroup();

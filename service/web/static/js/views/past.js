@@ -3,7 +3,16 @@ import { download, request } from "../api.js";
 import { keyedList, say, setText, showError, stamp } from "../dom.js";
 import { seriesVariable } from "../draw/canvas.js";
 import { drawLags, drawOrder, drawRates, MAX_LINES, pastTimeline } from "../draw/chart.js";
-import { counted, duration, fixed, memberLabels, moment, nameOf, percent } from "../format.js";
+import {
+  counted,
+  duration,
+  fixed,
+  lagScale,
+  memberLabels,
+  moment,
+  nameOf,
+  percent,
+} from "../format.js";
 import { TICKS } from "../phase.js";
 
 const REFRESH_MS = 4000;
@@ -165,6 +174,8 @@ export function showGroupPast(parent, left, id, current, version) {
     showLegend(
       members.slice(0, MAX_LINES).map((each) => ({ ...each, label: labels.get(each.id) })),
     );
+    const points = members[0].lag.map((lag, i) => ({ lag, lag_ms: members[0].lag_ms[i] }));
+    setText(ui.scale, lagScale(points));
     const arbitrary = rows.filter((row) => !row.sound).length;
     const share = percent(arbitrary / rows.length);
     say(
