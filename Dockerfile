@@ -36,6 +36,6 @@ VOLUME /data
 EXPOSE 8000
 # Not /readyz: that fails while Redis is unreachable, and a restart would then cut live streams.
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
-    CMD ["python", "-c", "import http.client, os; c = http.client.HTTPConnection('127.0.0.1', int(os.environ['ROPE_PORT'])); c.request('GET', '/healthz'); raise SystemExit(c.getresponse().status != 200)"]
+    CMD ["python", "-m", "service.healthcheck"]
 ENTRYPOINT ["rope"]
 CMD ["serve"]

@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection
 from pathlib import Path
@@ -49,21 +49,44 @@ def installs(folder: Path) -> Iterator[Path]:
     yield python
 
 
+def expect(holds: bool, otherwise: str) -> None:
+    if not holds:
+        sys.exit(otherwise)
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def wait_until(
+    is_ready: Callable[[], bool], server: subprocess.Popen[bytes], seconds: float = COMPILE_SECONDS
+) -> None:
+    deadline = time.monotonic() + seconds
+    while not is_ready():
+        expect(server.poll() is None and time.monotonic() < deadline, "It did not get ready.")
+        time.sleep(0.2)
+
+
 @contextmanager
 def serving(python: Path, data: Path, key: str = "") -> Iterator[dict[str, str]]:
     """Run an environment's `rope serve` on a free port. Yield the variables that reach it."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    command = [str(python.with_name("rope")), "serve", f"--port={port}", f"--data-dir={data}"]
-    settings = {"ROPE_LOG_LEVEL": "warning"} | ({"ROPE_API_KEYS": key} if key else {})
-    with subprocess.Popen(command, cwd=data.parent, env=CLEAN | settings) as server:
+    variables = {"ROPE_API_KEYS": key} if key else {}
+    with launched([python.with_name("rope")], data, variables, free_port()) as url:
+        yield {"ROPE_URL": url, "ROPE_API_KEY": key}
+
+
+@contextmanager
+def launched(
+    rope: Sequence[str | Path], data: Path, variables: dict[str, str], port: int
+) -> Iterator[str]:
+    """Run `rope serve`. Yield its address."""
+    command = [*rope, "serve", f"--port={port}", f"--data-dir={data}"]
+    environment = CLEAN | {"ROPE_LOG_LEVEL": "warning"} | variables
+    with subprocess.Popen(command, cwd=data.parent, env=environment) as server:
         try:
-            deadline = time.monotonic() + COMPILE_SECONDS
-            while not _is_ready(port):
-                if server.poll() is not None or time.monotonic() > deadline:
-                    sys.exit("rope serve did not get ready")
-                time.sleep(0.2)
-            yield {"ROPE_URL": f"http://127.0.0.1:{port}", "ROPE_API_KEY": key}
+            wait_until(lambda: _is_ready(port), server)
+            yield f"http://127.0.0.1:{port}"
         finally:
             server.terminate()
 

@@ -37,6 +37,10 @@ def serve(settings: Settings) -> int:
     """Serve until a signal says stop. Return the exit status."""
     if settings.workers > 1 and settings.redis_url is None:
         raise StartupError("Several workers need a store to share. Set ROPE_REDIS_URL, or use one.")
+    if settings.workers > 1 and sys.platform == "win32":
+        raise StartupError(
+            "Workers cannot share a port on Windows. Run replicas, each on a port of its own."
+        )
     # Idle BLAS threads spin, and a group's matrices are too small to gain from them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logs.configure(settings)

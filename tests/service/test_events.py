@@ -1,12 +1,16 @@
 """The socket that follows all of a caller's sessions."""
 
 import shutil
+from contextlib import contextmanager
 
 import pytest
 from pydantic import TypeAdapter
 
+from service.errors import StoreRefused
+from service.settings import Settings
+from service.store import store_for
 from service.wire import history as wire
-from tests.service.test_history import T, X, events, never_idle, post
+from tests.service.test_history import MESSAGES, T, X, events, never_idle, post
 
 MESSAGE = TypeAdapter(wire.CycleEvent | wire.StatusEvent | wire.ConnectionEvent | wire.Dropped)
 
@@ -94,3 +98,46 @@ def test_a_follower_is_told_when_a_backup_was_restored(tmp_path, posts):
 def test_a_wrong_cursor_is_refused(service):
     with service.socket("/v1/events?cursor=7") as follower:
         assert (follower.ready["field"], follower.close_code()) == ("cursor", 4400)
+
+
+@contextmanager
+def about_to_crash(storage, monkeypatch):
+    """A server that writes no more checkpoints, not even when it stops."""
+
+    async def lost(*_):
+        raise StoreRefused
+
+    with monkeypatch.context() as patch:
+        patch.setattr("service.runtime.sessions.saver.EVENT_SECONDS", 0.02)
+        with never_idle(**storage, checkpoint_seconds=3600) as service:
+            yield service
+            patch.setattr(type(store_for(Settings(**storage))), "save", lost)
+
+
+def cycles_in(messages):
+    return [(each["cycle"], each["t"]) for each in messages if each["type"] == "cycle"]
+
+
+@pytest.mark.parametrize("resends", [True, False])
+def test_cycles_come_ahead_of_checkpoints_and_once_through_crashes(storage, monkeypatch, resends):
+    with never_idle(**storage) as service:
+        id = service.session()
+    cursor, followed, announced = "oldest", [], []
+    for start, stop in [(0, 20), (0, 12), (0, 40)] if resends else [(0, 14), (14, 27), (27, 40)]:
+        with (
+            about_to_crash(storage, monkeypatch) as service,
+            service.socket(f"/v1/events?cursor={cursor}&type=cycle") as follower,
+        ):
+            socket = service.stream(id)
+            assert socket.ready["last_seq"] == 0
+            for message in [*MESSAGES[start:stop], {"t": [], "x": []}]:
+                socket.ask(message if resends else message | {"seq": None})
+            announced += [each for each in cycles_in(socket.skipped) if each not in announced]
+            followed += take(follower, len(announced) - len(followed))
+            cursor = followed[-1]["cursor"]
+            assert service.metric("rope_checkpoints_total") == 0
+        socket.close()
+    with never_idle(**storage) as service:
+        assert cycles_in(followed) == cycles_in(events(service, id)) == announced
+    assert [number for number, _ in announced] == list(range(1, len(announced) + 1))
+    assert len(announced) > 14

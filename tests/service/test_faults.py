@@ -270,3 +270,27 @@ def test_a_durable_write_does_not_wait_behind_the_saves_of_many_others(tmp_path,
         asked.set()
         socket.entries(len(ids), "durable")
     assert saved.index(one) < 4
+
+
+@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize("elsewhere", [False, True])
+def test_ending_a_recording_leaves_its_sender_alone(replicas, elsewhere, shared):
+    other, here = replicas
+    id, library = here.session(), PhaseEstimator(2.0)
+    with here.streams() if shared else here.stream(id) as socket:
+
+        def ask(message):
+            return (
+                socket.exchange([message | {"session": id}])[0] if shared else socket.ask(message)
+            )
+
+        for message in MESSAGES[:-1]:
+            ask(message)
+            library.process(message["t"], message["x"])
+        ended = (other if elsewhere else here).http.post(f"/v1/sessions/{id}/end").json()
+        assert ended["cycle"] == library.finish().cycle
+        last = ask(MESSAGES[-1])
+        assert last["cycle"] == library.process(MESSAGES[-1]["t"], MESSAGES[-1]["x"]).cycle.tolist()
+        ask({"t": [], "x": []})
+    cycles = [each["cycle"] for each in socket.skipped if each["type"] == "cycle"]
+    assert cycles == list(range(1, last["cycle"][-1] + 1))

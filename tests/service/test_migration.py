@@ -1,4 +1,4 @@
-"""Stores that version 1 wrote (see stores/write_v1.py) open whole, and carry on."""
+"""Stores that earlier releases wrote (see stores/write.py) open whole, and carry on."""
 
 import gzip
 import sqlite3
@@ -12,13 +12,13 @@ from tests.service.harness import in_thread
 
 # An idle session shows no phase, and addresses follow the port.
 CHANGING = {"stream_url", "watch_url", "report", "status", "reason", "detail"}
-CHANGING |= {"phase", "period", "confidence"}
+CHANGING |= {"phase", "period", "confidence", "uncertainty", "idle"}
 
 
-@pytest.fixture
-def old(storage):
+@pytest.fixture(params=[1, 2])
+def old(storage, request):
     kind = "redis" if "redis_url" in storage else "sqlite"
-    packed = (Path(__file__).parent / f"stores/v1-{kind}.gz").read_bytes()
+    packed = (Path(__file__).parent / f"stores/v{request.param}-{kind}.gz").read_bytes()
     written = msgspec.msgpack.decode(gzip.decompress(packed))
     if kind == "sqlite":
         storage["data_dir"].mkdir()
@@ -30,6 +30,7 @@ def old(storage):
             write = {
                 b"string": redis.set,
                 b"hash": lambda key, value: redis.hset(key, mapping=value),
+                b"stream": lambda key, lines: [redis.xadd(key, data, id) for id, data in lines],
                 b"zset": redis.zadd,
             }
             for key, type, value in written["keys"]:
@@ -37,9 +38,10 @@ def old(storage):
     return written
 
 
-def test_a_version_1_store_opens_whole_and_its_session_carries_on(storage, old):
+def test_an_earlier_store_opens_whole_and_its_session_carries_on(storage, old):
     walker, unused, _, group = old["views"]
-    settings = storage | {"expire_seconds": 1e10}
+    events = old.get("events", [])
+    settings = storage | {"expire_seconds": 1e10, "history_seconds": 1e10}
     with in_thread(**settings) as service:
         kinds = ["sessions", "sessions", "baselines", "groups"]
         for kind, view in zip(kinds, old["views"], strict=True):
@@ -49,18 +51,24 @@ def test_a_version_1_store_opens_whole_and_its_session_carries_on(storage, old):
             found = service.http.get(f"/v1/{kind}", params={"name": view["name"]}).json()["items"]
             assert [(item["id"], item["metadata"]) for item in found] == [(view["id"], {})]
         view = service.view(walker["id"])
-        assert (view["idle"], view["status"]) == (True, "lost")
-        assert view["heard_at"] == walker["active_at"]
-        assert service.http.get(f"/v1/groups/{group['id']}/history").json()["t"] == []
+        assert view["heard_at"] == walker.get("heard_at", walker["active_at"])
+        if not events:  # version 1
+            assert (view["idle"], view["status"]) == (True, "lost")
+        assert bool(service.http.get(f"/v1/groups/{group['id']}/history").json()["t"]) == bool(
+            events
+        )
+        with service.socket("/v1/events?cursor=oldest") as follower:
+            for event in events:
+                assert event.items() <= follower.receive().items()
         with service.stream(walker["id"]) as socket:
             replies = [socket.ask(message) for message in old["unsent"]]
         assert {status for reply in replies for status in reply["status"]} == {"tracking"}
 
     with in_thread(**settings) as service:
-        events = service.http.get(f"/v1/sessions/{walker['id']}/events?type=cycle").json()["items"]
-        expected = range(walker["cycle"] + 1, replies[-1]["cycle"][-1] + 1)
-        assert [event["cycle"] for event in events] == list(expected)
-        assert len(expected) == pytest.approx(10, abs=1)
+        cycles = service.http.get(f"/v1/sessions/{walker['id']}/events?type=cycle").json()["items"]
+        first, last = 1 if events else walker["cycle"] + 1, replies[-1]["cycle"][-1]
+        assert [event["cycle"] for event in cycles] == list(range(first, last + 1))
+        assert last - walker["cycle"] == pytest.approx(10, abs=1)
     if "redis_url" not in storage:
         with closing(sqlite3.connect(storage["data_dir"] / "rope.sqlite3")) as database:
             assert database.execute("PRAGMA auto_vacuum").fetchone() == (1,)

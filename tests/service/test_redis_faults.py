@@ -118,3 +118,54 @@ async def test_a_wrong_url_gets_one_line_without_its_password(redis, query, said
         ).open()
     assert "hush" not in str(raised.value)
     assert "\n" not in str(raised.value)
+
+
+def test_a_write_that_timed_out_and_landed_later_stores_no_cycle_twice(
+    redis, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("service.store.redis.connection.TIMEOUT_SECONDS", 0.3)
+    first, second = batches(*movement(20.0), 500, first_seq=1)
+    with in_thread(tmp_path, redis_url=redis.url) as service:
+        path = f"/v1/sessions/{service.session()}"
+        service.http.post(f"{path}/samples", json=first).raise_for_status()
+        redis.client_pause(30_000, all=False)
+        assert service.http.post(f"{path}/samples", json=second).status_code == 503
+        redis.client_unpause()
+    with in_thread(tmp_path, redis_url=redis.url) as service:
+        count = service.http.post(f"{path}/samples", json=second).json()["cycle"][-1]
+        events = service.http.get(f"{path}/events?type=cycle").json()["items"]
+    assert [event["cycle"] for event in events] == list(range(1, count + 1))
+    assert count > 15
+
+
+async def test_a_cluster_is_refused_at_the_start(tmp_path):
+    server = RedisServer(tmp_path, durable=False)
+    server.command += ["--cluster-enabled", "yes", "--cluster-port", str(free_port())]
+    with server, pytest.raises(StartupError, match="Cluster"):
+        await store_for(Settings(redis_url=server.url)).open()
+
+
+@pytest.mark.parametrize("policy", ["noeviction", "allkeys-lru"])
+def test_a_policy_that_drops_data_is_named_at_the_start(redis, tmp_path, caplog, policy):
+    redis.config_set("maxmemory-policy", policy)
+    with in_thread(tmp_path, redis_url=redis.url):
+        assert (f"policy is {policy}" in caplog.text) == (policy != "noeviction")
+
+
+async def test_nothing_is_upgraded_beside_an_earlier_release(redis):
+    redis.set("rope:meta:format", 2)
+    with redis.pubsub() as earlier:
+        earlier.subscribe("rope:0:all")
+        earlier.get_message(timeout=5)
+        with pytest.raises(StartupError, match="earlier release"):
+            await store_for(Settings(redis_url=redis.url)).open()
+    assert redis.get("rope:meta:format") == b"2"
+
+
+def test_an_earlier_release_that_was_missed_cannot_take_a_session(redis, tmp_path):
+    with in_thread(tmp_path, redis_url=redis.url) as service:
+        unused, used = service.session(), service.session()
+        service.http.post(f"/v1/sessions/{used}/samples", json=MESSAGES[0])
+    for id in (unused, used):
+        fence = redis.hget(f"rope:session:{id}", "fence")
+        assert fence != b"%d" % int(fence)  # it takes one only if these are equal

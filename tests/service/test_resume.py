@@ -196,3 +196,26 @@ def test_which_replies_are_kept(ack, seconds_apart, kept):
     for seq in range(1, 201):
         log.add(seq, ["r" * 1000], ack, seq * seconds_apart)
     assert (log.oldest, len(log.after(0))) == (201 - kept, kept)
+
+
+def stored_state(storage, id):
+    found = []
+    damage(storage, id, lambda state: found.append(state) or state)
+    return found[0]
+
+
+@pytest.mark.parametrize("newer", ["service.session.checkpoint", "rope_engine.snapshot"])
+def test_a_newer_checkpoint_is_refused_and_left_alone(storage, monkeypatch, newer):
+    with monkeypatch.context() as patch:
+        patch.setattr(f"{newer}.VERSION", 99)
+        with in_thread(**storage) as service, service.stream(id := service.session()) as socket:
+            socket.ask(MESSAGES[0])
+    written = stored_state(storage, id)
+    with in_thread(**storage) as service:
+        refused = service.http.post(f"/v1/sessions/{id}/samples", json=MESSAGES[1])
+        assert (refused.status_code, refused.json()["code"]) == (503, "newer_checkpoint")
+        with service.stream(id) as socket:
+            assert (socket.ready["code"], socket.close_code()) == ("newer_checkpoint", 1013)
+        with service.socket(f"/v1/sessions/{id}/watch") as watcher:
+            assert watcher.receive("session")["session"]["last_seq"] == 1
+    assert stored_state(storage, id) == written

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -183,3 +184,10 @@ def test_a_worker_that_dies_is_replaced_and_sigterm_ends_them_all(tmp_path, redi
         assert len(running) == 2
         assert command.terminate() == 0
     assert not any(worker.is_running() for worker in running)
+
+
+def test_several_workers_are_refused_on_windows(monkeypatch):
+    settings = Settings(workers=2, redis_url=f"redis://127.0.0.1:{free_port()}")
+    monkeypatch.setattr(server, "sys", SimpleNamespace(platform="win32"))
+    with pytest.raises(StartupError, match="Windows"):
+        server.serve(settings)

@@ -10,7 +10,7 @@ import pytest
 from service.errors import StartupError
 from service.settings import Settings
 from service.store import store_for
-from service.store.base import FORMAT_VERSION, Checkpoint, Outcome, Record
+from service.store.base import FORMAT_VERSION, Checkpoint, Events, Outcome, Record
 from service.store.logs import Saved, Span, owner_log
 from tests.service.harness import ROOT
 
@@ -175,3 +175,19 @@ def test_no_statement_needs_a_recent_sqlite():
     source = "".join(path.read_text() for path in (ROOT / "service/store/sqlite").glob("*.py"))
     assert "INSERT" in source
     assert not re.search(r"RETURNING|STRICT|DROP COLUMN|ON CONFLICT|json_\w+\(|unixepoch", source)
+
+
+async def test_events_ahead_of_a_checkpoint_are_fenced_read_and_stored_once(store):
+    stalled, _ = await store.acquire(RECORD, "one")
+    held, _ = await store.acquire(stalled, "two")
+    await store.create("session", gone := Record("b", "ann", b""), b"", 10, now=100.0)
+    await store.delete("session", gone)
+    a, b, c, d = map(entry, (1, 2, 3, 4))
+    await store.save([Checkpoint(held, b"", 1, 100.0, False, 1, [a])])
+    batch = [Events(stalled, 2, [d]), Events(gone, 1, [d]), Events(held, 1, [a, b, c])]
+    assert await store.append(batch) == [Outcome.FENCED, Outcome.GONE, Outcome.SAVED]
+    spans = [Span("a", after, 2) for after in range(4)] * 200
+    numbers = [[line.number for line in lines] for lines in await store.read_logs(spans)]
+    assert numbers == [[1, 2], [2, 3], [3], []] * 200
+    await store.save([Checkpoint(held, b"", 2, 100.0, False, 3, [c, d])])
+    assert await log_of(store, "a") == [(1, a), (2, b), (3, c), (4, d)]

@@ -14,7 +14,7 @@ from websockets.client import ClientProtocol
 from websockets.protocol import State
 from websockets.uri import parse_uri
 
-from service import addresses, tls
+from service import addresses, healthcheck, tls
 from service.errors import StartupError
 from service.server import running
 from service.settings import Settings
@@ -134,3 +134,11 @@ def test_an_idle_connection_does_not_outlast_the_shutdown(tmp_path, caplog):
         with running(Settings(port=0, data_dir=tmp_path, https=True)) as url:
             assert browser.get(f"{url}/healthz").status_code == 200
         assert [record.message for record in caplog.records if record.levelname == "ERROR"] == []
+
+
+@pytest.mark.parametrize("https", [False, True])
+def test_the_images_health_check(tmp_path, https):
+    with running(Settings(port=0, data_dir=tmp_path, https=https)) as url:
+        port = int(url.rsplit(":", 1)[1])
+        assert healthcheck.is_alive(port)
+    assert not healthcheck.is_alive(port)

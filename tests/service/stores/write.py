@@ -1,6 +1,6 @@
-"""Wrote the stores in this folder. Run it with the release's checkout as the working directory:
+"""Wrote the stores in this folder. Run it with a release's checkout as the working directory:
 
-PYTHONPATH=. python PATH/TO/write_v1.py
+PYTHONPATH=. python PATH/TO/write.py
 """
 
 import gzip
@@ -28,7 +28,8 @@ def fill(**storage):
         group = service.create("groups", members=[walker, unused], name="pair")["id"]
         paths = [f"sessions/{walker}", f"sessions/{unused}", f"baselines/{baseline}"]
         views = [service.http.get(f"/v1/{path}").json() for path in [*paths, f"groups/{group}"]]
-    return {"views": views, "unsent": messages[20:]}
+        events = service.http.get(f"/v1/sessions/{walker}/events").json().get("items", [])
+    return {"views": views, "events": events, "unsent": messages[20:]}
 
 
 def write(name, content):
@@ -36,17 +37,19 @@ def write(name, content):
 
 
 if __name__ == "__main__":
-    assert FORMAT_VERSION == 1
     with tempfile.TemporaryDirectory() as name, RedisServer(Path(name)) as server:
         folder = Path(name)
         facts = fill(data_dir=folder)
-        write("v1-sqlite.gz", facts | {"file": (folder / "rope.sqlite3").read_bytes()})
+        write(
+            f"v{FORMAT_VERSION}-sqlite.gz", facts | {"file": (folder / "rope.sqlite3").read_bytes()}
+        )
         facts = fill(data_dir=folder, redis_url=server.url)
         with Redis.from_url(server.url) as redis:
             read = {
                 b"string": redis.get,
                 b"hash": redis.hgetall,
+                b"stream": redis.xrange,
                 b"zset": lambda key: dict(redis.zrange(key, 0, -1, withscores=True)),
             }
             keys = [(key, redis.type(key), read[redis.type(key)](key)) for key in redis.scan_iter()]
-        write("v1-redis.gz", facts | {"keys": keys})
+        write(f"v{FORMAT_VERSION}-redis.gz", facts | {"keys": keys})
