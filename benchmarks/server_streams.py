@@ -1,18 +1,23 @@
 """One socket for many sessions, against a socket for each.
 
-    python -m benchmarks.server_streams [cpu capacity overload] [--streams N]
+    python -m benchmarks.server_streams [cpu capacity overload events] [--streams N]
 
 Every stream has 3 channels at 100 Hz in 200 ms packets, sent in real time, numbered and
 acknowledged. Replies have every field. Checkpoints and history are on, with default settings.
 """
 
 import argparse
+import asyncio
 import gc
 import itertools
 import signal as signals
 import tempfile
+import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
+from datetime import datetime
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +26,7 @@ import uvloop
 
 from benchmarks.server import apart, cpu_seconds, cpu_seconds_of_others
 from benchmarks.server_fleet import Fleet
-from tests.service.harness import Process
+from tests.service.harness import Process, RedisServer, Service
 
 EACH, JSON, BINARY = "a socket each", "shared, JSON", "shared, binary"
 EACH_BINARY, LATEST = "a socket each, binary", "shared, binary, latest"
@@ -124,6 +129,39 @@ async def overload(folder: Path, name: str, carried: int) -> None:
         fleet.close()
 
 
+def _follow(url: str, seconds: float) -> list[float]:
+    """Each cycle's delay in seconds, from when the server counted it."""
+    delays, end = [], time.time() + seconds
+    with Service(url) as service, service.socket("/v1/events?type=cycle") as follower:
+        while time.time() < end:
+            at = datetime.fromisoformat(follower.receive("cycle")["at"])
+            delays.append(time.time() - at.timestamp())
+    return delays
+
+
+async def events(folder: Path, offered: int, **store: str) -> None:
+    """How late `/v1/events` is, on a server that has let in all the streams it will."""
+    with (
+        Process(folder, **store) as server,
+        apart(server),
+        ProcessPoolExecutor(1, get_context("spawn")) as pool,
+    ):
+        fleet, ramp = Fleet(server, **FORMS[BINARY]), offered / STARTS_A_SECOND
+        await asyncio.wrap_future(pool.submit(time.time))
+        await fleet.grow(offered)
+        await fleet.run(ramp + LOCK_SECONDS, ramp)
+        following = pool.submit(_follow, server.url, OVERLOAD_SECONDS)
+        replies = await fleet.run(OVERLOAD_SECONDS + 3)
+        delays = following.result()
+        p50, p99, most = np.percentile(delays, [50, 99, 100])
+        print(f"{folder.name}: {fleet.streaming} of {offered} streams let in; ", end="")
+        print(
+            f"{len(delays)} cycles, p50 {p50:.2f} s, p99 {p99:.2f} s, most {most:.2f} s; ", end=""
+        )
+        print(f"replies p99 {np.percentile(replies, 99):.0f} ms")
+        fleet.close()
+
+
 async def main(folder: Path, parts: list[str], streams: int, names: list[str]) -> None:
     if "cpu" in parts:
         await cpu(folder / "cpu", streams)
@@ -135,17 +173,24 @@ async def main(folder: Path, parts: list[str], streams: int, names: list[str]) -
         print(f"{name}: {carried[name]} streams at p99 under {PROMPT_MS:.0f} ms{ratio}")
     for name in names if "overload" in parts else ():
         await overload(folder / f"overload {name}", name, carried[name])
+    if "events" in parts:
+        await events(folder / "SQLite", streams)
+        with RedisServer(folder) as redis:
+            await events(folder / "Redis", streams, redis_url=redis.url)
 
 
 if __name__ == "__main__":
-    parts, forms = ["cpu", "capacity", "overload"], {"each": EACH, "json": JSON, "binary": BINARY}
+    parts, forms = (
+        ["cpu", "capacity", "overload", "events"],
+        {"each": EACH, "json": JSON, "binary": BINARY},
+    )
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", choices=[*parts, []], metavar="part")
     parser.add_argument(
         "--streams",
         type=int,
         default=1000,
-        help="for cpu; scales where capacity starts; is the capacity if overload runs without it",
+        help="for cpu and events; scales where capacity starts; else the capacity for overload",
     )
     parser.add_argument("--forms", nargs="+", choices=forms, default=[*forms])
     given = parser.parse_args()

@@ -76,6 +76,8 @@ export class Watcher<Message> implements AsyncIterable<Message> {
 
 export interface Filter {
   name?: string;
+  /** Any part of the name, in any case. */
+  search?: string;
   metadata?: Record<string, string>;
 }
 
@@ -104,12 +106,14 @@ export class Client {
     body: wire.BaselineFromPositions | wire.BaselineFromSession,
   ): Promise<wire.BaselineView>;
   baseline(id: string): Promise<wire.BaselineView>;
-  baselines(): AsyncGenerator<wire.BaselineSummary, void>;
+  baselines(filter?: Pick<Filter, "search">): AsyncGenerator<wire.BaselineSummary, void>;
+  updateBaseline(id: string, changes: { name: string | null }): Promise<wire.BaselineView>;
+  baselineSessions(id: string): AsyncGenerator<wire.SessionView, void>;
   deleteBaseline(id: string): Promise<void>;
 
   createGroup(settings?: wire.GroupCreate): Promise<wire.GroupView>;
   group(id: string): Promise<wire.GroupDetail>;
-  groups(filter?: Filter): AsyncGenerator<wire.GroupView, void>;
+  groups(filter?: Filter & { member?: string }): AsyncGenerator<wire.GroupView, void>;
   updateGroup(id: string, changes: wire.GroupPatch): Promise<wire.GroupView>;
   deleteGroup(id: string): Promise<void>;
 

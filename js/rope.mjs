@@ -453,7 +453,9 @@ export class Client {
 
   createBaseline = async (body) => this.#json("POST", "baselines", body);
   baseline = async (id) => this.#get(pathOf("baseline", id));
-  baselines = () => this.#list("baselines");
+  baselines = (filter) => this.#list("baselines", filter);
+  updateBaseline = async (id, changes) => this.#json("PATCH", pathOf("baseline", id), changes);
+  baselineSessions = (id) => this.#list(pathOf("baseline", id, "sessions"));
   deleteBaseline = async (id) => this.#json("DELETE", pathOf("baseline", id));
 
   createGroup = async (settings = {}) => this.#json("POST", "groups", settings);

@@ -82,6 +82,8 @@ class Buildah:
     def start(self, port: int, **settings: object) -> list[str]:
         self._remove_container()
         self._container = run("buildah", "from", NAME, cwd=ROOT).strip()
+        # Or Buildah mounts a throwaway volume of its own over ours.
+        run("buildah", "config", "--volume=/data-", self._container, cwd=ROOT)
         if not self._volume.exists():  # as Docker makes a volume: from the image's folder
             root = run("buildah", "mount", self._container, cwd=ROOT).strip()
             run("cp", "-a", f"{root}/data", self._volume, cwd=ROOT)

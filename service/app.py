@@ -11,9 +11,9 @@ from rope_engine import warm_up
 from service import logs, web
 from service.api import specs
 from service.api.access.keys import Keyring
-from service.api.answers import Unread
 from service.api.http import problems
 from service.api.http.requestlog import RequestLog
+from service.api.http.unread import Unread
 from service.api.routes import (
     baselines,
     groups,

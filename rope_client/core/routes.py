@@ -41,10 +41,15 @@ class Routes(HistoryRoutes):
 
     @route
     def sessions(
-        self, *, name: str | None = None, metadata: Mapping[str, str] | None = None
+        self,
+        *,
+        name: str | None = None,
+        metadata: Mapping[str, str] | None = None,
+        search: str | None = None,
     ) -> Pages[models.SessionView]:
-        """Yield the sessions, newest first: all, or those with this name and these metadata."""
-        return self._pages(models.SessionView, "sessions", name=name, metadata=_pairs(metadata))
+        """Yield the sessions that match, newest first. `search` is any part of the name."""
+        query = {"name": name, "metadata": _pairs(metadata), "search": search}
+        return self._pages(models.SessionView, "sessions", **query)
 
     @route
     def update_session(
@@ -113,8 +118,17 @@ class Routes(HistoryRoutes):
         return self._get(models.BaselineView, path_of("baseline", id))
 
     @route
-    def baselines(self) -> Pages[models.BaselineSummary]:
-        return self._pages(models.BaselineSummary, "baselines")
+    def baselines(self, *, search: str | None = None) -> Pages[models.BaselineSummary]:
+        return self._pages(models.BaselineSummary, "baselines", search=search)
+
+    @route
+    def update_baseline(self, id: str, *, name: str | None) -> Call[models.BaselineView]:
+        return self._patch(models.BaselineView, path_of("baseline", id), name=name)
+
+    @route
+    def baseline_sessions(self, id: str) -> Pages[models.SessionView]:
+        """Yield the sessions that use a baseline."""
+        return self._pages(models.SessionView, path_of("baseline", id, "sessions"))
 
     @route
     def delete_baseline(self, id: str) -> Call[None]:
@@ -133,9 +147,16 @@ class Routes(HistoryRoutes):
 
     @route
     def groups(
-        self, *, name: str | None = None, metadata: Mapping[str, str] | None = None
+        self,
+        *,
+        name: str | None = None,
+        metadata: Mapping[str, str] | None = None,
+        search: str | None = None,
+        member: str | None = None,
     ) -> Pages[models.GroupView]:
-        return self._pages(models.GroupView, "groups", name=name, metadata=_pairs(metadata))
+        """`member` is a session that is in the group, or has been."""
+        query = {"name": name, "metadata": _pairs(metadata), "search": search, "member": member}
+        return self._pages(models.GroupView, "groups", **query)
 
     @route
     def update_group(self, id: str, **changes: Unpack[GroupChanges]) -> Call[models.GroupView]:

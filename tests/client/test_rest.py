@@ -112,3 +112,21 @@ def test_results_and_errors_are_of_the_classes_that_were_released(client):
 def test_the_client_imports_neither_the_server_nor_numba():
     check = "import sys, service.client; print({'numba', 'fastapi', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "set()"
+
+
+def test_searching_renaming_and_withdrawing(client):
+    baseline = client.create_baseline([0, 1, 2, 1], name="old")
+    assert client.update_baseline(baseline.id, name="Deep Lunge").name == "Deep Lunge"
+    session = client.create_session(2.0, name="Left Knee", baseline_id=baseline.id)
+    group = client.create_group([session.id], name="Monday Class")
+    for found, expected in [
+        (client.baselines(search="p lun"), baseline),
+        (client.baseline_sessions(baseline.id), session),
+        (client.sessions(search="t kne"), session),
+        (client.groups(search="day cl", member=session.id), group),
+    ]:
+        assert [each.id for each in found] == [expected.id]
+    token = client.create_token(session_id=session.id).token
+    client.withdraw_token(token)
+    with Client(client.url, token) as viewer, pytest.raises(Refused, match="withdrawn"):
+        viewer.session(session.id)

@@ -13,7 +13,7 @@ from tests.service.signals import batches, movement
 
 (LONG,) = batches(*movement(200), 10_000, first_seq=1)  # its reply is a megabyte
 REPEAT = {"seq": 1, "t": 0, "x": 0}
-COPIES = 200
+COPIES = 60
 MIB = 2**20
 
 
@@ -44,7 +44,7 @@ def test_a_shared_socket_works_out_answers_only_as_they_are_read(service, kept, 
     with service.streams("?events=false", max_queue=1) as socket:
         if is_open:
             socket.request("resume", [kept])
-        with memory_below(30 * MIB):
+        with memory_below(20 * MIB):
             socket.send(request)
             for _ in range(20):  # time for the server to run as far ahead as it will
                 service.view(kept)
@@ -54,7 +54,7 @@ def test_a_shared_socket_works_out_answers_only_as_they_are_read(service, kept, 
 
 
 def test_unread_http_answers_are_bounded_for_each_caller(service, kept, monkeypatch):
-    monkeypatch.setattr("service.api.answers.MAX_UNREAD_BYTES", MIB // 2)
+    monkeypatch.setattr("service.api.http.unread.MAX_UNREAD_BYTES", MIB // 2)
     token = service.create("tokens", session_id=kept, scope="stream")["token"]
     path, body = f"/v1/sessions/{kept}/samples?token={token}", json.dumps(REPEAT)
     request = (
@@ -68,7 +68,7 @@ def test_unread_http_answers_are_bounded_for_each_caller(service, kept, monkeypa
 
 
 def test_a_page_of_large_sessions_ends_early_and_skips_none(tmp_path, monkeypatch):
-    monkeypatch.setattr("service.api.routes.sessions.MAX_PAGE_BYTES", 10_000)
+    monkeypatch.setattr("service.runtime.sessions.operations.MAX_PAGE_BYTES", 10_000)
     monkeypatch.setattr("service.runtime.sessions.operations.PAGE_PART", 2)
     with in_thread(tmp_path) as service:
         ids = [service.session(frame={"axes": np.eye(30).tolist()}) for _ in range(8)]

@@ -9,8 +9,9 @@ from fastapi.security import HTTPBearer
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from service.api.access.callers import identify
-from service.api.answers import MAX_PAGE, Unread
 from service.api.http.problems import documented
+from service.api.http.unread import Unread
+from service.bounds import MAX_PAGE
 from service.errors import Refusal
 from service.runtime.catalog.stored import ID_PATTERN
 from service.session.incoming.decode import parse_json, too_large

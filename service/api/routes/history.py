@@ -9,8 +9,8 @@ from fastapi import Depends, Query, Request, Response
 from pydantic import BeforeValidator, WithJsonSchema
 
 from service.api.access.callers import AnyCaller, Running, permit
-from service.api.answers import MAX_CSV_ROWS, MAX_EVENTS_PAGE, MAX_JSON_ROWS
 from service.api.http.routing import api_router
+from service.bounds import MAX_CSV_ROWS, MAX_EVENTS_PAGE, MAX_JSON_ROWS
 from service.errors import Refusal
 from service.history import History, groups, sets, tables
 from service.history.reader import Period

@@ -5,7 +5,6 @@ from typing import Any
 from fastapi import Request, Response
 
 from service.api.access.callers import AnyCaller, Owner, Running, permit
-from service.api.answers import MAX_PAGE_BYTES
 from service.api.http.filters import Where
 from service.api.http.routing import Cursor, Limit, api_router, with_session_urls
 from service.wire import rest
@@ -33,7 +32,7 @@ async def list_sessions(
     cursor: Cursor = None,
 ) -> Any:
     """The figures of a session on another replica are those of its latest checkpoint."""
-    page = await runtime.sessions.page(owner, cursor, limit, where, MAX_PAGE_BYTES)
+    page = await runtime.sessions.page(owner, cursor, limit, where)
     return page | {"items": [with_session_urls(request, view) for view in page["items"]]}
 
 

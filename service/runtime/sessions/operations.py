@@ -1,6 +1,5 @@
 """What REST does to sessions. Any replica takes the call; the session's holder carries it out."""
 
-import math
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -10,6 +9,7 @@ from http import HTTPStatus
 import msgspec
 
 from rope_engine import Baseline, InputError, SnapshotError
+from service.bounds import MAX_PAGE_BYTES
 from service.errors import NewerCheckpoint, Refusal
 from service.runtime.bus import Body, Bus, NoAnswer
 from service.runtime.catalog import stored
@@ -89,26 +89,9 @@ class Sessions:
         await self._intake.in_thread(lambda: next(blank.feed_in_steps(message, 0.0), None))
 
     async def page(
-        self,
-        owner: str,
-        cursor: str | None,
-        limit: int,
-        where: Filter = EVERYTHING,
-        max_bytes: float = math.inf,
+        self, owner: str, cursor: str | None, limit: int, where: Filter = EVERYTHING
     ) -> Body:
-        found, following, size = list[Record](), cursor, 0
-        while True:
-            count = min(PAGE_PART, limit - len(found))
-            part, following = await stored.page(
-                self._store, "session", owner, following, count, where
-            )
-            for place, record in enumerate(part, 1):
-                found.append(record)
-                if (size := size + len(record.doc)) > max_bytes and place < len(part):
-                    following = record.id
-                    break
-            if following is None or len(part) < count or len(found) == limit or size > max_bytes:
-                break
+        found, following = await self._records(owner, cursor, limit, where)
         others = {record.holder for record in found} - {"", self._bus.replica}
         running = await self._store.listening(others) if others else set()
         items = []
@@ -140,6 +123,23 @@ class Sessions:
     async def delete(self, owner: str, id: str) -> None:
         await self._store.delete("session", await stored.find(self._store, "session", owner, id))
         self._bus.tell(None, "deleted", {"kind": "session", "ids": [id]})
+
+    async def _records(
+        self, owner: str, cursor: str | None, limit: int, where: Filter
+    ) -> tuple[list[Record], str | None]:
+        """`stored.page`, in parts, so that it can end early."""
+        found, size = list[Record](), 0
+        while len(found) < limit:
+            count = min(PAGE_PART, limit - len(found))
+            part, cursor = await stored.page(self._store, "session", owner, cursor, count, where)
+            for record in part:
+                if size > MAX_PAGE_BYTES:
+                    return found, found[-1].id
+                found.append(record)
+                size += len(record.doc)
+            if cursor is None or len(part) < count:
+                break
+        return found, cursor
 
     async def _run(self, record: Record, name: str, arguments: Body) -> Body:
         if answer := await self._at_holder(record, name, arguments):

@@ -92,6 +92,7 @@ class Channels:
                     raise TimeoutError("no answer to a ping")
                 await channels.ping()
                 heard_at, pinged = time.monotonic(), True
+        self._connections.replace_client()  # some may have been made before the address moved
         self.failure = StoreUnavailable("Redis has failed over. Try again shortly.")
         logger.warning("Redis has failed over; subscribing on the new primary")
 

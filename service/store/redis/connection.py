@@ -77,8 +77,10 @@ class Connections:
             except ResponseError as error:
                 if _explain(error).detail != _READ_ONLY:
                     raise
-                if client is self._client and not self._replace_client():
-                    raise
+                if client is self._client:
+                    if time.monotonic() < self._replaced_at + RECONNECT_SECONDS:
+                        raise
+                    self.replace_client()
             return await command(self._client)
         except FAILURES as error:
             raise self.report(error) from error
@@ -93,14 +95,11 @@ class Connections:
             task.cancel()
         await asyncio.gather(*self._retired, close(self._client), return_exceptions=True)
 
-    def _replace_client(self) -> bool:
-        if time.monotonic() < self._replaced_at + RECONNECT_SECONDS:
-            return False
+    def replace_client(self) -> None:
         task = asyncio.create_task(_close_when_done(self._client))
         self._retired.add(task)
         task.add_done_callback(self._retired.discard)
         self._client, self._replaced_at = self.new_client(), time.monotonic()
-        return True
 
 
 async def close(client: Any) -> None:

@@ -10,12 +10,12 @@ from typing import Any
 from fastapi import APIRouter, WebSocket
 
 from service.api.access.passes import Pass
-from service.api.answers import MAX_UNSENT_BYTES
 from service.api.sockets.peers import Peer
 from service.api.sockets.senders import Gate, limits
 from service.api.sockets.shared import outbox
 from service.api.sockets.shared.members import Members, Request
 from service.api.sockets.shared.outbox import Outbox, size_of
+from service.bounds import MAX_UNSENT_BYTES
 from service.errors import Refusal
 from service.session.incoming.packets import WHOLE_BYTES, Packet, UnreadPacket, split
 from service.session.outgoing.encode import Shape

@@ -14,12 +14,12 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from service.api.access.passes import Pass
-from service.api.answers import MAX_LONG_JOBS
 from service.api.sockets.peers import Peer
 from service.api.sockets.senders import Flusher
 from service.api.sockets.shared import outbox
 from service.api.sockets.shared.outbox import Outbox
 from service.api.sockets.shared.refused import Refused, not_open
+from service.bounds import MAX_LONG_JOBS
 from service.errors import Refusal, Unavailable
 from service.runtime.sessions.admission import busy
 from service.runtime.sessions.intake import INLINE_BYTES

@@ -6,8 +6,8 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
-from service.api.answers import LATE_MESSAGE_BYTES, MAX_UNSENT_BYTES
 from service.api.sockets.peers import Peer
+from service.bounds import LATE_MESSAGE_BYTES, MAX_UNSENT_BYTES
 from service.errors import Refusal
 from service.session.outgoing import encode
 from service.session.outgoing.replies import Answer
