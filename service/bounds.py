@@ -9,6 +9,7 @@
 | Events; a group's table                | A whole history           | The numbers of rows below  |
 | Sets and cycles                        | A whole history           | `max_history_events`       |
 | Many of any of those over HTTP         | Their sum                 | MAX_UNREAD_BYTES           |
+| Kept replies, on socket after socket   | Their sum                 | MAX_SENDER_SOCKETS         |
 | Watching and following                 | Updates without end       | One message at a time      |
 
 A socket's next answer is not worked out until its client has read enough of those before.
@@ -22,6 +23,7 @@ MAX_CSV_ROWS = 200_000
 
 MAX_UNSENT_BYTES = 2**20  # of answers on a shared socket; it then sends them before it goes on
 LATE_MESSAGE_BYTES = 2**19  # late answers are merged into messages of about this size
+MAX_SENDER_SOCKETS = 16  # of one token at one address; one that was taken over lasts until read
 MAX_LONG_JOBS = 2  # batches of one shared socket that are in threads at once
 
 MAX_UNREAD_BYTES = 2**25  # of HTTP answers that one key, or one token, has yet to read

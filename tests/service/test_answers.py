@@ -3,7 +3,7 @@
 import json
 import socket as sockets
 import tracemalloc
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pytest
@@ -77,3 +77,13 @@ def test_a_page_of_large_sessions_ends_early_and_skips_none(tmp_path, monkeypatc
             pages.append(service.http.get(f"/v1/sessions?cursor={cursor}").json())
     assert [len(page["items"]) for page in pages] == [3, 3, 2]
     assert [item["id"] for page in pages for item in page["items"]] == ids[::-1]
+
+
+def test_one_token_cannot_leave_a_reply_unread_on_socket_after_socket(service, monkeypatch):
+    monkeypatch.setattr("service.api.sockets.peers.MAX_SENDER_SOCKETS", 2)
+    token = service.create("tokens", session_id=service.session(), scope="stream")["token"]
+    with ExitStack() as stack:
+        opened = [stack.enter_context(service.streams(f"?token={token}")) for _ in range(3)]
+        assert [socket.ready.get("code") for socket in opened] == [None, None, "too_many_sockets"]
+        assert opened[-1].close_code() == 1013
+        assert all(stack.enter_context(service.streams()).ready["limits"] for _ in range(3))

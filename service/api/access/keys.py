@@ -11,6 +11,7 @@ import os
 import secrets
 import time
 from base64 import urlsafe_b64decode, urlsafe_b64encode
+from collections.abc import Hashable
 from http import HTTPStatus
 from typing import Any, Literal, NamedTuple
 
@@ -62,6 +63,11 @@ class Caller(NamedTuple):
     owner: str
     key_id: str
     grant: Grant | None = None  # None for a key, which may do anything to what it owns
+
+    @property
+    def credential(self) -> Hashable:
+        """The same for all who use one key, or one token."""
+        return self.key_id, self.grant and self.grant[:3]
 
 
 def unauthorized(code: str, detail: str) -> Refusal:

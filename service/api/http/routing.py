@@ -69,13 +69,12 @@ class _GuardedRoute(APIRoute):
         async def guarded(request: Request) -> Response:
             request.scope["rope.caller"] = caller = await identify(request)
             unread: Unread = request.app.state.unread
-            reader = (caller.key_id, caller.grant and caller.grant[:3])
-            unread.check(reader)
+            unread.check(caller.credential)
             body = await _read(request, request.app.state.settings.max_message_bytes)
             document = parse_json(body) if body and self.body_field else None
             response = await handler(_ReadRequest(request, body, document))
             repeatable = request.method == "GET" or REPEATED in request.scope
-            return unread.paced(response, reader, repeatable)
+            return unread.paced(response, caller.credential, repeatable)
 
         return guarded
 

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from typing import Any
+from collections.abc import Hashable
 
 from fastapi import Response
 from starlette.types import Receive, Scope, Send
@@ -18,14 +18,14 @@ class Unread:
 
     def __init__(self, timeout: float) -> None:
         self.timeout = timeout
-        self.bytes: Counter[Any] = Counter()
+        self.bytes: Counter[Hashable] = Counter()
 
-    def check(self, caller: Any) -> None:
+    def check(self, caller: Hashable) -> None:
         if self.bytes[caller] > MAX_UNREAD_BYTES:
             detail = "Too many earlier answers have not been read yet. Read them, and try again."
             raise OverLimit("unread_answers", detail)
 
-    def paced(self, response: Response, caller: Any, repeatable: bool) -> Response:
+    def paced(self, response: Response, caller: Hashable, repeatable: bool) -> Response:
         """Count an answer until it has been read. One that changed nothing may still be refused."""
         if len(response.body) <= CHUNK_BYTES:
             return response
@@ -35,7 +35,7 @@ class Unread:
 
 
 class _Paced(Response):
-    def __init__(self, whole: Response, unread: Unread, caller: Any) -> None:
+    def __init__(self, whole: Response, unread: Unread, caller: Hashable) -> None:
         self._whole, self._unread, self._caller = whole, unread, caller
         self.raw_headers, self.background = whole.raw_headers, None
 

@@ -4,8 +4,9 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Awaitable, Callable, Coroutine, Mapping
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from http import HTTPStatus
 from typing import Any, TypeVar
 
@@ -14,10 +15,11 @@ from pydantic import BaseModel, ValidationError
 from starlette.types import Message
 
 from service.api.access.callers import identify
-from service.api.access.keys import token_expired
+from service.api.access.keys import Caller, token_expired
 from service.api.access.passes import Pass, Passes
 from service.api.http.problems import invalid
-from service.errors import Refusal, Unavailable
+from service.bounds import MAX_SENDER_SOCKETS
+from service.errors import OverLimit, Refusal, Unavailable
 from service.runtime import Runtime
 from service.session.outgoing import encode
 from service.wire.closing import CloseCode
@@ -168,6 +170,7 @@ class Peers:
         self._runtime = runtime
         self._open: set[Peer] = set()
         self._passes = Passes(runtime)
+        self._senders: Counter[object] = Counter()  # sockets, by token and path
         runtime.tasks.every(min(1.0, runtime.settings.heartbeat_seconds / 4), self._look_after)
 
     async def serve(
@@ -176,6 +179,7 @@ class Peers:
         kind: str,
         handler: Callable[[Peer, Pass], Awaitable[None]],
         subprotocol: str | None = None,
+        sends: bool = False,
     ) -> None:
         """Accept first: a refusal before that reaches the client as a bare 403."""
         await socket.accept(subprotocol)
@@ -190,10 +194,11 @@ class Peers:
             peer.expires_at = caller.grant.expires_at if caller.grant else math.inf
             self._open.add(peer)
             logger.info("socket opened", extra=about)
-            with self._passes.issue(caller, peer.dismiss) as access:
+            counted = self._count_sender(caller, about["path"]) if sends else nullcontext()
+            with counted, self._passes.issue(caller, peer.dismiss) as access:
                 await handler(peer, access)
-            if peer.closing:  # returning first would drop the connection without its close code
-                await peer.closing
+                if peer.closing:  # returning first would drop the connection with no close code
+                    await peer.closing
             logger.info("socket closed", extra=about)
         except Refusal as refusal:
             logger.info("socket refused", extra={**about, "code": refusal.code})
@@ -208,6 +213,20 @@ class Peers:
         finally:
             self._open.discard(peer)
             self._runtime.metrics.sockets[kind] -= 1
+
+    @contextmanager
+    def _count_sender(self, caller: Caller, path: str) -> Iterator[None]:
+        key = (caller.credential, path)
+        if caller.grant and self._senders[key] >= MAX_SENDER_SOCKETS:
+            detail = f"This token has {MAX_SENDER_SOCKETS} sockets here. Close the older ones."
+            raise OverLimit("too_many_sockets", detail)
+        self._senders[key] += 1
+        try:
+            yield
+        finally:
+            self._senders[key] -= 1
+            if not self._senders[key]:
+                del self._senders[key]
 
     def _look_after(self) -> None:
         now, settings = time.time(), self._runtime.settings

@@ -27,7 +27,9 @@ TURN_SECONDS = 0.001
 async def stream(socket: WebSocket, id: str) -> None:
     packed = binary.SUBPROTOCOL in socket.scope.get("subprotocols", ())
     subprotocol = binary.SUBPROTOCOL if packed else None
-    await socket.app.state.peers.serve(socket, "stream", partial(_serve, id, packed), subprotocol)
+    await socket.app.state.peers.serve(
+        socket, "stream", partial(_serve, id, packed), subprotocol, sends=True
+    )
 
 
 async def _serve(id: str, packed: bool, peer: Peer, access: Pass) -> None:

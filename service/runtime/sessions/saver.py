@@ -94,7 +94,11 @@ class Saver:
             checkpoints = [live.checkpoint() for live in batch]
             outcomes = await self._store.save(checkpoints)
         except Exception as error:
-            failure = self._failed(error)
+            failure = error if isinstance(error, StoreUnavailable) else StoreUnavailable()
+            if not self.failing:
+                unexpected = None if failure is error else error
+                logger.error("checkpoints are failing; streams carry on", exc_info=unexpected)
+            self.failing = True
             self._metrics.checkpoints["failed"] += len(batch)
             for live in batch:
                 live.save_failed(maybe_saved=not isinstance(failure, StoreRefused))
@@ -121,7 +125,9 @@ class Saver:
 
     async def _write_events(self) -> None:
         """One write of a round, so that checkpoints get a turn between two."""
-        if not self._round and time.monotonic() >= self._round_at + EVENT_SECONDS:
+        if self.failing:  # checkpoints find out when the store is back
+            self._round = []
+        elif not self._round and time.monotonic() >= self._round_at + EVENT_SECONDS:
             self._round_at = time.monotonic()
             self._round = [live for live in self._changed if live.session.journal.has_unsaved]
         lives, self._round = self._round[:EVENT_BATCH], self._round[EVENT_BATCH:]
@@ -130,20 +136,13 @@ class Saver:
         try:
             outcomes = await self._store.append(list(batch.values()))
         except Exception as error:  # the next round, or their checkpoints, will bring them
-            self._failed(error)
+            if not isinstance(error, StoreUnavailable):
+                logger.exception("events could not be written")
             self._round, self._round_at = [], time.monotonic()
             return
         for (live, events), outcome in zip(batch.items(), outcomes, strict=True):
             if outcome is Outcome.SAVED:  # if not, its checkpoint will find that it is lost
                 live.session.journal.saved(events.first + len(events.entries) - 1)
-
-    def _failed(self, error: Exception) -> StoreUnavailable:
-        failure = error if isinstance(error, StoreUnavailable) else StoreUnavailable()
-        if not self.failing:
-            unexpected = None if failure is error else error
-            logger.error("checkpoints are failing; streams carry on", exc_info=unexpected)
-        self.failing = True
-        return failure
 
 
 def _within(budget: float, lives: Iterable[Live]) -> list[Live]:

@@ -44,7 +44,9 @@ _UNNAMED = Refusal(
 async def streams(socket: WebSocket) -> None:
     offered = packed.SUBPROTOCOL in socket.scope.get("subprotocols", ())
     subprotocol = packed.SUBPROTOCOL if offered else None
-    await socket.app.state.peers.serve(socket, "streams", partial(_serve, offered), subprotocol)
+    await socket.app.state.peers.serve(
+        socket, "streams", partial(_serve, offered), subprotocol, sends=True
+    )
 
 
 async def _serve(binary: bool, peer: Peer, access: Pass) -> None:
