@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 TICK_SECONDS = 0.05
 BATCH_BYTES = 2**20  # in one write; taking that much holds the event loop for about a millisecond
 RETRY_SECONDS = 0.5
-EVENT_SECONDS = 0.5  # between two rounds of writing events
+EVENT_SECONDS = 0.75  # between rounds of writing events, which must be readable within 2 s
 EVENT_BATCH = 500  # sessions in one write
 
 
@@ -129,7 +129,9 @@ class Saver:
             self._round = []
         elif not self._round and time.monotonic() >= self._round_at + EVENT_SECONDS:
             self._round_at = time.monotonic()
-            self._round = [live for live in self._changed if live.session.journal.has_unsaved]
+            waiting = (live for live in self._changed if live.session.journal.has_unsaved)
+            # By age, as a store keeps their logs, so that each write touches few of its pages.
+            self._round = sorted(waiting, key=lambda live: live.record.id)
         lives, self._round = self._round[:EVENT_BATCH], self._round[EVENT_BATCH:]
         if not (batch := {live: events for live in lives if (events := live.new_events())}):
             return

@@ -18,6 +18,7 @@ PRAGMA synchronous = FULL;
 PRAGMA fullfsync = ON;  -- on macOS a plain fsync stops at the disk's cache
 PRAGMA wal_autocheckpoint = 64;  -- pages; often and briefly, so it never hogs the core
 PRAGMA journal_size_limit = 4194304;
+PRAGMA cache_size = -16384;  -- KiB; holds the table `recent`
 PRAGMA secure_delete = OFF;
 """
 # Each version only adds tables, so the same statements make a new file and upgrade an old one.
