@@ -19,7 +19,7 @@ T, X, TRUE_PHASE = movement(duration=40, rate=100)
 BEFORE, AFTER = slice(0, 2000), slice(2000, None)
 MAX_SHIFT = 0.3  # radians that phase zero may move
 # These describe the present moment, or name the server's port.
-MOMENTARY = {"active_at", "connected", "stream_url", "watch_url", "report"}
+MOMENTARY = {"active_at", "connected", "stream_url", "watch_url", "report", "idle", "uncertainty"}
 MOMENTARY |= {"status", "reason", "detail", "phase", "period", "confidence", "alignment"}
 
 
