@@ -10,13 +10,14 @@ if TYPE_CHECKING:
     from rope_engine.geometry import Baseline, Frame
     from rope_engine.offline import hindsight
     from rope_engine.recording import Recording, read_members, read_recording
-    from rope_engine.results import Alignment, Estimate, Estimates, Event, Reason, Status
+    from rope_engine.results import Alignment, Curves, Estimate, Estimates, Event, Reason, Status
     from rope_engine.settings import Settings
 
 __all__ = [
     "Alignment",
     "Analysis",
     "Baseline",
+    "Curves",
     "Estimate",
     "Estimates",
     "Event",
@@ -46,7 +47,7 @@ _MODULES = {
     "geometry": ("Baseline", "Frame"),
     "offline": ("hindsight",),
     "recording": ("Recording", "read_members", "read_recording"),
-    "results": ("Alignment", "Estimate", "Estimates", "Event", "Reason", "Status"),
+    "results": ("Alignment", "Curves", "Estimate", "Estimates", "Event", "Reason", "Status"),
     "settings": ("Settings",),
 }
 

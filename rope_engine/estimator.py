@@ -2,24 +2,44 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rope_engine import snapshot
-from rope_engine.arrays import as_block, as_floats, check_channels, one_time, out_of_range
+from rope_engine.adaptive import AdaptiveTracker
+from rope_engine.arrays import (
+    as_block,
+    as_floats,
+    as_number,
+    check_channels,
+    one_time,
+    out_of_range,
+)
 from rope_engine.conditioning.late import shift_phases
 from rope_engine.conditioning.stream import first_out_of_range
 from rope_engine.errors import InputError, SnapshotError
 from rope_engine.events import Outputs
 from rope_engine.geometry import Baseline, Frame
 from rope_engine.jit import Floats
+from rope_engine.limits import MARK_TAUS
 from rope_engine.loops import main_peak, turned
 from rope_engine.pipeline import TRACKERS, Pipeline, Workspace
-from rope_engine.results import Alignment, Estimate, Estimates, Event, Reason, Status
+from rope_engine.results import (
+    Alignment,
+    Curves,
+    Estimate,
+    Estimates,
+    Event,
+    Forecast,
+    Reason,
+    Status,
+)
 from rope_engine.settings import Method, Settings, Zero
+from rope_engine.snapshot import Blocks
+from rope_engine.tracker import PHASE, ROWS
 
 _BEFORE_ANY = Estimate(math.nan, 0, math.nan, 0.0, Status.LISTENING)
 _TRACKER = "tracker."  # begins the names of the tracker's arrays in a snapshot
@@ -36,8 +56,11 @@ class PhaseEstimator:
     baseline: a loop whose first row is phase zero (tethered mode).
     frame: this body's axes, to compare it with a baseline that faces another way.
     lead: return the phase expected this many seconds ahead (adaptive).
-    zero: without a baseline, phase zero is where the lock began ("start") or on the loop's
-        main peak ("peak") (adaptive).
+    zero: without a baseline, phase zero is where the lock began ("start"), on the loop's
+        main peak ("peak"), or where the body rests between repetitions ("rest") (adaptive).
+    measure: up to 8 channels whose range and curve are reported; by default all, if there are no
+        more (adaptive).
+    baselines: up to 16 movements by name, to say which one each cycle was (adaptive).
     window: how far to search (behind, ahead) of the last match, as shares of the loop. None is
         the authors' (0.05, 0.15), and (1, 1) is the whole loop (paper).
     elapsed_time: add the elapsed-time term to the search (paper).
@@ -59,6 +82,8 @@ class PhaseEstimator:
         zero: Zero = "start",
         window: tuple[float, float] | None = None,
         elapsed_time: bool = False,
+        measure: Sequence[int] | None = None,
+        baselines: Mapping[str, Baseline] | None = None,
     ) -> None:
         self._settings = Settings(
             tau_max,
@@ -72,6 +97,8 @@ class PhaseEstimator:
             tau_min,
             cast("tuple[int, ...] | None", reference),
             repair,
+            cast("tuple[int, ...] | None", measure),
+            baselines,
         )
         self._pipeline: Pipeline | None = None  # the first sample starts it
 
@@ -100,6 +127,53 @@ class PhaseEstimator:
         """
         return self._pipeline.finish() if self._pipeline else _BEFORE_ANY
 
+    def mark(self, t: float) -> None:
+        """Say that phase zero belongs at this recent instant. Marks are averaged (adaptive)."""
+        stamp, oldest = one_time(t), MARK_TAUS * self._settings.tau_max
+        if self._settings.method != "adaptive":
+            raise InputError('A mark needs method="adaptive".', field="method")
+        if self._pipeline is None:
+            raise InputError("A mark must follow the samples around it; none has come.", field="t")
+        conditioner = self._pipeline.conditioner
+        time = stamp - conditioner.origins[0]
+        ahead = time - conditioner.now
+        # A stamp of the latest sample itself may have been rounded or re-timed.
+        if not -oldest <= ahead <= np.fmax(1 / conditioner.sample_rate, 0):
+            raise InputError(
+                f"A mark must lie within the last {oldest:g} seconds of samples, which end at "
+                f"{conditioner.origins[0] + conditioner.now:.3f}, not at {stamp:.3f}.",
+                field="t",
+            )
+        self._pipeline.reader.column[PHASE] = cast(AdaptiveTracker, self._pipeline.tracker).mark(
+            time
+        )
+
+    def due(self, phase: float) -> float:
+        """Return when a phase is next expected, on the sender's clock.
+
+        It is NaN if there is no phase, or while the body is still.
+        """
+        return self.forecast(phase).due
+
+    def forecast(self, phase: float) -> Forecast:
+        """Return `due`, and the seconds within which it is right nine times in ten."""
+        phase, latest, tracker = (
+            as_number(phase, "phase", 0, math.tau, "radians"),
+            self.latest,
+            self._adaptive,
+        )
+        if self._pipeline is None or math.isnan(latest.phase) or (tracker and tracker.resting):
+            return Forecast(math.nan, math.nan)
+        # `lead` has moved the phase that is given out.
+        ahead = ((phase - latest.phase) / math.tau + self._settings.lead / latest.period) % 1
+        bound = latest.uncertainty + (tracker.bound_ahead(ahead) if tracker else 0.0)
+        now = self._pipeline.conditioner.origins[0] + self._pipeline.conditioner.now
+        return Forecast(float(now + ahead * latest.period), bound / math.tau * latest.period)
+
+    def curves(self) -> Curves | None:
+        """Return each measured channel's mean and sd over the regular cycles, once there is one."""
+        return self._adaptive.curves() if self._adaptive else None
+
     def reconfigure(self, **changes: Any) -> bool:
         """Change any of the constructor's keywords. Return whether it has to listen again."""
         settings, kept = dataclasses.replace(self._settings, **changes), True
@@ -112,6 +186,16 @@ class PhaseEstimator:
     @property
     def settings(self) -> Settings:
         return self._settings
+
+    @property
+    def marked(self) -> bool:
+        """Whether phase zero comes from marks."""
+        return bool(self._adaptive and self._adaptive.marked)
+
+    @property
+    def _adaptive(self) -> AdaptiveTracker | None:
+        tracker = self._pipeline and self._pipeline.tracker
+        return tracker if isinstance(tracker, AdaptiveTracker) else None
 
     @property
     def latest(self) -> Estimate:
@@ -172,7 +256,7 @@ class PhaseEstimator:
         loop = self.loop()
         if self._pipeline is None or loop is None or self.latest.status is not Status.TRACKING:
             raise InputError(
-                "There is no loop to capture yet. Wait until the status is tracking.",
+                "There is no loop to capture, as the status is not tracking.",
                 code="not_tracking",
             )
         if zero == "peak":
@@ -211,16 +295,12 @@ class PhaseEstimator:
         # A plain deep copy would part the buffers from their views.
         return self.restore, (self.snapshot(),)
 
-    def _load(self, header: dict[str, Any], blocks: dict[str, memoryview]) -> None:
+    def _load(self, header: dict[str, Any], blocks: Blocks) -> None:
         self._pipeline = pipeline = Pipeline(self._settings, header["channels"])
         own = {n.removeprefix(_TRACKER): b for n, b in blocks.items() if n.startswith(_TRACKER)}
         pipeline.reader.load(header)
-        if header["version"] == 1:
-            pipeline.conditioner.migrate(blocks)
-            pipeline.tracker.migrate(own)
-        else:
-            pipeline.conditioner.load(blocks)
-            snapshot.fill(pipeline.tracker.state, own)
+        pipeline.conditioner.load(blocks)
+        (pipeline.tracker.migrate if header["version"] == 1 else pipeline.tracker.load)(own)
         pipeline.tracker.restored()
 
     def _admit(self, t: Floats, x: Floats) -> Pipeline:
@@ -280,4 +360,4 @@ def warm_up() -> None:
         estimator.process(t, x)
         estimator.reconfigure(baseline=estimator.capture_baseline("peak"), tau_max=2.0)
         estimator.update(8.0, 0.0)
-    shift_phases(np.empty((0, 0)), np.empty(0))
+    shift_phases(np.empty((ROWS, 0)))

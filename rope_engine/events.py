@@ -1,6 +1,7 @@
 """Reading a tracker's table: the caller's arrays, status changes and completed cycles."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,13 +9,23 @@ from numpy.typing import NDArray
 
 from rope_engine.jit import Floats, entry, unchecked
 from rope_engine.results import REASONS, STATUSES, Estimate, Estimates, Event, Reason
+from rope_engine.settings import Settings
 from rope_engine.tracker import (
+    ANSWERS,
     CONFIDENCE,
     CYCLE,
+    DURATION,
+    END,
+    FIT,
+    HIGH,
+    LOW,
+    MATCH,
+    ORIGIN,
     PERIOD,
     PHASE,
     REASON,
     ROWS,
+    START,
     STATUS,
     TRACKING,
     UNCERTAINTY,
@@ -45,12 +56,21 @@ class Outputs(NamedTuple):
 class Reader:
     """Turns a tracker's columns into answers, and remembers the last one to find events."""
 
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings, channels: int) -> None:
         self._memory = np.zeros(ROWS + 4)
         self.column = self._memory[:ROWS]  # the latest; `one` reads what a tracker wrote here
+        self._answers = self._memory[:ANSWERS]
         self._copy_out = unchecked(_copy_out, self._memory, np.empty((ROWS, 0)), 0, *_NOTHING)
         self._news: tuple[float, ...] = ()  # the cells that make events, as `one` last saw them
+        self.adopt(settings, channels)
         self.restart(0)
+
+    def adopt(self, settings: Settings, channels: int) -> None:
+        """Take on the settings that a cycle's record depends on."""
+        self._measured, self._names = (
+            len(settings.measured(channels)),
+            (*(settings.baselines or ()),),
+        )
 
     def restart(self, cycle: int) -> None:
         """Expect a new tracker, whose cycles count on from `cycle`."""
@@ -59,7 +79,7 @@ class Reader:
     @property
     def latest(self) -> Estimate:
         """The latest answer, without its events."""
-        return self._estimate(self.column.tolist())
+        return self._estimate(self._answers.tolist())
 
     @property
     def reason(self) -> Reason | None:
@@ -69,11 +89,11 @@ class Reader:
 
     def one(self) -> Estimate:
         """Read `column`."""
-        cells = self.column.tolist()
+        cells = self._answers.tolist()
         estimate, news = self._estimate(cells), (cells[CYCLE], cells[STATUS], cells[ZERO_MOVED])
         if news == self._news:
             return estimate
-        events = self.block(np.array(cells)[:, None], 0, Outputs.empty(1), 0)
+        events = self.block(self.column[:, None].copy(), 0, Outputs.empty(1), 0)
         self._news = news
         return estimate._replace(events=events) if events else estimate
 
@@ -84,7 +104,7 @@ class Reader:
         if not changes:
             return ()
         columns = table[:, :changes].T.tolist()
-        return tuple(event for column in columns for event in _events(index, column))
+        return tuple(event for column in columns for event in self._events(index, column))
 
     def save(self) -> dict[str, Any]:
         """Return this reader's part of a snapshot's header."""
@@ -111,20 +131,43 @@ class Reader:
         estimate.uncertainty = uncertainty
         return estimate
 
+    def _events(self, start: int, column: list[float]) -> list[Event]:
+        """Return the events of a column that `_copy_out` moved to the front."""
+        at, count, before, announce, status, reason = column[: REASON + 1]
+        index, cycle, events = start + int(at), int(count), []
+        if announce:
+            why = None if status == TRACKING else REASONS[int(reason)]
+            kind = STATUSES[int(status)].value
+            events.append(
+                Event(index, kind, cycle, reason=why, zero_moved=bool(column[ZERO_MOVED]))
+            )
+        origin, former, since = column[ORIGIN:]
+        for number in range(int(before) + 1, cycle + 1):
+            shift = origin if column[START] + column[END] >= 2 * since else former
+            shift -= (cycle - number) * column[DURATION]  # the paper's method counts two at a lock
+            events.append(cycle_event(index, number, column, shift, self._measured, self._names))
+        return events
 
-def _events(start: int, column: list[float]) -> list[Event]:
-    """Return the events of a column that `_copy_out` moved to the front."""
-    at, count, before, announce, status, reason, duration, match, _, fit, moved = column
-    index, cycle, events = start + int(at), int(count), []
-    if announce:
-        why = None if status == TRACKING else REASONS[int(reason)]
-        kind = STATUSES[int(status)].value
-        events.append(Event(index, kind, cycle, reason=why, zero_moved=bool(moved)))
-    for number in range(int(before) + 1, cycle + 1):
-        event = tuple.__new__(Event, (index, "cycle", number, duration, match, None))
-        event.fit = fit
-        events.append(event)
-    return events
+
+def cycle_event(
+    index: int, number: int, column: list[float], origin: float, measured: int, names: Sequence[str]
+) -> Event:
+    """Return the event for a column with a cycle's record, whose times count from `origin`."""
+    start, end, turn, hold, size, regular, movement = column[START:LOW]
+    event = tuple.__new__(Event, (index, "cycle", number, column[DURATION], column[MATCH], None))
+    event.__dict__ = {
+        "fit": column[FIT],
+        "start": origin + start,
+        "end": origin + end,
+        "turn": origin + turn,
+        "hold": hold,
+        "size": size,
+        "low": tuple(column[LOW : LOW + measured]) or None,
+        "high": tuple(column[HIGH : HIGH + measured]) or None,
+        "regular": bool(regular) if regular >= 0 else None,
+        "movement": names[int(movement)] if movement >= 0 else None,
+    }
+    return event
 
 
 _NOTHING = Outputs.empty(0)
@@ -148,7 +191,7 @@ def _copy_out(
         values = floats[target][start:]
         for i in range(table.shape[1]):
             values[i] = table[row, i]
-    for row in range(ROWS):
+    for row in range(ANSWERS):
         memory[row] = table[row, table.shape[1] - 1]
     cycle, status, moves = memory[_TOLD_CYCLE], memory[_TOLD_STATUS], memory[_TOLD_MOVES]
     changes = 0

@@ -7,6 +7,8 @@ import numpy as np
 from rope_engine.jit import Floats, entry, kernel
 
 NEAR_TIE = 0.8  # peaks this close to the tallest are tied, and the earlier channel's top wins
+# A spike stands this share of the range above the loop, this many cycles to either side.
+SPIKE, SPIKE_WIDTH = 0.35, 1 / 16
 
 
 def turned(loop: Floats, start: float, points: int | None = None) -> Floats:
@@ -17,6 +19,14 @@ def turned(loop: Floats, start: float, points: int | None = None) -> Floats:
     part = (at - below)[:, None]
     result: Floats = (1 - part) * loop[below % size] + part * loop[(below + 1) % size]
     return result
+
+
+def binned(loop: Floats, points: int) -> Floats:
+    """Return the loop averaged onto `points`, so that no narrow peak slips between two."""
+    fine = math.ceil(len(loop) / points) | 1
+    even = turned(loop, -(fine // 2) / (points * fine), points * fine)
+    means: Floats = even.reshape(points, fine, -1).mean(axis=1)
+    return means
 
 
 def main_peak(loop: Floats, trust: Floats) -> float:
@@ -31,7 +41,7 @@ def _main_peak(rows: Floats, tops: Floats, troughs: Floats) -> float:
         tops[channel] *= top
         troughs[channel] *= trough
     channel, sign = choose_peak(tops, troughs)
-    return locate_peak(rows[channel], sign, 0.0, 0.5)
+    return locate_main(rows[channel], sign)
 
 
 @kernel
@@ -58,6 +68,24 @@ def prominence(row: Floats) -> tuple[float, float]:
         top, trough = max(top, away), max(trough, -away)
     scale = 1 / math.sqrt(square) if square > 0 else 0.0
     return top * scale, trough * scale
+
+
+@kernel
+def locate_main(row: Floats, sign: float) -> float:
+    """Return the main peak of `sign * row`, in cycles: a spike, or else its highest point.
+
+    So an R wave wins over a taller T wave.
+    """
+    size, low, high, spike, at = len(row), math.inf, -math.inf, 0.0, 0
+    side = max(round(SPIKE_WIDTH * size), 1)
+    for i in range(size):
+        low, high = min(low, row[i]), max(high, row[i])
+        above = sign * row[i] - max(sign * row[i - side], sign * row[(i + side) % size])
+        if above > spike:
+            spike, at = above, i
+    return locate_peak(
+        row, sign, at / size, SPIKE_WIDTH / 2 if spike > SPIKE * (high - low) else 0.5
+    )
 
 
 @kernel

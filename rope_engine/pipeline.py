@@ -18,7 +18,7 @@ from rope_engine.jit import Floats
 from rope_engine.paper import PaperTracker
 from rope_engine.results import Estimate, Event
 from rope_engine.settings import Method, Settings
-from rope_engine.tracker import ROWS, Tracker
+from rope_engine.tracker import ORIGIN, ROWS, Tracker
 
 TRACKERS: dict[Method, type[Tracker]] = {"adaptive": AdaptiveTracker, "paper": PaperTracker}
 BLOCK = 4096  # samples to a workspace, which then stays in the processor's cache
@@ -29,13 +29,12 @@ class Workspace(NamedTuple):
 
     times: Floats
     values: Floats
-    shifts: Floats  # seconds from each time to its answer's own; not zero if a sensor is late
     table: Floats
 
     @classmethod
     def empty(cls, count: int, channels: int) -> "Workspace":
         empty = np.empty
-        return cls(empty(count), empty((count, channels)), empty(count), empty((ROWS, count)))
+        return cls(empty(count), empty((count, channels)), empty((ROWS, count)))
 
 
 class Pipeline:
@@ -45,20 +44,20 @@ class Pipeline:
         self.channels = channels
         self.conditioner = Conditioner(settings, channels)
         self.tracker = TRACKERS[settings.method](settings, channels)
-        self.reader = Reader()
+        self.reader = Reader(settings, channels)
         self._stamp, self._sample = np.empty(1), np.empty((1, channels))
         self._row, table = self._sample[0], self.reader.column.reshape(ROWS, 1)
-        self._one = Workspace(np.empty(1), np.empty((1, channels)), np.empty(1), table)
+        self._one = Workspace(np.empty(1), np.empty((1, channels)), table)
 
     def track(self, stamps: Floats, x: Floats, start: int, work: Workspace) -> int:
         """Fill the workspace's table from the samples at `start`. Return how many were stale."""
-        times, values, shifts, table = work
-        bad, stale, shifted = self.conditioner.run(stamps, x, start, times, values, shifts)
+        times, values, table = work
+        bad, stale, shifted = self.conditioner.run(stamps, x, start, times, values, table)
         if bad >= 0:
             raise out_of_range(bad, stamps, x)
         self.tracker.run(times, values, table)
         if shifted:
-            shift_phases(table, shifts)
+            shift_phases(table)
         return stale
 
     def one(self, stamp: float, row: ArrayLike) -> Estimate:
@@ -82,16 +81,22 @@ class Pipeline:
         events: tuple[Event, ...] = ()
         if len(times):
             table = np.empty((ROWS, len(times)))
+            table[ORIGIN:] = self.conditioner.origins[:, None]
             self.tracker.run(times, values, table)
             held = self.reader.block(table, 0, Outputs.empty(len(times)), 0)
             events = tuple(event._replace(index=0) for event in held)
-        self.tracker.finish(self.reader.column)
-        final = self.reader.one()
-        return final._replace(events=events + final.events)
+        self.reader.column[ORIGIN:] = self.conditioner.origins
+        while True:
+            self.tracker.finish(self.reader.column)
+            final = self.reader.one()
+            if not final.events:
+                return final._replace(events=events)
+            events += final.events
 
     def retune(self, old: Settings, new: Settings) -> bool:
         """Take on new settings. Return False if that needed a new tracker."""
         self.conditioner.retune(new)
+        self.reader.adopt(new, self.channels)
         if new.method == old.method and self.tracker.retune(new):
             return True
         self.tracker = TRACKERS[new.method](new, self.channels)

@@ -72,6 +72,7 @@ REPAIRS = {
     "level_steps": "level steps removed",
     "angle_wraps": "angle wraps undone",
     "quaternion_flips": "quaternion sign flips undone",
+    "stray_frames": "frames with another body's points treated as missing",
 }
 STATUSES = tuple(Status)
 REASONS = tuple(Reason)
@@ -110,6 +111,16 @@ class Event(_Attributes, _Event):
     """A change of status or a completed cycle."""
 
     fit: float = math.nan  # 0 to 1: how closely that cycle followed the baseline
+    # Seconds on the sender's clock. A rest between cycles belongs to neither.
+    start: float = math.nan
+    end: float = math.nan
+    turn: float = math.nan  # when the body was farthest from where it began
+    hold: float = math.nan  # seconds for which it stood still between start and end
+    size: float = math.nan  # 1 is the baseline's size or, with none, the learned loop's
+    low: tuple[float, ...] | None = None  # the extremes of each measured channel
+    high: tuple[float, ...] | None = None
+    regular: bool | None = None  # False if early, late, of another shape or partly unseen
+    movement: str | None = None  # the name of the one of `baselines` that it followed
     zero_moved: bool = False  # on "tracking": phase zero is not where it was before
 
 
@@ -159,3 +170,20 @@ class Alignment(NamedTuple):
 
     fit: float  # 0 to 1
     verdict: Literal["aligned", "ambiguous", "mismatch"]
+
+
+class Curves(NamedTuple):
+    """The measured channels over a cycle. `mean` and `sd` have shape (points, channels)."""
+
+    percent: NDArray[np.float64]  # of the way from a cycle's start to its end, in time
+    mean: NDArray[np.float64]
+    sd: NDArray[np.float64]
+    channels: tuple[int, ...]
+    cycles: int  # that were averaged
+
+
+class Forecast(NamedTuple):
+    """When a phase is next expected. Both are NaN if that is not known."""
+
+    due: float  # on the sender's clock
+    uncertainty: float  # seconds

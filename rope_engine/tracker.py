@@ -1,17 +1,24 @@
 """What a method provides to PhaseEstimator, and the table it writes its answers in."""
 
-from typing import Any, Protocol
-
-from numpy.typing import NDArray
+from typing import Protocol
 
 from rope_engine.jit import Floats
+from rope_engine.limits import MAX_MEASURED
 from rope_engine.results import Alignment
 from rope_engine.settings import Settings
+from rope_engine.snapshot import Blocks
 
-# Rows of the table, which has a column for each sample.
-ROWS = 11
+# Rows of the table, which has a column for each sample. The first are written for every sample.
+ANSWERS = 11
 PHASE, CYCLE, PERIOD, CONFIDENCE, STATUS, REASON, DURATION, MATCH = range(8)
-UNCERTAINTY, FIT, ZERO_MOVED = range(8, ROWS)
+UNCERTAINTY, FIT, ZERO_MOVED = range(8, ANSWERS)
+# The rest of a cycle's record is written only where the count rises. MOVEMENT is an index.
+START, END, TURN, HOLD, SIZE, REGULAR, MOVEMENT, LOW = range(ANSWERS, ANSWERS + 8)
+HIGH = LOW + MAX_MEASURED
+# Conditioning writes the last: the seconds from the sample's time to its answer's own, if a sensor
+# is late; the stamp that time zero has; the one that it had before; and the time of that change.
+SHIFT, ORIGIN, FORMER_ORIGIN, ORIGIN_SINCE = range(HIGH + MAX_MEASURED, HIGH + MAX_MEASURED + 4)
+ROWS = ORIGIN_SINCE + 1
 # The codes in rows STATUS and REASON follow the order of results.Status and results.Reason.
 LISTENING, TRACKING, LOST = range(3)
 WARMING_UP, NO_DATA, FLAT, NO_RHYTHM, STOPPED, CHANGED = range(6)
@@ -23,14 +30,17 @@ class Tracker(Protocol):
     def __init__(self, settings: Settings, channels: int) -> None: ...
 
     @property
-    def state(self) -> dict[str, NDArray[Any]]:
-        """The contiguous arrays, of any dtype, whose bytes make a snapshot."""
+    def state(self) -> Blocks:
+        """The blocks of a snapshot."""
+
+    def load(self, blocks: Blocks) -> None:
+        """Take on the state of a version 2 or later snapshot."""
+
+    def migrate(self, blocks: Blocks) -> None:
+        """Take on the state of a version 1 snapshot."""
 
     def restored(self) -> None:
-        """Rebuild derived values, after `state` was filled from a snapshot or by `migrate`."""
-
-    def migrate(self, blocks: dict[str, memoryview]) -> None:
-        """Take on a version 1 snapshot's state: the bytes of each array, by its name then."""
+        """Rebuild derived values, after `load` or `migrate`."""
 
     def run(self, t: Floats, x: Floats, table: Floats) -> None:
         """Fill one column of `table` for each sample.
@@ -42,7 +52,10 @@ class Tracker(Protocol):
         """
 
     def finish(self, column: Floats) -> None:
-        """Fill one column, of shape (ROWS,), with the final answer. Samples may still follow."""
+        """Fill one column, of shape (ROWS,), with the next cycle of a recording that has ended.
+
+        The count stays as it is once there is none. Samples may still follow.
+        """
 
     def retune(self, settings: Settings) -> bool:
         """Take on new settings of the same method, or change nothing and return False."""

@@ -2,7 +2,7 @@
 
 Each folder is a stage, and imports only from those before it:
 
-    signal -> follow -> search -> score -> output -> decide
+    signal -> follow -> search -> score -> count -> output -> decide
 """
 
 from rope_engine.adaptive.tracker import AdaptiveTracker

@@ -3,22 +3,26 @@
 import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
+from rope_engine.adaptive.count.model import prepare
+from rope_engine.adaptive.count.state import ALIGNERS
 from rope_engine.adaptive.decide.choice import decide
 from rope_engine.adaptive.follow.likelihood import set_weights
-from rope_engine.adaptive.output.count import close_count, jump, show
-from rope_engine.adaptive.output.onset import SURPLUS
-from rope_engine.adaptive.output.state import AT_BASELINE
+from rope_engine.adaptive.output.count import count, forget_loops, take_loop
+from rope_engine.adaptive.output.marks import apply_marks
+from rope_engine.adaptive.output.phase import jump, show
 from rope_engine.adaptive.output.uncertainty import confidence, uncertainty
 from rope_engine.adaptive.output.zero import place_zero
 from rope_engine.adaptive.score.state import HYPOTHESES
 from rope_engine.adaptive.signal.history import TICKS, rebase, record
 from rope_engine.adaptive.signal.lowpass import low_pass
 from rope_engine.adaptive.signal.reference import subtract
-from rope_engine.adaptive.state import FINISH, MOVE_ZERO, NOTHING, REBUILD
-from rope_engine.jit import Floats, Record, entry, kernel
+from rope_engine.adaptive.state import FINISH, MARK, MOVE_ZERO, NOTHING, REBUILD
+from rope_engine.jit import Floats, Record, Singles, entry, kernel, scratch
 from rope_engine.tracker import (
+    ANSWERS,
     CONFIDENCE,
     CYCLE,
     DURATION,
@@ -29,7 +33,7 @@ from rope_engine.tracker import (
     PERIOD,
     PHASE,
     REASON,
-    ROWS,
+    SHIFT,
     STATUS,
     TRACKING,
     UNCERTAINTY,
@@ -41,22 +45,40 @@ LAST_PHASE = math.nextafter(math.tau, 0)
 
 @entry
 def run(
-    stream: NDArray[Any], channels: NDArray[Any], fit: Floats, t: Floats, x: Floats, table: Floats
+    stream: NDArray[Any],
+    channels: NDArray[Any],
+    fit: Floats,
+    library: Singles,
+    curves: Floats,
+    t: Floats,
+    x: Floats,
+    table: Floats,
 ) -> None:
     """Fill one column of `table` for each sample. `fit` is the state of the reference filter."""
-    s = stream[0]
+    s, cycle = stream[0], scratch(SHIFT, np.float64)
     g, history, followed = s.history, channels["history"], channels[: s.followed]
+    final = s.request == FINISH
     if s.request != NOTHING:
         _serve(s, followed)
     for i in range(len(t)):
-        if not math.isnan(t[i]):
-            before = g.ticks
+        fresh, before = not math.isnan(t[i]), g.ticks
+        if fresh:
             record(g, history, t[i], x, i)
-            if g.ticks > before:
-                _clean(s, history, fit, before)
-                decide(s, followed)
+        if g.ticks > before:
+            _clean(s, history, fit, before)
+            decide(s, followed)
+            take_loop(s, followed)
+            apply_marks(s, followed)
+        # One cycle at most comes with a sample, so that its column has room for the record.
+        if (final or g.ticks > before) and count(s, followed, library, curves, final, cycle):
+            a = s.answer
+            a[CYCLE] += 1
+            a[DURATION], a[MATCH], a[FIT] = cycle[DURATION], cycle[MATCH], cycle[FIT]
+            for row in range(ANSWERS, SHIFT):
+                table[row, i] = cycle[row]
+        if fresh:
             _answer(s, t[i])
-        for row in range(ROWS):
+        for row in range(ANSWERS):
             table[row, i] = s.answer[row]
 
 
@@ -79,7 +101,7 @@ def _answer(s: Record, t: float) -> None:
     if choice.tracking:
         show(s, t)
         rate = h.follower.pace.rate * choice.parts
-        phase = s.count.shown + s.lead * rate
+        phase = s.shown + s.lead * rate
         a[PHASE] = min(math.tau * (phase - math.floor(phase)), LAST_PHASE)
         a[PERIOD], a[STATUS] = 1 / rate, TRACKING
         a[UNCERTAINTY] = uncertainty(h.follower, h.score.usual, choice.parts, s.lead * rate)
@@ -88,18 +110,7 @@ def _answer(s: Record, t: float) -> None:
         a[PHASE] = a[PERIOD] = a[UNCERTAINTY] = math.nan
         a[CONFIDENCE], a[REASON] = 0.0, choice.reason
         a[STATUS] = LOST if choice.locks else LISTENING
-    if not s.count.held:
-        _tell_count(s)
     a[ZERO_MOVED] = s.zero.moves
-
-
-@kernel
-def _tell_count(s: Record) -> None:
-    a, c = s.answer, s.count
-    if c.cycles > a[CYCLE]:
-        a[CYCLE], a[DURATION], a[MATCH] = c.cycles, c.duration, c.match
-        # The loop's fit to the baseline holds for a cycle only as far as the cycle fits the loop.
-        a[FIT] = min(s.zero.fit, c.match) if s.zero.anchor == AT_BASELINE else math.nan
 
 
 @kernel
@@ -109,12 +120,15 @@ def _serve(s: Record, channels: Record) -> None:
     if s.request == REBUILD:
         for k in range(HYPOTHESES):
             set_weights(s.hypotheses[k].follower, channels["loops"][:, k])
+        for k in range(ALIGNERS):
+            prepare(s.aligners[k], channels["rings"][:, k])
     elif s.request == MOVE_ZERO and h.score.alive:
-        place_zero(s, channels, choice.chosen)
+        place_zero(s, channels, choice.chosen, math.nan)
         s.zero.uses[:] = 0.0
+        s.zero.moves += 1
+        forget_loops(s)
         jump(s)
-    elif s.request == FINISH:
-        if choice.tracking:
-            close_count(s, h.follower.filter.phase if s.span.surplus == SURPLUS else s.span.end)
-        _tell_count(s)
+    elif s.request == MARK:
+        apply_marks(s, channels)
+        _answer(s, s.history.now)
     s.request = NOTHING

@@ -1,28 +1,36 @@
 """The adaptive method's state, set up and read from Python."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine.adaptive import version1
+from rope_engine.adaptive import older
+from rope_engine.adaptive.count.setup import as_curves, set_up_records
+from rope_engine.adaptive.count.state import ALIGNERS, CURVE_POINTS
 from rope_engine.adaptive.follow.features import DELAY
 from rope_engine.adaptive.follow.state import BINS, POSITION
-from rope_engine.adaptive.output.alignment import TIE
-from rope_engine.adaptive.output.state import AT_BASELINE, AT_PEAK, AT_START, BASELINE
+from rope_engine.adaptive.output.state import AT_BASELINE, AT_PEAK, AT_REST, AT_START, BASELINE
+from rope_engine.adaptive.output.uncertainty import AHEAD
+from rope_engine.adaptive.score.state import HYPOTHESES
 from rope_engine.adaptive.search.proposals import OCTAVES
 from rope_engine.adaptive.signal.history import BRIDGE_TICKS, OFF_GRID, SLACK, TICKS, TICKS_PER_TAU
 from rope_engine.adaptive.signal.reference import fit_size
-from rope_engine.adaptive.state import CHANNEL, FINISH, MOVE_ZERO, REBUILD, STREAM, stored
+from rope_engine.adaptive.state import CHANNEL, FINISH, MARK, MOVE_ZERO, REBUILD, STREAM
 from rope_engine.adaptive.stream import run
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Floats, records, unchecked
-from rope_engine.loops import turned
-from rope_engine.results import Alignment
+from rope_engine.limits import MAX_MARKS
+from rope_engine.loops import binned, turned
+from rope_engine.results import Alignment, Curves
 from rope_engine.settings import Settings
+from rope_engine.snapshot import Blocks, fill, packed
 from rope_engine.tracker import DURATION, FIT, MATCH, PERIOD, PHASE, ROWS, UNCERTAINTY
 
 GOOD_FIT = 0.75  # below this correlation the baseline shows another movement
+_ANCHORS = {"start": AT_START, "peak": AT_PEAK, "rest": AT_REST}
 
 
 class AdaptiveTracker:
@@ -50,28 +58,86 @@ class AdaptiveTracker:
         )
         traces["value"] = traces["ticks"] = traces["memory"] = math.nan
         traces["seen"] = -math.inf
-        self._adopt(settings)
         self._nothing = np.empty(0), np.empty((0, len(self._channels))), np.empty((ROWS, 0))
-        self._run = unchecked(run, self._stream, self._channels, self._fit, *self._nothing)
+        self._curves = np.empty((0, 2, CURVE_POINTS))
+        self._adopt(settings)
 
     @property
-    def state(self) -> dict[str, NDArray[Any]]:
-        return stored(self._stream, self._channels) | {"fit": self._fit}
+    def state(self) -> Blocks:
+        s, c = self.stream, self._channels
+        # What is not in use is set afresh before it is used again.
+        alive = np.flatnonzero(s["hypotheses"]["score"]["alive"]).tolist()
+        kept = sorted({*alive, int(s["choice"]["chosen"])})
+        used = np.flatnonzero(s["aligners"]["generation"][:ALIGNERS])
+        return {
+            "stream": packed(self._stream),
+            "channels": packed(c),
+            "known": c["known"][:, :BASELINE],
+            "kept": np.array(kept, np.uint8),
+            "hypotheses": packed(s["hypotheses"], kept),
+            "loops": packed(c["loops"], np.s_[:, kept]),
+            "used": used.astype(np.uint8),
+            "aligners": packed(s["aligners"], used),
+            "rings": packed(c["rings"], np.s_[:, used]),
+            "fit": self._fit,
+            "curves": self._curves,
+        }
+
+    def load(self, blocks: Blocks) -> None:
+        s, c = self.stream, self._channels
+        kept = blocks.get("kept", np.arange(HYPOTHESES))
+        fill(self._stream, blocks, "stream")
+        fill(c, blocks, "channels")
+        fill(s["hypotheses"], blocks, "hypotheses", kept)
+        fill(c["loops"], blocks, "loops", np.s_[:, kept])
+        fill(self._fit, blocks, "fit")
+        if "used" not in blocks:
+            return older.from_version_2(blocks, s, c)
+        fill(c["known"], blocks, "known", np.s_[:, :BASELINE])
+        fill(s["aligners"], blocks, "aligners", blocks["used"])
+        fill(c["rings"], blocks, "rings", np.s_[:, blocks["used"]])
+        fill(self._curves, blocks, "curves")
+
+    def migrate(self, blocks: Blocks) -> None:
+        older.from_version_1(blocks, self.stream, self._channels)
 
     def restored(self) -> None:
         self._request(REBUILD)
 
-    def migrate(self, blocks: dict[str, memoryview]) -> None:
-        version1.migrate(blocks, self.stream, self._channels)
-
     def run(self, t: Floats, x: Floats, table: Floats) -> None:
         if self._order:
             x = x.take(self._order, axis=1)
-        self._run(self._stream, self._channels, self._fit, t, x, table)
+        self._run(t, x, table)
 
     def finish(self, column: Floats) -> None:
-        self._request(FINISH)
-        column[:] = self.stream["answer"]
+        self.stream["request"] = FINISH
+        self._run(np.full(1, math.nan), np.empty((1, len(self._channels))), column.reshape(-1, 1))
+
+    def mark(self, time: float) -> float:
+        """Average a time into phase zero, at once or when there is a lock. Return the phase."""
+        c = self.stream["count"]
+        marks = [*c["marks"][: c["waiting"]], time][-MAX_MARKS:]
+        c["marks"][: len(marks)], c["waiting"] = marks, len(marks)
+        self._request(MARK)
+        return float(self.stream["answer"][PHASE])
+
+    @property
+    def marked(self) -> bool:
+        return bool(self.stream["zero"]["marks"])
+
+    @property
+    def resting(self) -> bool:
+        """Whether the phase stands still because the body does."""
+        return bool(self.stream["resting"])
+
+    def bound_ahead(self, cycles: float) -> float:
+        """Return the radians that looking this far ahead adds to the uncertainty."""
+        return float(AHEAD * cycles * self._chosen["follower"]["timing"]["irregularity"])
+
+    def curves(self) -> Curves | None:
+        """Return the measured channels' curves, if a regular cycle has been seen."""
+        cycles = int(self.stream["count"]["curves"])
+        return as_curves(self._curves, self._settings.measured(self._width), cycles)
 
     def retune(self, settings: Settings) -> bool:
         old, chosen = self._settings, self._chosen
@@ -87,7 +153,10 @@ class AdaptiveTracker:
             self._regrid(settings.tau_max)
         self._adopt(settings)
         if any(getattr(settings, n) != getattr(old, n) for n in ("baseline", "frame", "zero")):
+            self.stream["zero"]["shift"] = self.stream["zero"]["marks"] = 0.0
             self._request(MOVE_ZERO)
+        if (settings.measure, settings.baselines) != (old.measure, old.baselines):
+            self.stream["count"]["curves"] = 0
         return True
 
     def loop(self) -> Floats | None:
@@ -97,7 +166,8 @@ class AdaptiveTracker:
         points = np.zeros((BINS, self._width))
         means = np.nan_to_num(loops["base"] + loops["total"] / BINS)
         points[:, self._signals] = loops["points"].T + means
-        return turned(points, self.stream["zero"]["place"] + DELAY / BINS, BINS * parts)[:BINS]
+        place = self.stream["zero"]["place"] + self.stream["zero"]["shift"] / parts
+        return turned(points, place + DELAY / BINS, BINS * parts)[:BINS]
 
     def period(self) -> float:
         return float(self._chosen["follower"]["pace"]["period"] / self.stream["choice"]["parts"])
@@ -114,7 +184,7 @@ class AdaptiveTracker:
         fit = float(zero["fit"])
         if fit < GOOD_FIT:
             return Alignment(fit, "mismatch")
-        return Alignment(fit, "ambiguous" if zero["runner_up"] > fit - TIE else "aligned")
+        return Alignment(fit, "ambiguous" if zero["runner_up"] > fit - tuned.tie else "aligned")
 
     @property
     def _chosen(self) -> Any:
@@ -126,21 +196,22 @@ class AdaptiveTracker:
 
     def _request(self, request: int) -> None:
         self.stream["request"] = request
-        self._run(self._stream, self._channels, self._fit, *self._nothing)
+        self._run(*self._nothing)
 
     def _adopt(self, settings: Settings) -> None:
         s, zero, self._settings = self.stream, self.stream["zero"], settings
         s["lead"], s["history"]["tau_min"] = settings.lead, settings.tau_min or 0.0
         s["history"]["shortest"] = _shortest(settings)
-        if settings.baseline is None:
-            zero["anchor"] = AT_PEAK if settings.zero == "peak" else AT_START
-            return
-        zero["anchor"], zero["baseline_period"] = AT_BASELINE, settings.baseline.period or 0.0
-        loop = settings.baseline.seen_in(settings.frame)[:, self._signals]
-        # Averaging onto the bins keeps a peak narrower than a bin from slipping between them.
-        fine = math.ceil(len(loop) / BINS) | 1
-        points = turned(loop, -(fine // 2) / (BINS * fine), BINS * fine)
-        self._unfiltered["known"][:, BASELINE] = points.reshape(BINS, fine, -1).mean(axis=1).T
+        zero["anchor"] = AT_BASELINE if settings.baseline else _ANCHORS[settings.zero]
+        if settings.baseline:
+            zero["baseline_period"] = settings.baseline.period or 0.0
+            loop = settings.baseline.seen_in(settings.frame)[:, self._signals]
+            self._unfiltered["known"][:, BASELINE] = binned(loop, BINS).T
+        library = set_up_records(s["count"], settings, self._signals, self._width)
+        if len(self._curves) != (measured := len(settings.measured(self._width))):
+            self._curves = np.zeros((measured, 2, CURVE_POINTS))
+        state = self._stream, self._channels, self._fit, library, self._curves
+        self._run = partial(unchecked(run, *state, *self._nothing), *state)
 
     def _regrid(self, tau_max: float) -> None:
         """Redraw the history with the ticks of a new tau_max, ending at the latest sample."""

@@ -3,7 +3,7 @@
 `stream.py` is the loop over samples. Each kind of fault has a module of its own:
 
     stamps  wraps -> late (is it another sensor's?) -> clock -> bursts
-    values  zeros -> quaternions -> angles -> levels -> hum
+    values  zeros -> quaternions -> strays -> angles -> levels -> hum -> flicker
     order   late (one stream in time order)
 """
 

@@ -36,6 +36,8 @@ CHANNEL = np.dtype(
         ("values", "i8"),  # how many were used, from the first that was not zero
         ("changes", EXTENT),
         ("ranges", EXTENT),
+        ("stray", "f8"),  # the latest value that was taken for another body's
+        ("held", "f8"),  # the latest value that was given out
         # Angles and quaternions.
         ("turn", "f8"),  # a full turn, once the channel is known to be an angle
         ("wrapped", "f8"),  # when it last wrapped or flipped

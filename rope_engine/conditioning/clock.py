@@ -15,7 +15,6 @@ PULL = 0.25  # share of their error by which spread-out samples return to their 
 SPARSE_TAUS = 0.25  # samples farther apart than this cannot show a cycle
 PATIENCE = 4  # stamps in a row before the stream is believed to be sparse, or unrounded
 
-# Version 1 snapshots hold this record as it is.
 CLOCK = np.dtype(
     [
         ("tau_max", "f8"),

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rope_engine.jit import Floats, Record, entry, kernel
-from rope_engine.tracker import PERIOD, PHASE
+from rope_engine.tracker import PERIOD, PHASE, SHIFT
 
 CAPACITY = 1024  # waiting samples; a power of two
 MARGIN = 1.5  # times the worst recent lateness, for which a silent sensor is awaited
@@ -97,8 +97,9 @@ def _pop(q: Record, queue: Floats, row: Floats, overlay: bool) -> float:
 
 
 @entry
-def shift_phases(table: Floats, shifts: Floats) -> None:
+def shift_phases(table: Floats) -> None:
     """Move each answer's phase on by its number of seconds."""
+    shifts = table[SHIFT]
     for i in range(len(shifts)):
         if shifts[i]:
             cycles = table[PHASE, i] / math.tau + shifts[i] / table[PERIOD, i]

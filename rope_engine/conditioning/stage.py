@@ -1,18 +1,19 @@
 """The conditioning stage's state for one stream, set up and read from Python."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rope_engine import snapshot
 from rope_engine.arrays import as_block, check_channels, out_of_range
 from rope_engine.conditioning import channel, hum, late, stream
 from rope_engine.jit import Floats, unchecked
 from rope_engine.results import REPAIRS, Reason
 from rope_engine.settings import Settings
+from rope_engine.snapshot import Blocks, fill, packed
 
+_NO_TABLE = np.empty((0, 0))
 _REASONS = {
     stream.ALL_ZEROS: Reason.FLAT,
     stream.MOSTLY_ZEROS: Reason.ZERO_FRAMES,
@@ -33,7 +34,7 @@ def _word(*path: str) -> int:
 
 
 # A server reads these after every packet, and NumPy is slow to find a record's fields.
-_TROUBLE = _word("trouble")
+_TROUBLE, _ORIGIN = _word("trouble"), _word("origin")
 _COUNTS = {name: _word("clock", name) for name in ("samples", "stale", "jumps")}
 _PARTS = {"arrival_stamps": "bursts", "clock_wraps": "wraps", "late_samples": "late"}
 _REPAIRS = {k: _word(_PARTS[k], "count") if k in _PARTS else _word("values", k) for k in REPAIRS}
@@ -42,7 +43,7 @@ _REPAIRS = {k: _word(_PARTS[k], "count") if k in _PARTS else _word("values", k) 
 class Conditioner:
     """Repairs a stream, sample by sample.
 
-    `run(stamps, x, start, times, values, shifts)` is the compiled loop of `stream.py`.
+    `run(stamps, x, start, times, values, table)` is the compiled loop of `stream.py`.
     """
 
     def __init__(self, settings: Settings, channels: int, reorder: bool = True) -> None:
@@ -74,6 +75,16 @@ class Conditioner:
         return float(self._stream["rate"][0])
 
     @property
+    def origins(self) -> Floats:
+        """The table's rows from ORIGIN on, as they are now."""
+        return self._words[_ORIGIN : _ORIGIN + 3].view(np.float64)
+
+    @property
+    def now(self) -> float:
+        """The latest sample's time."""
+        return float(self._stream["clock"]["now"][0])
+
+    @property
     def repairs(self) -> dict[str, int]:
         return {kind: n for kind, word in _REPAIRS.items() if (n := self._words.item(word))}
 
@@ -93,34 +104,35 @@ class Conditioner:
         q["released"], q["waiting"] = times[-1], 0
         return times[1:], rows[:, 1:].copy()
 
-    def save(self) -> dict[str, NDArray[Any]]:
-        """Return the arrays of a snapshot. Tones and waiting samples take room only if in use."""
-        arrays: dict[str, NDArray[Any]] = {"conditioning": self._stream}
-        arrays["channels"], arrays["hums"] = self._channels, self._hums
+    def save(self) -> Blocks:
+        """Return the blocks of a snapshot. Tones and waiting samples take room only if in use."""
+        blocks = {"conditioning": packed(self._stream), "channels": packed(self._channels)}
+        blocks["hums"] = packed(self._hums)
         if self._hums["tones"].any():
-            arrays["tones"] = self._tones[self._used()]
+            blocks["tones"] = packed(self._tones, self._used())
         if self._words.item(_REPAIRS["late_samples"]):
-            arrays["queue"] = self._queue[self._waiting()]
-        return arrays
+            blocks["queue"] = self._queue[self._waiting()]
+        return blocks
 
-    def load(self, blocks: dict[str, memoryview]) -> None:
-        """Undo `save`."""
-        snapshot.fill(self.save(), blocks)  # what always is there says what else is
-        if "tones" in blocks or "queue" in blocks:
-            arrays = self.save()
-            snapshot.fill(arrays, blocks)
-            if "tones" in arrays:
-                self._tones[self._used()] = arrays["tones"]
-            if "queue" in arrays:
-                self._queue[self._waiting()] = arrays["queue"]
-
-    def migrate(self, blocks: dict[str, memoryview]) -> None:
-        """Take on a version 1 snapshot, which has only the clock."""
-        clock = self._stream["clock"].copy()
-        snapshot.fill({"clock": clock}, blocks)
-        self._stream["clock"], self._stream["late"]["released"] = clock, clock["now"]
-        self._forget()
-        self.run(*self._nothing())  # works out the rate and the trouble
+    def load(self, blocks: Blocks) -> None:
+        """Undo `save`, or take on an older snapshot. Version 1 has only the clock."""
+        s = self._stream
+        if "clock" in blocks:
+            fill(s["clock"], blocks, "clock")
+            s["late"]["released"] = s["clock"]["now"]
+            self._forget()
+            self.run(*self._nothing())  # works out the rate and the trouble
+        else:
+            fill(s, blocks, "conditioning")
+            fill(self._channels, blocks, "channels")
+            fill(self._hums, blocks, "hums")
+        if "tones" in blocks:
+            fill(self._tones, blocks, "tones", self._used())
+        if "queue" in blocks:
+            fill(self._queue, blocks, "queue", self._waiting())
+        if "clock" in blocks or "origin" not in (blocks["conditioning"].dtype.names or ()):
+            origin = s["clock"]["stamp"] - s["wraps"]["offset"] - s["clock"]["stamp_time"]
+            s["origin"] = s["former_origin"] = origin
 
     def _used(self) -> NDArray[np.bool_]:
         return np.arange(hum.TONES) < self._hums["tones"][:, None]
@@ -131,7 +143,7 @@ class Conditioner:
 
     def _nothing(self) -> tuple[Floats, Floats, int, Floats, Floats, Floats]:
         times, values = np.empty(0), np.empty((0, len(self._channels)))
-        return times, values, 0, times, values, times
+        return times, values, 0, times, values, _NO_TABLE
 
     def _forget(self) -> None:
         """Start a running stream's repairs afresh from where its clock stands."""
@@ -158,7 +170,7 @@ def condition(t: ArrayLike, x: ArrayLike, tau_max: float, repair: bool = True) -
     check_channels(samples.shape[1], None)
     stage = Conditioner(Settings(tau_max, repair=repair), samples.shape[1], reorder=False)
     times, values = np.empty_like(stamps), np.empty_like(samples)
-    bad, _, _ = stage.run(stamps, samples, 0, times, values, np.empty_like(stamps))
+    bad, _, _ = stage.run(stamps, samples, 0, times, values, _NO_TABLE)
     if bad >= 0:
         raise out_of_range(bad, stamps, samples)
     return Conditioned(times, values, stage.repairs)

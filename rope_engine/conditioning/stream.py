@@ -10,11 +10,13 @@ from rope_engine.conditioning import bursts, clock, late, wraps
 from rope_engine.conditioning.values import VALUES, repair
 from rope_engine.jit import Floats, Record, entry, kernel
 from rope_engine.limits import MAX_MAGNITUDE
+from rope_engine.tracker import FORMER_ORIGIN, ORIGIN, ORIGIN_SINCE, SHIFT
 
 MEMORY = 64  # samples over which the share that is kept out is averaged
 MANY = 0.45  # that share, for it to be given as the reason for no phase
 FROZEN = 256  # stale samples in a row, after which the last phase means nothing
 STOPPED_CLOCK = 5000  # samples in a row with one stamp: more than a second's worth at any rate
+NEW_CLOCK = 1.0  # seconds from a sample's time to its stamp; rounding and bunching make less
 SLOW_RATE = 2.5  # Hz; no rhythm at a rate below this more likely means milliseconds
 # What is wrong with the stream, from the least to the most certain.
 FINE, SLOW, ALL_ZEROS, MOSTLY_ZEROS, MOSTLY_STALE, STOPPED, SPARSE, ALL_STALE = range(8)
@@ -28,6 +30,9 @@ STREAM = np.dtype(
         ("stale_share", "f8"),
         ("zero_share", "f8"),
         ("rate", "f8"),
+        ("origin", "f8"),  # the stamp that time zero has on the sender's present clock
+        ("former_origin", "f8"),
+        ("origin_since", "f8"),
         ("clock", clock.CLOCK),
         ("wraps", wraps.WRAPS),
         ("bursts", bursts.BURSTS),
@@ -62,9 +67,9 @@ def run(
     start: int,
     times: Floats,
     values: Floats,
-    shifts: Floats,
+    table: Floats,
 ) -> tuple[int, int, bool]:
-    """Fill `times`, `values` and `shifts` from the samples that begin at `start`.
+    """Fill `times`, `values` and any columns of the table from the samples that begin at `start`.
 
     Return -1, how many samples were stale, and whether any shift is not zero. If a sample is out
     of range, change nothing and return its index in place of -1.
@@ -82,6 +87,8 @@ def run(
             digest += 0.0 if math.isnan(row[j]) else (j + 1.0) * row[j]
         time = _time(s, channels, stamps[start + i], row, digest)
         stale = math.isnan(time)
+        if c.samples == 0 or abs(stamps[start + i] - time - s.origin) > NEW_CLOCK:
+            s.former_origin, s.origin, s.origin_since = s.origin, stamps[start + i] - time, time
         blank = (
             s.repair and not stale and repair(s.values, channels, hums, held, time, row, c.tau_max)
         )
@@ -96,7 +103,9 @@ def run(
             else:
                 times[i] = q.released = max(time, q.released) if s.reorder else time
             q.shift = time - q.released
-        shifts[i] = q.shift
+        if i < table.shape[1]:
+            table[SHIFT, i], table[ORIGIN, i] = q.shift, s.origin
+            table[FORMER_ORIGIN, i], table[ORIGIN_SINCE, i] = s.former_origin, s.origin_since
         shifted |= q.shift != 0
     s.rate = 1 / _step(s) if _step(s) else math.nan
     s.trouble = _trouble(s)

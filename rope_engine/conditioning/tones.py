@@ -22,9 +22,10 @@ MIRRORED = 3  # bins below half the sampling rate, within which a tone beats wit
 STEADY_BINS, STEADY_SHARE = 0.25, 0.3
 # A tone must be faster than a body's rhythm, in Hz and in cycles per tau_max:
 ABOVE_ANY = (7.0, 32.0)  # beyond all that the methods follow
-ABOVE_BODY = (15.0, 12.0)  # or this, if something slower moves too
+ABOVE_BODY = (15.0, 12.0)  # or this, if something slower moves too; the mains needs only the Hz
 MAINS_ALIAS = (3.5, 5.0)  # or this, if it also lies where sampling folds the mains to
 MAINS = (50.0, 60.0, 100.0, 120.0)
+HARMONICS = (150.0, 180.0)  # whose aliases are too many to tell from a rhythm
 MAINS_DRIFT = 0.25  # Hz by which the mains and the device's clock may disagree
 SLOWER = 0.02  # of the tone's amplitude, for something slower to count
 
@@ -54,7 +55,7 @@ _REVERSED = np.array([int(f"{i:0{LONGEST.bit_length() - 1}b}"[::-1], 2) for i in
 @kernel
 def slowest(tau_max: float) -> float:
     """Return the lowest frequency of any tone, in Hz."""
-    return max(MAINS_ALIAS[0], MAINS_ALIAS[1] / tau_max)
+    return min(max(MAINS_ALIAS[0], MAINS_ALIAS[1] / tau_max), ABOVE_BODY[0])
 
 
 @kernel
@@ -147,10 +148,13 @@ def _floor(spectrum: Floats, k: int) -> float:
 def _above_rhythm(
     spectrum: Floats, k: int, frequency: float, hertz: float, rate: float, tau_max: float
 ) -> bool:
+    mains = abs(frequency - _nearest_alias(frequency, rate)) < MAINS_DRIFT + hertz / 10
+    harmonic = min(abs(frequency - HARMONICS[0]), abs(frequency - HARMONICS[1])) < 1 + hertz / 10
+    if harmonic or (mains and frequency >= ABOVE_BODY[0]):
+        return True
     if frequency >= max(ABOVE_ANY[0], ABOVE_ANY[1] / tau_max):
         return True
-    likely = frequency >= max(ABOVE_BODY[0], ABOVE_BODY[1] / tau_max)
-    likely |= abs(frequency - _nearest_alias(frequency, rate)) < MAINS_DRIFT + hertz / 10
+    likely = frequency >= max(ABOVE_BODY[0], ABOVE_BODY[1] / tau_max) or mains
     slower = 0.0
     for lower in range(k // 2):
         slower = max(slower, spectrum[lower])

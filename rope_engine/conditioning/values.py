@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rope_engine.conditioning import angles, hum, levels, quaternions, tones, zeros
+from rope_engine.conditioning import angles, flicker, hum, levels, quaternions, strays, tones, zeros
 from rope_engine.conditioning.channel import observe, spread, steps
 from rope_engine.jit import Floats, Record, kernel
 
@@ -15,6 +15,9 @@ VALUES = np.dtype(
         ("angle_wraps", "i8"),
         ("quaternion_flips", "i8"),
         ("hum", "i8"),
+        ("stray_frames", "i8"),
+        ("straying", "i8"),  # frames in a row so far
+        ("strayed", "f8"),  # when they began
         ("leading", "i8"),  # samples before the first that was not all zeros; then -1
         ("search", tones.SEARCH),
     ],
@@ -27,11 +30,13 @@ def repair(
     v: Record, channels: Record, hums: Record, held: Record, time: float, row: Floats, tau: float
 ) -> bool:
     """Repair `row` in place. Return True if every value in it was an unseen one."""
-    unusual = v.leading >= 0
+    unusual, sudden = v.leading >= 0, 0
     for j in range(len(row)):
         c = channels[j]
         unusual |= (abs(row[j] * c.sign - c.last) > c.reach) | (c.unsettled > 0)
-    if unusual and _repair_jumps(v, channels, time, row, tau):
+        sudden += abs(row[j] * c.sign - c.last) > strays.JUMP * c.speed
+    suspect = v.straying > 0 or (len(row) >= strays.MIN_CHANNELS and 3 * sudden > len(row))
+    if (unusual or suspect) and _repair_jumps(v, channels, time, row, tau, suspect):
         return True
     search, filtered = v.search, False
     searched = -1 if search.resting else search.channel
@@ -50,6 +55,7 @@ def repair(
                 hum.review(h, held[j], c.step, _own_range(c, h, held[j]), tones.slowest(tau))
         if j == searched and c.step and tones.collect(search, row[j], steps(c, elapsed), c.step):
             _look_for_tone(search, channels, hums, held, tau)
+        row[j] = flicker.steady(c, row[j], hum.amplitude(h, held[j]) if h.tones else 0.0)
     if searched >= 0 and _silent(channels[searched], time):
         search.sightings = 0
         tones.move_on(search, len(row), False)
@@ -58,7 +64,9 @@ def repair(
 
 
 @kernel
-def _repair_jumps(v: Record, channels: Record, time: float, row: Floats, tau: float) -> bool:
+def _repair_jumps(
+    v: Record, channels: Record, time: float, row: Floats, tau: float, suspect: bool
+) -> bool:
     if zeros.blank_frame(channels, row, v.leading > 0):
         v.zero_frames += 1
         return True
@@ -69,6 +77,8 @@ def _repair_jumps(v: Record, channels: Record, time: float, row: Floats, tau: fl
         flipped = value * c.last < 0 and abs(value - c.last) > c.reach and len(row) >= 4
         if flipped and quaternions.unflip(channels, time, row, j, tau):
             v.quaternion_flips += 1
+    if suspect and strays.blank_stray(v, channels, time, row, tau):
+        return False
     for j in range(len(row)):
         c = channels[j]
         value = row[j] * c.sign

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,18 @@ _CONSTANTS = {"limits.py", "tracker.py", "adaptive", "conditioning", "jit", "pap
 
 
 @functools.cache
-def source_stamp() -> str:
-    """Hash every module with kernels. Numba alone would miss a change in a kernel's callees."""
+def source_stamp(offline: bool = True) -> str:
+    """Hash every module with kernels. Numba alone would miss a change in a kernel's callees.
+
+    No live kernel calls one of `offline`, so their stamp leaves that folder out.
+    """
     digest, package = hashlib.sha256(), Path(__file__).parents[1]
     for path in sorted(package.rglob("*.py")):
+        if path.parent.name == "offline" and not offline:
+            continue
         source = path.read_bytes()
+        if path.name == "tuning.py":  # kernels depend on the table's names, not its values
+            source = b" ".join(re.findall(rb"^    (\w+): float", source, re.MULTILINE))
         if b"rope_engine.jit" in source or path.relative_to(package).parts[0] in _CONSTANTS:
             digest.update(source)
     return digest.hexdigest()

@@ -1,5 +1,6 @@
 """Structured arrays laid out so that vector loads never straddle a cache line."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,14 @@ from numpy.typing import NDArray
 LINE = 64  # bytes
 
 
-def layout(fields: list[tuple[Any, ...]]) -> np.dtype[np.void]:
-    """Return a record with these fields in order, each long array starting on a line."""
+def layout(
+    fields: list[tuple[Any, ...]], derived: Sequence[tuple[Any, ...]] = ()
+) -> np.dtype[np.void]:
+    """Return a record with these fields in order, each long array starting on a line.
+
+    The `derived` ones can be worked out again or are working space, and no part of a snapshot.
+    """
+    fields = [*fields, *derived]
     formats = [np.dtype(field[1:] if len(field) > 2 else field[1]) for field in fields]
     offsets, size = [], 0
     for kind in formats:
@@ -20,6 +27,7 @@ def layout(fields: list[tuple[Any, ...]]) -> np.dtype[np.void]:
     return np.dtype(
         {"names": names, "formats": formats, "offsets": offsets, "itemsize": size + -size % LINE},
         align=True,
+        metadata={"derived": [field[0] for field in derived]},
     )
 
 

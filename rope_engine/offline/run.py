@@ -40,7 +40,9 @@ def hindsight(t: ArrayLike, x: ArrayLike, tau_max: float, **keywords: Any) -> Es
     times, values, _ = condition(stamps, samples, settings.tau_max, settings.repair)
     fresh = ~np.isnan(times)
     if fresh.all() and (times[1:] >= times[:-1]).all():
-        return out.estimates(Reader().block(answer(times, values, settings), 0, out, 0))
+        return out.estimates(
+            Reader(settings, samples.shape[1]).block(answer(times, values, settings), 0, out, 0)
+        )
     # A late sensor's samples are put in order, and a stale sample gets the answer before it.
     order = np.flatnonzero(fresh)[np.argsort(times[fresh], kind="stable")]
     columns = np.zeros(len(times), np.int64)
@@ -49,7 +51,7 @@ def hindsight(t: ArrayLike, x: ArrayLike, tau_max: float, **keywords: Any) -> Es
     table = answer(times[order], values[order], settings)
     own, phase = table.take(np.maximum.accumulate(columns), axis=1), table[PHASE, columns]
     own[PHASE] = np.where(np.isnan(phase + own[PHASE]), own[PHASE], phase)
-    return out.estimates(Reader().block(own, 0, out, 0))
+    return out.estimates(Reader(settings, samples.shape[1]).block(own, 0, out, 0))
 
 
 def answer(times: Floats, values: Floats, settings: Settings) -> Floats:
@@ -59,7 +61,7 @@ def answer(times: Floats, values: Floats, settings: Settings) -> Floats:
     times = times - times[0] - np.cumsum(excess) if excess.any() else times - times[0]
     found = survey(times, values, settings)
     table = np.zeros((ROWS, len(times)))
-    table[PHASE] = table[PERIOD] = table[UNCERTAINTY] = math.nan
+    table[PHASE] = table[PERIOD] = table[UNCERTAINTY] = table[11:35] = math.nan
     if not found.models:
         table[REASON] = found.reason
         return table

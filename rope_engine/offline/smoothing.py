@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from rope_engine.adaptive.follow.activity import set_activity, weigh_activity
-from rope_engine.adaptive.follow.filter import LATE, advance, start_filter, wrap
-from rope_engine.adaptive.follow.follower import SPIKES
+from rope_engine.adaptive.follow.filter import advance, start_filter, wrap
 from rope_engine.adaptive.follow.likelihood import weigh_bins
-from rope_engine.adaptive.follow.match import SIZE_RANGE
 from rope_engine.adaptive.follow.state import (
     ACTIVITY,
     BINS,
@@ -26,6 +24,7 @@ from rope_engine.adaptive.follow.state import (
     TRAIL,
     VELOCITY,
 )
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Floats, Singles, entry, kernel, records, scratch
 from rope_engine.offline.survey import Survey
 
@@ -127,7 +126,7 @@ def _weigh(
             loop.recent[:] = beyond**2 / (loop.share[POSITION] + 1e-30)
         weigh_bins(loops, step, match[0], usual, likelihood)
         # Activity counts for more loops than live, as the future can confirm an odd beat.
-        power = weigh_activity(a, loops, step, power, SPIKES * a.calm**8, likelihood)
+        power = weigh_activity(a, loops, step, power, tuned.spikes * a.calm**8, likelihood)
         for b in range(BINS if step >= first else 0):
             out[step, b] = likelihood[(b + turn) & (BINS - 1)]
     return float(a.calm)
@@ -157,7 +156,7 @@ def _both_ways(
     farthest = phase[0]
     for step in range(1, len(phase)):
         phase[step] = phase[step - 1] + wrap(phase[step] - phase[step - 1])
-        phase[step] += phase[step] < farthest - LATE
+        phase[step] += phase[step] < farthest - tuned.late
         farthest = max(farthest, phase[step])
 
 
@@ -209,7 +208,7 @@ def _match(sums: Floats) -> tuple[Floats, Floats]:
     sums = np.maximum(uniform_filter1d(sums, BINS, axis=1), least[:, None])
     signal, loop, shared = sums[0] + sums[3], sums[1] + sums[4], sums[2] + sums[5]
     loop = np.maximum(loop, 0.5)  # a path that lingers at a rest matches a rest
-    fair = np.clip(np.sqrt(signal / loop), SIZE_RANGE, 1 / SIZE_RANGE)
+    fair = np.clip(np.sqrt(signal / loop), tuned.size_range, 1 / tuned.size_range)
     size = np.sqrt(np.minimum(sums[0] / sums[6], sums[3] / np.maximum(1 - sums[6], 0.1)))
     return np.clip(2 * shared / (signal / fair + loop * fair), 0, 1), np.minimum(size / SMALLEST, 1)
 

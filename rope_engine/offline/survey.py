@@ -64,7 +64,7 @@ def survey(times: Floats, values: Floats, settings: Settings) -> Survey:
         new = np.arange(done, done := int(history["ticks"]))
         ticks[:, new] = traces["ticks"][:, new % TICKS] + traces["base"][:, None]
         tracked = times[first:last][table[STATUS] == TRACKING]
-        if len(tracked) and not tracker.stream["count"]["held"]:  # a held run may be a fluke
+        if len(tracked) and tracker.stream["count"]["generations"]:
             _add_model(models, tracker, tracked[0], tracked[-1])
     return Survey(models, ticks, origin, tick, int(tracker.stream["answer"][REASON]))
 

@@ -53,7 +53,6 @@ STATE = np.dtype(
         ("status", "i8"),
         ("reason", "i8"),
         ("elapsed_time", "i8"),
-        # Version 1 snapshots end here.
         ("unevenness", "f8"),
         ("fit", "f8"),  # of the loop to the baseline, when they were aligned
         ("zero_moves", "f8"),
@@ -227,3 +226,7 @@ def _answer(c: Record, times: Floats, table: Floats, i: int) -> None:
     table[tracker.DURATION, i], table[tracker.MATCH, i] = c.period, c.likeness
     table[tracker.UNCERTAINTY, i], table[tracker.FIT, i] = uncertainty, c.fit
     table[tracker.ZERO_MOVED, i] = c.zero_moves
+    ended = times[c.length] if c.status == tracker.TRACKING else c.now
+    table[tracker.START, i], table[tracker.END, i] = ended - c.period, ended
+    for row in range(tracker.TURN, tracker.LOW):
+        table[row, i] = math.nan

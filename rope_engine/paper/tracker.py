@@ -1,17 +1,14 @@
 """The published algorithm's state for one stream, and the steps it takes once per lock."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from rope_engine import snapshot
 from rope_engine.jit import Floats
 from rope_engine.loops import turned
 from rope_engine.paper import offset, search
 from rope_engine.paper.first_cycle import FLAT_SIGNAL, first_period
 from rope_engine.results import Alignment
 from rope_engine.settings import Settings
+from rope_engine.snapshot import Blocks, fill, packed
 from rope_engine.tracker import FLAT, LOST, NO_RHYTHM, TRACKING
 
 AUTHORS_WINDOW = (0.05, 0.15)  # loops behind and ahead; the paper's results all use a window
@@ -33,16 +30,21 @@ class PaperTracker:
         self._adopt(settings)
 
     @property
-    def state(self) -> dict[str, NDArray[Any]]:
-        return dict(zip(("state", "times", "motion", "held"), self._arrays, strict=False))
+    def state(self) -> Blocks:
+        plain = {"times": self._times, "motion": self._motion, "held": self._held}
+        return {"state": packed(self._state), **plain}
+
+    def load(self, blocks: Blocks) -> None:
+        for name, array in zip(("state", "times", "motion", "held"), self._arrays, strict=False):
+            fill(array, blocks, name)
+
+    def migrate(self, blocks: Blocks) -> None:
+        self.load(blocks)
+        self._record["unevenness"] = search.FIRST_UNEVENNESS
+        self._note_fit()
 
     def restored(self) -> None:
         pass
-
-    def migrate(self, blocks: dict[str, memoryview]) -> None:
-        added = np.array([search.FIRST_UNEVENNESS, np.nan, 0.0]).tobytes()
-        snapshot.fill(self.state, blocks | {"state": memoryview(bytes(blocks["state"]) + added)})
-        self._note_fit()
 
     def run(self, t: Floats, x: Floats, table: Floats) -> None:
         at = search.follow(*self._arrays, t, x, table, 0, 0)
@@ -64,6 +66,7 @@ class PaperTracker:
             before.frame,
         ):
             self._tether()
+            self._record["zero_moves"] += 1
         return True
 
     def loop(self) -> Floats | None:

@@ -21,6 +21,7 @@ KINDS = {
     "adaptive-tethered": {"baseline": LOOP, "frame": TURNED},
     "adaptive-peak-lead": {"zero": "peak", "lead": 0.1},
     "adaptive-band-reference": {"tau_min": 0.3, "reference": [2]},
+    "adaptive-rest-named": {"zero": "rest", "measure": [2, 0], "baselines": {"oval": LOOP}},
     "paper": {"method": "paper"},
     "paper-tethered": {"method": "paper", "baseline": LOOP, "frame": TURNED, "elapsed_time": True},
 }
@@ -60,6 +61,11 @@ def assert_same(parts, whole, start=0, stop=None):
         np.testing.assert_array_equal(joined, getattr(whole, field)[start:stop], err_msg=field)
 
 
+def told(events, start=0):
+    """Events as text, which has all their attributes and in which NaN equals itself."""
+    return [repr(event._replace(index=start + event.index)) for event in events]
+
+
 def test_outputs_keep_to_their_ranges(whole):
     tracking = whole.status == "tracking"
     assert len(whole) == len(T)
@@ -96,8 +102,7 @@ def test_update_equals_process(make, whole):
     estimator = make()
     outs = [estimator.update(t, x) for t, x in zip(T, X, strict=True)]
     assert_same(outs, whole)
-    events = [(i, event.kind, event.cycle) for i, out in enumerate(outs) for event in out.events]
-    assert events == [event[:3] for event in whole.events]
+    assert [e for i, out in enumerate(outs) for e in told(out.events, i)] == told(whole.events)
 
 
 @given(cuts)
@@ -107,7 +112,9 @@ def test_a_restored_copy_carries_on_identically(make, whole, at):
     twin = PhaseEstimator.restore(estimator.snapshot())
     assert twin.settings == estimator.settings
     assert (twin.samples, twin.stale, twin.reason) == (at, estimator.stale, estimator.reason)
-    assert_same([twin.process(T[at:], X[at:])], whole, start=at)
+    out = twin.process(T[at:], X[at:])
+    assert_same([out], whole, start=at)
+    assert told(out.events, at) == told(event for event in whole.events if event.index >= at)
 
 
 def test_many_at_once_equals_one_by_one(make, whole):
@@ -137,6 +144,7 @@ def faulty():
     stamps, values, _ = faults.two_sensors(t[:2000], early[:2000], late[:2000], 0.07)
     stamps = np.r_[stamps % 4, faults.on_arrival(t[2000:], 0.1) + 100]
     values = np.r_[values, np.c_[early, late][2000:]]
+    values[-300:-297] += 40 * np.nanstd(values[-900:], axis=0)  # another body's points
     estimator = PhaseEstimator(2.0)
     out = estimator.process(stamps, values)
     assert estimator.repairs.keys() == REPAIRS.keys()

@@ -2,13 +2,13 @@
 
 import math
 
+from rope_engine.adaptive.count.likeness import compare, moments
+from rope_engine.adaptive.count.state import POINTS
 from rope_engine.adaptive.follow.starting import start_on_history, start_on_points
-from rope_engine.adaptive.follow.state import BINS
-from rope_engine.adaptive.output.onset import SURPLUS, start_span
+from rope_engine.adaptive.follow.state import BINS, LONG_MEMORY, POSITION
+from rope_engine.adaptive.output.count import PROVEN
 from rope_engine.adaptive.output.state import BASELINE
 from rope_engine.adaptive.score.evidence import (
-    LOCK,
-    MARGIN,
     above_chance,
     fisher,
     open_score,
@@ -20,10 +20,9 @@ from rope_engine.adaptive.search.known import find_known, steps_in
 from rope_engine.adaptive.search.periods import test
 from rope_engine.adaptive.search.proposals import OCTAVES, propose
 from rope_engine.adaptive.signal.history import latest
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, kernel
 
-HALF = 8.0  # evidence against a period if all channels do the opposite after it
-KNOWN_START = 1.35  # Fisher's z of the fit at which the baseline's movement is taken to have begun
 SEARCHES = 8  # per tau_max without a phase, and twice as many when a lock looks near
 GLANCES = 32  # per tau_max, for the baseline's movement
 OLD_WAIT = 8  # tau_max between searches in the end, while the match stays good
@@ -44,7 +43,7 @@ def search(s: Record, channels: Record) -> int:
     for k in range(HYPOTHESES):
         f = s.hypotheses[k].follower
         taken = s.hypotheses[k].score.alive and alike(period, f.pace.period)
-        if taken and weigh_cycle(g, f) + MARGIN > evidence:
+        if taken and weigh_cycle(g, f) + tuned.margin > evidence:
             return -1
     held = chosen.follower.pace.period
     ahead = evidence - chosen.score.evidence
@@ -62,7 +61,27 @@ def search(s: Record, channels: Record) -> int:
     start_on_history(g, channels["history"], searched["window"], f, loops, s.trial)
     began = g.now - s.trial.earlier - period
     open_score(score, 0.5 * (evidence + weigh_cycle(g, f)), f.match.value, began)
+    score.alive = score.alive and not _is_dwarfed(s, channels, loops, period)
     return slot if score.alive else -1
+
+
+@kernel
+def _is_dwarfed(s: Record, channels: Record, loops: Record, period: float) -> bool:
+    """Return whether a new rhythm is far smaller than the one that was counted of late.
+
+    In a held breath, that is the heartbeat. With the same period and shape, it is no other.
+    """
+    a, rings, power = s.aligners[s.count.own], channels["rings"][:, s.count.own], 0.0
+    if a.found < PROVEN or s.history.now - a.ended > LONG_MEMORY * a.period:
+        return False
+    for i in range(len(loops)):
+        ratio = loops[i].power[POSITION] / (moments(rings[i].points)[1] + 1e-300)
+        power += (loops[i].share[0] + loops[i].share[1]) * min(ratio, 1.0)
+        for j in range(POINTS):
+            rings[i].trace[j] = loops[i].points[j * BINS // POINTS]
+    if power > tuned.small**2:
+        return False
+    return not (alike(period, a.period) and compare(rings, rings["points"])[0] > tuned.named)
 
 
 @kernel
@@ -76,7 +95,10 @@ def _best_period(s: Record, channels: Record) -> tuple[float, float]:
         if period == 0:
             continue
         test(g, searched["history"], searched["window"], period, s.trial)
-        evidence = above_chance(g, s.trial.match, period, 1.0) - HALF * s.trial.dissent
+        agreed = max(1 - tuned.half * s.trial.dissent, 0.0)
+        s.trial.match.value *= agreed
+        s.trial.match.velocity *= agreed
+        evidence = above_chance(g, s.trial.match, period, 1.0)
         ahead = evidence - strongest
         if evidence > 0 and (best == 0 or advantage(s, channels, period, best, ahead) > 0):
             best, strongest = period, evidence
@@ -92,12 +114,14 @@ def glance(s: Record, channels: Record) -> int:
     g, own = s.history, channels[-s.history.signals :]
     s.schedule.next_glance = latest(g) + g.tau_max / GLANCES
     usual = s.zero.baseline_period
-    seconds = g.now - s.span.onset_time if s.choice.tracking else 0.0
+    seconds = g.now - s.choice.since if s.choice.tracking else 0.0
     fit, period, newest, size = find_known(
         g, own["history"], own["known"][:, BASELINE], usual, seconds
     )
     # Smooth noise gets endless tries, so each false start asks more of the next.
-    if fisher(fit) < KNOWN_START + MARGIN * (s.schedule.false_starts - s.choice.tracking):
+    if fisher(fit) < tuned.known_start + tuned.margin * (
+        s.schedule.false_starts - s.choice.tracking
+    ):
         return -1
     slot, steps = _weakest(s), steps_in(seconds, period)
     f, loops = s.hypotheses[slot].follower, channels["loops"][:, slot]
@@ -106,12 +130,10 @@ def glance(s: Record, channels: Record) -> int:
             loops[i].points[b] = size * own[i % len(own)].known[BASELINE, b]
     start_on_points(g, channels["history"], f, loops, period, newest, steps)
     # Until it has been measured, the usual match is a modest one: people differ from a baseline.
-    open_score(s.hypotheses[slot].score, LOCK, 0.9 * fit, g.now - steps / BINS * period)
+    open_score(s.hypotheses[slot].score, tuned.lock, 0.9 * fit, g.now - steps / BINS * period)
     if not s.choice.tracking:
         s.schedule.false_starts += 1
         s.schedule.first_cycle = g.now + (1 - steps / BINS) * period
-    start_span(s.span, f, steps / BINS)
-    s.span.surplus = SURPLUS
     return slot
 
 

@@ -5,30 +5,21 @@ import math
 from rope_engine.adaptive.decide.candidates import SEARCHES, glance, search
 from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.follower import is_behind, learn_if_due, step
-from rope_engine.adaptive.follow.match import newest_block, newest_size
+from rope_engine.adaptive.follow.match import newest_size
 from rope_engine.adaptive.follow.state import BLOCKS, LONG_MEMORY, SMALLEST
 from rope_engine.adaptive.follow.timing import last_lap
-from rope_engine.adaptive.output.count import close_count, drop_held, open_count, release_count
-from rope_engine.adaptive.output.onset import find_onset, note_block, start_span
+from rope_engine.adaptive.output.phase import jump
 from rope_engine.adaptive.output.state import AT_BASELINE
 from rope_engine.adaptive.output.zero import carry_zero, keep_zero
-from rope_engine.adaptive.score.evidence import LOCK, MARGIN, judge, presence
-from rope_engine.adaptive.score.rivals import (
-    SAME,
-    WORSE,
-    alike,
-    challenge,
-    compare,
-    count_parts,
-    is_former,
-)
+from rope_engine.adaptive.score.evidence import judge, presence
+from rope_engine.adaptive.score.rivals import alike, challenge, compare, count_parts, is_former
 from rope_engine.adaptive.score.state import HYPOTHESES
 from rope_engine.adaptive.signal.history import OFF_GRID, earliest, latest
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, kernel
 from rope_engine.tracker import CHANGED, FLAT, NO_DATA, NO_RHYTHM, STOPPED, WARMING_UP
 
 SOON = 2 / SEARCHES  # tau_max from one search to the next, while the match is poor
-FORGET = 100  # cycles after a loss, by which the old rhythm needs as much support as a new one
 
 
 @kernel
@@ -49,7 +40,11 @@ def decide(s: Record, channels: Record) -> None:
             choice.reason = _why_none(g, s.schedule.moving)
     unsure = not choice.tracking or now < s.schedule.first_cycle
     # After a dropout the lost loop, whose period is known, is a better guess than the baseline.
-    dropout = choice.reason == NO_DATA and choice.locks and now - choice.lost < 2 * choice.unit
+    dropout = (
+        choice.reason == NO_DATA
+        and choice.locks
+        and now - choice.lost < tuned.dropout * choice.unit
+    )
     if s.zero.anchor == AT_BASELINE and unsure and not dropout and now >= s.schedule.next_glance:
         slot = glance(s, channels)
         if slot >= 0:
@@ -67,14 +62,15 @@ def _catch_up(s: Record, channels: Record, k: int) -> None:
         # A lost hypothesis keeps running on its loop as it was, so as to know it again.
         former = is_former(s, k)
         active = leading or not (k == choice.chosen or former)
-        followed = active and presence(f.match) * f.match.value > 0
+        still = leading and s.resting
+        followed = active and not still and presence(f.match) * f.match.value > 0
         if step(g, history, f, loops, score.usual, active, followed):
             judge(g, f, score, choice.tenure if leading else 0.0)
             if k == choice.chosen or former:
                 score.support = max(score.support, 0.0)
             if k == choice.chosen:
                 _review(s, channels)
-            elif score.support > -MARGIN:
+            elif score.support > -tuned.margin:
                 _contend(s, channels, k, 1 / BLOCKS)
             else:
                 score.alive = False
@@ -93,20 +89,16 @@ def _review(s: Record, channels: Record) -> None:
     """Set the chosen hypothesis against "no rhythm"."""
     g, choice, h = s.history, s.choice, s.hypotheses[s.choice.chosen]
     f, score = h.follower, h.score
-    newest = newest_block(f, channels["loops"][: g.signals, choice.chosen], score.usual)
-    waiting = not choice.tracking and score.support <= max(score.evidence, 0) / BLOCKS
-    note_block(s.span, f, newest, score.evidence, waiting)
     # Noise gets endless tries at a lost loop, so the longer ago, the more it has to show.
-    needed = LOCK * min((g.now - choice.lost) / f.pace.period / FORGET, 1.0)
+    needed = tuned.lock * min((g.now - choice.lost) / f.pace.period / tuned.forget, 1.0)
     # After a rest, the same movement at a much faster tempo gets a hypothesis of its own.
-    faster = choice.reason == STOPPED and SAME * last_lap(f) < f.pace.period
+    faster = tuned.faster and choice.reason == STOPPED and tuned.same * last_lap(f) < f.pace.period
     if choice.tracking and score.support == 0:
         _lose(s, channels)
     elif not choice.tracking and score.support > needed and not faster:
-        choice.tracking, score.support = True, max(score.support, LOCK)
-        open_count(s)
-    release_count(s)
-    if f.match.value < WORSE * score.usual:
+        choice.tracking, score.support = True, max(score.support, tuned.lock)
+        jump(s)
+    if f.match.value < tuned.worse * score.usual:
         soon = s.schedule.searched + SOON * g.tau_max
         s.schedule.next_search = min(s.schedule.next_search, soon)
 
@@ -123,9 +115,6 @@ def _lose(s: Record, channels: Record) -> None:
     for k in range(HYPOTHESES):
         if choice.reason == STOPPED and is_former(s, k):  # a slower loop would notice that later
             s.hypotheses[k].score.support = 0.0
-    close_count(s, s.span.end)
-    drop_held(s)
-    start_span(s.span, h.follower, 0.0)
 
 
 @kernel
@@ -136,16 +125,22 @@ def _contend(s: Record, channels: Record, k: int, cycles: float) -> None:
     if parts == 0:
         return
     f = s.hypotheses[k].follower
-    fallen = held.follower.match.value < WORSE * held.score.usual
-    if choice.tracking and fallen and not alike(f.pace.period / parts, choice.unit):
+    fallen = held.follower.match.value < tuned.worse * held.score.usual and (
+        held.score.evidence <= 0 or tuned.announce > 1
+    )
+    if (
+        tuned.announce
+        and choice.tracking
+        and fallen
+        and not alike(f.pace.period / parts, choice.unit)
+    ):
         _lose(s, channels)  # not a better period for this movement, but another movement
         return
     # Any multiple of a rhythm repeats too, so the first new period to be proven need not be best.
     other = HYPOTHESES * (HYPOTHESES - 1) // 2 - k - choice.chosen
     keeps_unit = choice.tracking and alike(f.pace.period / parts, choice.unit)
-    if not keeps_unit and parts == 1 and _outdoes(s, channels, other, f):
+    if tuned.outdo and not keeps_unit and parts == 1 and _outdoes(s, channels, other, f):
         k, parts = other, count_parts(s, channels, other)
-    find_onset(s, channels, k)
     _choose(s, channels, k, parts)
 
 
@@ -167,20 +162,22 @@ def _choose(s: Record, channels: Record, k: int, parts: int) -> None:
     if same:
         new.score.record = max(new.score.record, old.score.record)
     else:
-        choice.tenure, choice.unit = 0, length
+        # A rival has been followed for a while before it wins.
+        choice.tenure = tuned.seniority * max(new.follower.learning.cycles - 2, 0.0)
+        choice.unit, s.count.curves = length, 0.0
     carry_zero(s, channels, k, parts, same)
     before, old.score.was_lost = choice.chosen, not choice.tracking
-    new.score.support, new.score.favoured = max(new.score.support, LOCK), g.now
+    new.score.support, new.score.favoured = max(new.score.support, tuned.lock), g.now
     for other in range(HYPOTHESES):
         s.hypotheses[other].score.lead = 0.0
-    shown = s.count.shown if choice.tracking and same else math.nan
-    choice.chosen, choice.parts, choice.tracking, choice.since = k, parts, True, s.span.onset_time
+    shown = s.shown if choice.tracking and same else math.nan
+    choice.chosen, choice.parts, choice.tracking, choice.since = k, parts, True, new.score.began
     choice.locks += 1
     old.score.alive = before == k or is_former(s, before)
     s.schedule.next_search = min(s.schedule.next_search, g.now + SOON * g.tau_max)
-    open_count(s)
+    jump(s)
     if not math.isnan(shown):  # the phase never runs backwards
-        s.count.shown += max(wrap(shown - s.count.shown), 0.0)
+        s.shown += max(wrap(shown - s.shown), 0.0)
 
 
 @kernel

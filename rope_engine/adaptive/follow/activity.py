@@ -9,9 +9,8 @@ import numpy as np
 
 from rope_engine.adaptive.follow.features import features
 from rope_engine.adaptive.follow.state import BINS, VELOCITY
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, Singles, kernel
-
-SMOOTHING = 0.4  # per step
 
 
 @kernel
@@ -23,9 +22,9 @@ def set_activity(a: Record, loops: Record) -> None:
             a.busy[b] += loops[i].scaled[VELOCITY, b] ** 2
     power, a.most, a.calm = 0.0, 1e-30, 1.0
     for b in range(BINS - 16, BINS):
-        power += SMOOTHING * (a.busy[b] - power)
+        power += tuned.smoothing * (a.busy[b] - power)
     for b in range(BINS):
-        power += SMOOTHING * (a.busy[b] - power)
+        power += tuned.smoothing * (a.busy[b] - power)
         a.busy[b], a.most = power, max(a.most, power)
     for b in range(BINS):
         a.busy[b] = math.sqrt(a.busy[b] / a.most)
@@ -65,7 +64,7 @@ def weigh_activity(
             speed, present = speed + velocity * velocity, True
     if not present:  # a gap is not a rest
         return power
-    power += SMOOTHING * (min(speed, 4 * a.most) - power)
+    power += tuned.smoothing * (min(speed, 4 * a.most) - power)
     busy = np.float32(math.sqrt(min(power / a.most, 1.0)))
     weight = np.float32(strength)
     for b in range(BINS):

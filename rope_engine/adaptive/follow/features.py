@@ -4,10 +4,10 @@ import math
 
 from rope_engine.adaptive.follow.state import BINS, SPAN, TRAIL
 from rope_engine.adaptive.signal.history import level
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, kernel
 
 DELAY = 1  # steps by which the position trails the signal
-GLITCH = 3  # times the loop's reach; a wilder value is clipped, or it would spoil the mean
 
 
 @kernel
@@ -59,7 +59,7 @@ def next_features(
             loop.base = value
         value -= loop.base
         if clip and loop.trust[0] > 0.5:
-            mean, limit = loop.total / BINS, GLITCH * loop.reach
+            mean, limit = loop.total / BINS, tuned.glitch * loop.reach
             value = min(max(value, mean - limit), mean + limit)
         before = loop.levels[(slot - 1) & (BINS - 1)]
         loop.total -= loop.levels[slot]

@@ -5,17 +5,11 @@ import math
 import numpy as np
 
 from rope_engine.adaptive.follow.state import BINS, TEMPOS
-from rope_engine.adaptive.follow.timing import JITTER
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, load, spread, store, total
 
 MIDDLE = TEMPOS // 2
-# These hold for a rhythm whose irregularity is JITTER.
-TEMPO_STEP = 0.06  # of the usual tempo, between neighbouring tempos
-TEMPO_LEAK = 0.04  # chance in each step of moving to either neighbour
-TEMPO_PULL = TEMPO_LEAK / 4  # added towards the usual tempo, for each tempo away from it
-JUMP = 0.7  # chance in each cycle of starting anywhere
-LATE = 0.3  # cycles; a body that is later than this is taken to be early for the next cycle
 _COS = np.cos(np.arange(BINS) * math.tau / BINS).astype(np.float32)
 _SIN = np.sin(np.arange(BINS) * math.tau / BINS).astype(np.float32)
 _WRAPPED = BINS + 2
@@ -47,10 +41,10 @@ def advance(s: Record, likelihood: Singles, irregularity: float, distinct: float
     mixed = scratch(_CELLS, np.float32)
     _change_tempo(s, mixed)
     # An uneven rhythm gets a wider range of tempos and more jumps, and a steady one less.
-    loose = irregularity / JITTER
-    step = min(TEMPO_STEP * math.sqrt(loose * math.sqrt(loose)), 0.2)
+    loose = irregularity / tuned.jitter
+    step = min(tuned.tempo_step * math.sqrt(loose * math.sqrt(loose)), 0.2)
     # A jump between parts that look alike, such as the steps of a stride, is most likely wrong.
-    jumps = JUMP * loose**2 * distinct**4 / BINS**2
+    jumps = tuned.jump * loose**2 * distinct**4 / BINS**2
     mass = east = north = hurry = spread(0)
     for row in range(TEMPOS):
         extra = (row - MIDDLE) * step
@@ -72,7 +66,7 @@ def advance(s: Record, likelihood: Singles, irregularity: float, distinct: float
     s.tempo, s.focus = 1 + total(hurry) / s.mass, min(1.0, math.sqrt(x * x + y * y))
     s.phase += wrap(math.atan2(y, x) / math.tau - s.phase)
     if s.focus > 0.5:
-        s.phase += s.phase < s.farthest - LATE
+        s.phase += s.phase < s.farthest - tuned.late
         s.farthest = max(s.farthest, s.phase)
 
 
@@ -80,7 +74,8 @@ def advance(s: Record, likelihood: Singles, irregularity: float, distinct: float
 def _change_tempo(s: Record, mixed: Singles) -> None:
     """Let each tempo leak into its neighbours, more readily towards the usual one."""
     scale = 1 / s.mass
-    leak, pull = scale * TEMPO_LEAK, scale * TEMPO_PULL
+    leak = scale * tuned.tempo_leak
+    pull = leak / 4  # more towards the usual tempo, for each tempo away from it
     for row in range(TEMPOS):
         side = row - MIDDLE
         slower, faster = max(row - 1, 0), min(row + 1, TEMPOS - 1)

@@ -13,11 +13,8 @@ from rope_engine.adaptive.follow.match import add_step, measure, update_noise
 from rope_engine.adaptive.follow.state import BINS, BLOCK
 from rope_engine.adaptive.follow.timing import note_timing, own_irregularity
 from rope_engine.adaptive.signal.history import SLACK, latest
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, kernel, scratch
-
-PERIOD_MEMORY = 3.3  # cycles over which the period and the rate are averaged
-SPIKES = 70.0  # how much activity counts, for a loop that is at rest but for a moment
-MAX_SPEED = 8  # bins a step; a faster move is a jump, and says little about the tempo
 
 
 @kernel
@@ -38,7 +35,7 @@ def step(
     likelihood = scratch(BINS, np.float32)
     next_features(g, channels, f.pace, loops, f.pace.period / BINS, clip)
     weigh_bins(loops, f.pace.steps - 1, f.match, usual, likelihood)
-    strength = SPIKES * f.activity.calm**12
+    strength = tuned.spikes * f.activity.calm**12
     if strength > 2:  # for any other loop it would only add noise
         newest, power = f.pace.steps - 1, f.filter.power
         f.filter.power = weigh_activity(f.activity, loops, newest, power, strength, likelihood)
@@ -74,9 +71,9 @@ def learn_if_due(g: Record, f: Record, loops: Record, usual: float, wanted: bool
 def _adapt_period(g: Record, f: Record, moved: float) -> None:
     """Follow the body's tempo. `period` also heeds the filter's own, which jumps do not sway."""
     pace = f.pace
-    speed = min(max(moved * BINS, -MAX_SPEED), MAX_SPEED)
-    pace.rate += (speed / pace.period - pace.rate) / (PERIOD_MEMORY * BINS)
+    speed = min(max(moved * BINS, -tuned.max_speed), tuned.max_speed)
+    pace.rate += (speed / pace.period - pace.rate) / (tuned.period_memory * BINS)
     pace.rate = min(max(pace.rate, 0.5 / pace.period), 2 / pace.period)
     hurry = 0.5 * (speed + f.filter.tempo) - 1
-    period = pace.period * (1 - hurry / min(f.learning.cycles, PERIOD_MEMORY) / BINS)
+    period = pace.period * (1 - hurry / min(f.learning.cycles, tuned.period_memory) / BINS)
     pace.period = min(max(period, g.shortest), SLACK * g.tau_max)

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive.follow.likelihood import NOISE_FLOOR, weigh_bins
+from rope_engine.adaptive.follow.likelihood import weigh_bins
 from rope_engine.adaptive.follow.resampling import WEIGHTS, plan_reading, read
 from rope_engine.adaptive.follow.state import BINS, MEMORY, SPAN, TRAIL
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
 
 WAIT = 0.2  # cycles that pass before a cycle is learned from
-PATH_BEND = 0.4  # odds that a path stays or skips a bin, against moving on by one
 PATH_SMOOTH = 2  # steps each side over which a path is averaged, to fall between bins
 _EDGES = BINS + 1
 _WRAPPED = BINS + 2
@@ -85,7 +85,7 @@ def _likeliest_path(f: Record, loops: Record, usual: float, count: int, path: Fl
             before[b + 2] = best[b]
             total += best[b]
         before[0], before[1] = before[BINS], before[BINS + 1]
-        scale, bend, row = np.float32(1) / total, np.float32(PATH_BEND), moves[p * BINS :]
+        scale, bend, row = np.float32(1) / total, np.float32(tuned.path_bend), moves[p * BINS :]
         for b in range(BINS):
             stay, move, skip = before[b + 2] * bend, before[b + 1], before[b] * bend
             bent = max(stay, skip)
@@ -127,7 +127,7 @@ def _average_in(loop: Record, cycle: Singles, rate: float, slope: Floats) -> flo
         slope[b] += by_position * rise * rise + by_velocity * bend * bend
         slid += by_position * rise * change[p] + by_velocity * bend * faster
     # A cycle far from the loop is more likely a stumble than the new shape.
-    usual = loop.noise[0] + NOISE_FLOOR * loop.power[0]
+    usual = loop.noise[0] + tuned.noise_floor * loop.power[0]
     if miss > usual > 0:
         rate *= math.sqrt(usual / miss)
     for b in range(BINS):

@@ -15,15 +15,10 @@ from rope_engine.adaptive.follow.state import (
     SPAN,
     VELOCITY,
 )
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, greater, lesser, load, spread, store
 
-NOISE_FLOOR = 0.022  # of a feature's variance, so that a perfect channel cannot drown the others
-VELOCITY_WEIGHT = 4.0  # against position: velocity suffers less from a wandering baseline
-TAIL = 4.2  # noise variances; a miss beyond this is forgiven more and more, as in a t distribution
-BLUR_TAIL = 9.0  # times TAIL, added for a blur of 1
-LARGEST = 1.4  # times the loop's size, up to which a larger cycle is the same movement
-STRAYING = 12.0  # noise variances of recent miss at which one feature counts half
 _LEAST = np.float32(1e-6)  # keeps products clear of denormal numbers, which are slow
 _FAR = 1e15  # standard deviations; keeps squares within single precision
 
@@ -42,7 +37,7 @@ def set_weights(f: Record, loops: Record) -> None:
         loop, points = loops[i], loops[i].points
         for k in range(FEATURES):
             loop.share[k] /= total
-            noise = loop.noise[k] + NOISE_FLOOR * loop.power[k]
+            noise = loop.noise[k] + tuned.noise_floor * loop.power[k]
             loop.scale[k] = math.sqrt(loop.share[k] / noise) if loop.share[k] > 0 else 0.0
         for b in range(BINS):
             velocity = points[b] - points[(b - SPAN) & (BINS - 1)]
@@ -69,7 +64,7 @@ def _set_trust(learning: Record, loop: Record) -> None:
         real = max(power - noise / min(learning.cycles + 1, LONG_MEMORY), 0.01 * power)
         share = real / (real + noise) if moves and power > 0 else 0.0
         loop.trust[k] = share * math.sqrt(share)
-        loop.share[k] = loop.trust[k] ** 2 * (VELOCITY_WEIGHT if k == VELOCITY else 1.0)
+        loop.share[k] = loop.trust[k] ** 2 * (tuned.velocity if k == VELOCITY else 1.0)
 
 
 @kernel
@@ -102,7 +97,7 @@ def weigh_bins(loops: Record, step: int, m: Record, usual: float, likelihood: Si
         store(likelihood, b, spread(0))
     for i in range(len(loops)):
         _add_distances(loops[i], step, likelihood)
-    tail = TAIL * (1 + BLUR_TAIL * blur(m, usual)) / max(m.independent, 1.0)
+    tail = tuned.tail * (1 + tuned.blur_tail * blur(m, usual)) / max(m.independent, 1.0)
     nearest = spread(tail + _least(likelihood))
     for b in range(0, BINS, WIDTH):
         store(likelihood, b, nearest / (spread(tail) + load(likelihood, b)) + spread(_LEAST))
@@ -120,13 +115,13 @@ def _add_distances(loop: Record, step: int, distances: Singles) -> None:
     x = spread(min(max(loop.scale[POSITION] * position, -_FAR), _FAR))
     v = spread(min(max(loop.scale[VELOCITY] * velocity, -_FAR), _FAR))
     # One channel that is off the loop, as a gyroscope is in a turn, must not blind the rest.
-    first = spread(STRAYING / (STRAYING + loop.recent[POSITION]))
-    second = spread(STRAYING / (STRAYING + loop.recent[VELOCITY]))
+    first = spread(tuned.straying / (tuned.straying + loop.recent[POSITION]))
+    second = spread(tuned.straying / (tuned.straying + loop.recent[VELOCITY]))
     for b in range(0, BINS, WIDTH):
         y, w = load(loop.scaled[POSITION], b), load(loop.scaled[VELOCITY], b)
         fy, sw = first * y, second * w
         size = (fy * x + sw * v) / (fy * y + sw * w + spread(1e-12))
-        size = lesser(greater(size, spread(SMALLEST)), spread(LARGEST))
+        size = lesser(greater(size, spread(SMALLEST)), spread(tuned.largest))
         apart, faster = x - size * y, v - size * w
         store(distances, b, load(distances, b) + first * apart * apart + second * faster * faster)
 

@@ -3,7 +3,6 @@
 import math
 
 from rope_engine.adaptive.follow.features import features
-from rope_engine.adaptive.follow.likelihood import NOISE_FLOOR, STRAYING
 from rope_engine.adaptive.follow.state import (
     BINS,
     BLOCK,
@@ -21,9 +20,9 @@ from rope_engine.adaptive.follow.state import (
     SUM_YY,
     VELOCITY,
 )
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Floats, Record, kernel
 
-SIZE_RANGE = 0.5  # a movement from this size up to its inverse still matches fully
 _MOST = 400  # times the power; a channel that grows more counts no more
 _LAST = BINS - 1
 
@@ -51,7 +50,7 @@ def add_step(f: Record, loops: Record) -> None:
         _add(sums[POSITION], x, y)
         _add(sums[VELOCITY], v, y - before)
         for k, miss in enumerate((x - y, v - y + before)):
-            miss = min((miss * loop.scale[k]) ** 2 / (loop.share[k] + 1e-30), 10 * STRAYING)
+            miss = min((miss * loop.scale[k]) ** 2 / (loop.share[k] + 1e-30), 10 * tuned.straying)
             loop.recent[k] += (miss - loop.recent[k]) * SPAN / BLOCK
         echo = features(loop, step - SPAN)[1]
         sums[POSITION, SUM_MORE] += SPAN
@@ -100,7 +99,7 @@ def measure(m: Record, loops: Record) -> None:
             if weight == 0:
                 continue
             expected += 1e-3 * loop.power[k]  # the filter may have stayed on a flat part
-            fair = min(max(math.sqrt(signal / expected), SIZE_RANGE), 1 / SIZE_RANGE)
+            fair = min(max(math.sqrt(signal / expected), tuned.size_range), 1 / tuned.size_range)
             agreement = weight * 2 * shared / (signal / fair + expected * fair)
             value, both, covered = value + agreement, both + weight, max(covered, present)
             size = min(math.sqrt(signal / loop.power[k]), 1.0)
@@ -136,28 +135,10 @@ def update_noise(cycles: float, loops: Record) -> None:
         for k in range(FEATURES):
             signal, expected, shared, present = _moments(loop, k)
             miss = max(signal + expected - 2 * shared, 0.0)
-            usual = loop.noise[k] + NOISE_FLOOR * loop.power[k]
+            usual = loop.noise[k] + tuned.noise_floor * loop.power[k]
             if cycles > 1 and miss > usual > 0:  # an odd cycle counts for less
                 miss = math.sqrt(miss * usual)
             loop.noise[k] += rate * present * (miss - loop.noise[k])
-
-
-@kernel
-def newest_block(f: Record, loops: Record, usual: float) -> float:
-    """Return by how much the newest block's velocity matched better than half the `usual`.
-
-    The match of a whole cycle trails the signal. This tells just when a movement starts or ends.
-    A block in which the loop hardly moves gives about 0, and a perfect cycle adds up to 0.5.
-    """
-    block, surplus, total = (f.pace.steps - 1) // BLOCK % BLOCKS, 0.0, 1e-12
-    for i in range(len(loops)):
-        loop, sums = loops[i], loops[i].sums[block, VELOCITY]
-        if loop.trust[VELOCITY] > 0:
-            own = sums[SUM_XY] - 0.25 * usual * (sums[SUM_XX] + sums[SUM_YY])
-            own *= SPAN / BINS / loop.power[VELOCITY]
-            surplus += loop.trust[VELOCITY] * min(max(own, -1 / BLOCKS), 1.0)
-            total += loop.trust[VELOCITY]
-    return surplus / total
 
 
 @kernel

@@ -11,10 +11,10 @@ from rope_engine.adaptive.follow.match import measure, update_noise
 from rope_engine.adaptive.follow.state import BINS, FEATURES
 from rope_engine.adaptive.follow.timing import start_timing
 from rope_engine.adaptive.signal.history import latest, level
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, kernel
 
 SEAM = 8  # bins over which the first loop's end is blended into its start
-KNOWN_NOISE = 0.1  # of a known loop's variance: how far another performance is taken to stray
 
 
 @kernel
@@ -69,10 +69,10 @@ def start_on_points(
         for i in range(len(loops)):
             mean += loops[i].power[k] / len(loops)
         for i in range(len(loops)):
-            loops[i].noise[k] = KNOWN_NOISE * 0.5 * (loops[i].power[k] + mean)
+            loops[i].noise[k] = tuned.known_noise * 0.5 * (loops[i].power[k] + mean)
     set_weights(f, loops)
     for _ in range(steps):
-        step(g, channels, f, loops, 1 - KNOWN_NOISE, False, False)
+        step(g, channels, f, loops, 1 - tuned.known_noise, False, False)
     measure(f.match, loops[: g.signals])
 
 
@@ -83,6 +83,7 @@ def _start(g: Record, f: Record, loops: Record, period: float, phase: float) -> 
     f.learning.steps, f.learning.signals = 0, g.signals
     start_filter(f.filter, phase, 2 / BINS)
     start_timing(f.timing, phase)
+    f.match.smoothness, f.match.independent = 0.0, 1.0
     for i in range(len(loops)):
         loops[i].sums[:] = 0.0
         loops[i].noise[:] = 0.0

@@ -38,9 +38,7 @@ FILTER = layout(
         ("farthest", "f8"),  # that `phase` has been
         ("tempo", "f8"),  # its mean; 1 is one loop a period
         ("focus", "f8"),  # 1 when it is sure of the phase, 0 when it has no idea
-        ("unused", "f8"),
         ("power", "f8"),  # the signal's recent squared speed
-        ("padding", "f8", 4),
     ]
 )
 TIMING = layout(
@@ -48,7 +46,6 @@ TIMING = layout(
         ("entered", "f8", SECTORS),  # when each sector was last entered
         ("jitter", "f4", SECTORS),  # mean lateness there, in cycles
         ("irregularity", "f8"),  # the least of those
-        ("unused", "f8"),
         ("sector", "i8"),  # that the filter's phase is in
     ]
 )
@@ -73,7 +70,7 @@ MATCH = layout(  # of the last cycle with the loop
         ("growth", "f8"),  # e-folds by which the channels move faster than in the loop
     ]
 )
-ACTIVITY = layout(  # derived from the loop, and no part of a snapshot
+ACTIVITY = layout(
     [
         ("busy", "f4", BINS),  # the loop's smoothed speed, over its most
         ("most", "f8"),  # squared
@@ -88,8 +85,8 @@ FOLLOWER = layout(
         ("pace", PACE),
         ("learning", LEARNING),
         ("match", MATCH),
-        ("activity", ACTIVITY),
-    ]
+    ],
+    derived=[("activity", ACTIVITY)],
 )
 LOOP = layout(
     [
@@ -101,12 +98,13 @@ LOOP = layout(
         ("total", "f8"),  # of `levels`
         ("noise", "f8", FEATURES),  # variance of the signal about the loop
         ("recent", "f8", FEATURES),  # its miss over the last few steps, in those variances
-        # The rest is derived from the above, and is no part of a snapshot.
+    ],
+    derived=[
         ("reach", "f8"),  # the loop's farthest point from its mean
         ("power", "f8", FEATURES),  # variance of the loop
         ("trust", "f8", FEATURES),  # 1 for a feature that repeats exactly, 0 for noise
         ("share", "f8", FEATURES),  # of the distance to the loop; they add up to 1
         ("scale", "f8", FEATURES),  # the root of `share` over `noise`
         ("scaled", "f4", (FEATURES, BINS)),  # the loop's features times that
-    ]
+    ],
 )

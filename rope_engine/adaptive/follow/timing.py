@@ -3,11 +3,8 @@
 import math
 
 from rope_engine.adaptive.follow.state import MEMORY, SECTORS
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, kernel
-
-JITTER = 0.047  # cycles; the mean lateness that a new rhythm is taken to have
-JITTER_CLIP = 3  # times the jitter; one odd cycle counts for no more
-BLUR_JITTER = 0.12  # cycles of lateness that a blur of 1 would cause
 
 
 @kernel
@@ -15,7 +12,7 @@ def start_timing(w: Record, phase: float) -> None:
     """Start at the filter's phase, taking every part of the loop as equally punctual."""
     w.sector = math.floor(phase * SECTORS)
     w.entered[:] = math.nan
-    w.jitter[:] = w.irregularity = JITTER
+    w.jitter[:] = w.irregularity = tuned.jitter
 
 
 @kernel
@@ -29,8 +26,8 @@ def note_timing(f: Record) -> None:
     late = abs((entered - w.entered[at]) / f.pace.period - 1)
     if late < 0.5:
         rate = 1 / (min(f.learning.cycles, MEMORY) + 4)
-        w.jitter[at] += rate * (min(late, JITTER_CLIP * w.jitter[at]) - w.jitter[at])
-        w.jitter[at] = max(w.jitter[at], JITTER / 20)
+        w.jitter[at] += rate * (min(late, tuned.jitter_clip * w.jitter[at]) - w.jitter[at])
+        w.jitter[at] = max(w.jitter[at], tuned.jitter / 20)
     w.sector, w.entered[at], w.irregularity = sector, entered, w.jitter[at]
     for other in range(SECTORS):
         w.irregularity = min(w.irregularity, w.jitter[other])
@@ -52,4 +49,4 @@ def own_irregularity(w: Record, blur: float) -> float:
     A filter that was loosened for the noise's part would follow the noise all the more.
     """
     square = w.irregularity**2
-    return float(square / math.sqrt(square + BLUR_JITTER**2 * blur))
+    return float(square / math.sqrt(square + tuned.blur_jitter**2 * blur))

@@ -6,10 +6,10 @@ import numpy as np
 
 from rope_engine.adaptive.follow.state import BINS, POSITION
 from rope_engine.adaptive.output.state import BASELINE
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
 from rope_engine.loops import vertex
 
-TIE = 0.1  # of fit: an alignment must beat the current one by this much to replace it
 _TWICE = 2 * BINS
 
 
@@ -26,7 +26,7 @@ def align(channels: Record, k: int, row: int, held: float) -> tuple[float, float
         near = int((held - math.floor(held)) * BINS + 0.5) % BINS
         while max(fits[near - 1], fits[(near + 1) % BINS]) > fits[near]:
             near = (near + (1 if fits[(near + 1) % BINS] > fits[near] else -1)) % BINS
-        if fits[near] + TIE > fits[best]:
+        if fits[near] + tuned.tie > fits[best]:
             best = near
     runner_up = 0.0
     for b in range(BINS):

@@ -1,107 +1,176 @@
-"""The phase that is given out, and the count of its cycles."""
+"""The count: which loops the history is aligned to, and which of their cycles are new."""
 
 import math
 
+from rope_engine.adaptive.count.aligner import (
+    NEVER,
+    copy_loop,
+    is_behind,
+    is_on_loop,
+    next_cycle,
+    restart,
+    start,
+    step,
+)
+from rope_engine.adaptive.count.record import add_curves, describe
+from rope_engine.adaptive.count.state import ALIGNERS, POINTS, RECENT
+from rope_engine.adaptive.count.timing import NEAR_REST, time_rest, time_zero
+from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.state import MEMORY
-from rope_engine.adaptive.output.onset import SURPLUS
-from rope_engine.adaptive.output.state import AT_BASELINE, RECENT
-from rope_engine.adaptive.score.evidence import MAX_SUPPORT
-from rope_engine.jit import Record, kernel
-from rope_engine.tracker import CHANGED, CYCLE
+from rope_engine.adaptive.output.phase import zero_place
+from rope_engine.adaptive.output.state import AT_BASELINE
+from rope_engine.adaptive.signal.history import earliest, latest
+from rope_engine.adaptive.tuning import tuned
+from rope_engine.jit import Floats, Record, Singles, kernel
+from rope_engine.tracker import CYCLE, END, FIT, MATCH, REGULAR, START
 
-PART = 0.55  # of a cycle; at a run's start or end, this much counts as a whole one
-BRIDGE = 4.0  # cycles; those in a loss this short are counted, if the body kept moving
-
-
-@kernel
-def cycle_length(s: Record) -> float:
-    """Return the chosen hypothesis's seconds to a cycle."""
-    return float(s.hypotheses[s.choice.chosen].follower.pace.period / s.choice.parts)
+PROVEN = 3  # cycles that a loop must have found to be remembered
 
 
 @kernel
-def phase_at(s: Record, t: float) -> float:
-    """Return the chosen hypothesis's phase at `t`, in cycles from phase zero."""
-    f = s.hypotheses[s.choice.chosen].follower
-    return _from_zero(s, f.filter.phase + (t - f.pace.time) / f.pace.period)
+def take_loop(s: Record, channels: Record) -> None:
+    """Keep the counter's own loop up with the tracker's, once that is no fluke."""
+    g, c, choice, h = s.history, s.count, s.choice, s.hypotheses[s.choice.chosen]
+    a, f, place = s.aligners[c.own], h.follower, zero_place(s)
+    proof = h.score.record + choice.tenure / MEMORY - tuned.proof
+    if not choice.tracking or (proof < 0 and s.zero.anchor != AT_BASELINE):
+        return
+    c.vouched = g.now
+    if c.locks == choice.locks and c.lessons == f.learning.cycles:
+        return
+    if c.locks not in (choice.locks, -1) and proof < tuned.proof and is_on_loop(a):
+        return  # while the old loop still serves, a new one has to show twice as much
+    if choice.parts > 1 and a.generation and c.locks >= 0:  # a pattern's beats count one by one
+        return
+    period, idle = f.pace.period / choice.parts, a.time - a.sure.time
+    stalled = idle > a.period and h.score.evidence > 0 and not is_on_loop(a)
+    new = c.locks != choice.locks or stalled or abs(wrap(place - c.place)) > 2 / POINTS
+    c.lessons = f.learning.cycles
+    if not (new or is_on_loop(a)):
+        return
+    if c.locks != choice.locks and a.found >= PROVEN and idle > period:
+        for k in range(ALIGNERS):  # it is remembered, in place of the longest unseen
+            c.own = k if _last_seen(s.aligners[k]) < _last_seen(s.aligners[c.own]) else c.own
+    a, rings = s.aligners[c.own], channels["rings"][:, c.own]
+    copy_loop(a, rings, channels["loops"][:, choice.chosen], place, choice.parts, new)
+    a.period, a.credit, c.locks, c.place = (
+        period,
+        tuned.credit * proof + 2 * (s.zero.anchor == AT_BASELINE),
+        choice.locks,
+        place,
+    )
+    if new:
+        c.generations += 1
+        a.generation = c.generations
+        start(g, a, rings, period)
 
 
 @kernel
-def _from_zero(s: Record, phase: float) -> float:
-    return float(s.choice.parts * (phase - s.zero.place))
+def _last_seen(a: Record) -> float:
+    return float(a.sure.time if a.generation else -math.inf)
 
 
 @kernel
-def show(s: Record, t: float) -> None:
-    """Move the phase on to `t`. A cycle is counted once the evidence is for the rhythm."""
-    c, h = s.count, s.hypotheses[s.choice.chosen]
-    c.shown = max(c.shown, phase_at(s, t))  # when the body is late, the phase waits
-    if c.shown >= c.passed + 1:
-        c.passed, length = math.floor(c.shown), cycle_length(s)
-        wrapped = t - min((c.shown - c.passed) * length, s.history.spacing)
-        c.duration = max(wrapped - c.wrapped, 1e-3 * length)
-        c.wrapped, c.match = wrapped, h.follower.match.value
-    following = h.score.evidence > 0 and s.span.surplus > 0.8 * SURPLUS
-    if c.passed > c.credited and following:
-        _credit(s, c.passed)
+def forget_loops(s: Record) -> None:
+    """After a move of zero: start the own loop again, and drop what has the old zero."""
+    s.count.locks, s.count.curves = -1, 0.0
+    for k in range(ALIGNERS):
+        s.aligners[k].generation *= k == s.count.own
 
 
 @kernel
-def jump(s: Record) -> None:
-    """Start giving out the chosen hypothesis's phase, without counting the jump to it."""
-    c = s.count
-    c.shown = phase_at(s, s.history.now)
-    c.credited = c.passed = math.floor(c.shown)
-    c.wrapped = s.history.now - (c.shown - c.passed) * cycle_length(s)
+def count(
+    s: Record, channels: Record, library: Singles, curves: Floats, final: bool, out: Floats
+) -> bool:
+    """Align the history up to the next new cycle. Return whether `out` has the record of one."""
+    g, c, history = s.history, s.count, channels["history"]
+    for turn in range(1 if c.vouched >= latest(g) else ALIGNERS):
+        k = (c.own + turn) % ALIGNERS
+        a, rings = s.aligners[k], channels["rings"][:, k]
+        if not a.generation or _is_spent(c, a, turn > 0):
+            continue
+        if a.time < earliest(g) or (turn and a.time < s.aligners[c.own].sure.time - a.period):
+            restart(g, a, rings, s.aligners[c.own].sure.time if turn else NEVER)
+        while True:
+            begin, end, zeros = next_cycle(a, final and not is_behind(g, a))
+            if not math.isnan(begin):
+                a.credit -= turn > 0 or begin > c.vouched
+                since = _claim_from(a, begin, end, zeros)
+                out[START], out[END] = _time(g, history, c.rests, a, rings, begin, end, zeros)
+                if _enter(c, a, since, zeros == 1, turn == 0) and c.cycles > s.answer[CYCLE]:
+                    if a.ended - c.ended > a.period / 4:  # but a recount can add an earlier cycle
+                        out[START] = max(out[START], c.ended)
+                    describe(g, history, c, a, rings, library, len(curves), zeros > 1, out)
+                    _give_out(s, history, curves, turn == 0, out)
+                    return True
+            elif is_behind(g, a) and not _is_spent(c, a, turn > 0):
+                alone = turn or a.time > c.vouched
+                step(g, history, a, rings, tuned.other_alone if alone else tuned.other)
+            else:
+                break
+    return False
 
 
 @kernel
-def open_count(s: Record) -> None:
-    """Count the cycles since the onset, in place of any that were counted in that time."""
-    c, length, onset = s.count, cycle_length(s), _from_zero(s, s.span.onset)
-    jump(s)
-    c.duration, c.match = length, s.hypotheses[s.choice.chosen].follower.match.value
-    first = math.ceil(onset + PART)
-    when, oldest = s.span.onset_time + (first - onset) * length, max(c.cycles - RECENT + 1, 0)
-    while c.cycles > oldest and c.times[(c.cycles - 1) % RECENT] > when - 0.5 * length:
-        c.cycles -= 1
-    missed = (when - c.times[(c.cycles - 1) % RECENT]) / length - 1 if c.cycles else math.inf
-    if missed < 0.5 or (missed < BRIDGE and s.choice.reason == CHANGED):
-        # If the record of times ran out, the cycles before its start are counted already.
-        first -= round(missed)
-    else:
-        c.spare = first - 1 - onset
-    c.credited, c.held = first - 1, True
-    _credit(s, c.passed)
-    release_count(s)
+def _give_out(s: Record, history: Record, curves: Floats, own: bool, out: Floats) -> None:
+    s.count.ended = max(out[END], s.count.ended)
+    if out[REGULAR] and own:
+        add_curves(s.history, history, s.count, curves, out)
+    # The loop's fit to the baseline holds for a cycle only as far as the cycle fits the loop.
+    out[FIT] = min(s.zero.fit, out[MATCH]) if s.zero.anchor == AT_BASELINE else math.nan
 
 
 @kernel
-def release_count(s: Record) -> None:
-    """Give out the run's cycles once it is no fluke. Unlike a phase, they cannot be taken back."""
-    proof = s.hypotheses[s.choice.chosen].score.record / MAX_SUPPORT + s.choice.tenure / MEMORY
-    if s.choice.tracking and (proof >= 1 or s.zero.anchor == AT_BASELINE):
-        s.count.held = False
+def _claim_from(a: Record, begin: float, end: float, zeros: int) -> float:
+    """Return the time from which a cycle stands in for any that another loop counted."""
+    # The part before a run's first cycle may have counted then, or been all of a cycle.
+    since = min(a.ended, begin) if a.found > 1 else begin - tuned.part * a.period
+    return float(max(since if zeros > 1 else min(since, end - a.period), end - 2 * a.period))
 
 
 @kernel
-def drop_held(s: Record) -> None:
-    """Forget the cycles of a run that ended before they were given out."""
-    if s.count.held:
-        s.count.cycles = min(s.count.cycles, int(s.answer[CYCLE]))
+def _time(
+    g: Record,
+    history: Record,
+    rests: bool,
+    a: Record,
+    rings: Record,
+    begin: float,
+    end: float,
+    zeros: int,
+) -> tuple[float, float]:
+    """Return a cycle's start and end from the signal, where the path has them to a step."""
+    joined = begin - a.ended < (NEAR_REST if rests else 2) * a.period / POINTS
+    if rests:
+        begin = a.ended if joined else time_rest(g, history, a, rings, begin)
+        end = time_rest(g, history, a, rings, end)
+    elif zeros:
+        begin = (
+            a.ended if joined else time_zero(g, history, a, rings, begin) if zeros > 1 else begin
+        )
+        end = time_zero(g, history, a, rings, end)
+    a.ended = max(end, begin + a.period / POINTS)
+    return begin, a.ended
 
 
 @kernel
-def close_count(s: Record, end: float) -> None:
-    """Count what a run that ends at the follower's phase `end` completed, wherever zero lies."""
-    _credit(s, math.floor(_from_zero(s, end) + s.count.spare + 1 - PART))
+def _is_spent(c: Record, a: Record, remembered: bool) -> bool:
+    """Noise gets endless tries at a loop, so without the tracker it finds only so many cycles."""
+    return bool(a.credit < 1 and (remembered or a.time > c.vouched + a.period))
 
 
 @kernel
-def _credit(s: Record, zero: float) -> None:
-    """Count the cycles up to that passing of zero."""
-    c = s.count
-    while c.credited < zero:
-        c.credited += 1
-        c.times[c.cycles % RECENT] = c.wrapped + (c.credited - c.passed) * cycle_length(s)
-        c.cycles += 1
+def _enter(c: Record, a: Record, first: float, head: bool, own: bool) -> bool:
+    """Count a cycle. The own loop's replaces any counted from `first` on; another's gives way."""
+    oldest, end = 0, a.ended
+    for r in range(RECENT):
+        if c.finders[r] not in (0, a.generation) and first <= c.middles[r] < end:
+            if not own:
+                return False
+            c.finders[r], c.cycles = 0, c.cycles - 1
+    for r in range(RECENT):
+        if c.finders[oldest] and (not c.finders[r] or c.middles[r] < c.middles[oldest]):
+            oldest = r
+    c.middles[oldest] = end - 0.5 * min(end - first, a.period * (tuned.part if head else 1.0))
+    c.finders[oldest], c.cycles = a.generation, c.cycles + 1
+    return True

@@ -9,20 +9,20 @@ import math
 
 import numpy as np
 
+from rope_engine.adaptive.count.aligner import BRIDGE
 from rope_engine.adaptive.follow.features import DELAY
 from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.state import BINS, MEMORY, POSITION
 from rope_engine.adaptive.output.alignment import align, align_part, align_speed, highest
-from rope_engine.adaptive.output.count import BRIDGE, phase_at
-from rope_engine.adaptive.output.state import AT_BASELINE, AT_PEAK, BASELINE, REPERTOIRE
+from rope_engine.adaptive.output.onset import find_onset, find_rest
+from rope_engine.adaptive.output.phase import phase_at
+from rope_engine.adaptive.output.state import AT_BASELINE, AT_PEAK, AT_REST, BASELINE, REPERTOIRE
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Floats, Record, kernel, scratch
 from rope_engine.limits import MAX_CHANNELS
-from rope_engine.loops import choose_peak, locate_peak, prominence
+from rope_engine.loops import choose_peak, locate_main, locate_peak, prominence
 
-RECALL = 0.6  # the fit from which a new loop is a remembered one
-KNOWN = 0.85  # and from which a loop that is changing slowly still is
 TEMPO_RANGE = 2.5  # the ratio of periods within which it is tried
-EARLY = 0.16  # cycles; a first zero lies this far before the onset, so that a set counts in full
 PEAK_REACH = 3  # bins that the peak is followed from one cycle to the next
 REVISIT = 4  # cycles from one look at the repertoire to the next, once a loop is not new
 _LAG = DELAY / BINS
@@ -38,24 +38,29 @@ def carry_zero(s: Record, channels: Record, k: int, parts: int, same_unit: bool)
         z.place = (align_part(own, k, row, parts) + place + _LAG) / parts - _LAG
         return
     if z.anchor == AT_BASELINE:
-        place_zero(s, channels, k)
+        place_zero(s, channels, k, math.nan)
         return
-    led_in = f.filter.phase - wrap(phase_at(s, f.pace.time)) if same_unit else s.span.onset - EARLY
+    # A first zero lies a little before the onset, so that a set's last cycle passes it.
+    onset = math.nan if same_unit else find_onset(s, channels, k)
+    led_in = f.filter.phase - wrap(phase_at(s, f.pace.time) + z.shift)
+    led_in = led_in if same_unit else onset - tuned.early
     unbroken = s.choice.tracking or s.history.now - s.choice.lost < BRIDGE * f.pace.period
     row, place, fit = _recall(z, own, k, f.pace.period, led_in, True)
-    if fit >= RECALL:
+    if fit >= tuned.recall:
         _adopt(z, row, place)
     elif same_unit and unbroken:
         z.place = led_in
     else:
         z.place = place if fit > 0 else led_in
         z.moves += s.choice.locks > 0
-        place_zero(s, channels, k)
+        z.shift = z.marks = 0.0
+        s.count.curves = 0.0
+        place_zero(s, channels, k, onset)
 
 
 @kernel
-def place_zero(s: Record, channels: Record, k: int) -> None:
-    """Put zero afresh on the baseline's zero or on the main peak, if it is to be on either."""
+def place_zero(s: Record, channels: Record, k: int, onset: float) -> None:
+    """Put zero afresh on the baseline's zero, the main peak or the rest. `onset` may be NaN."""
     z, own = s.zero, channels[-s.history.signals :]
     if z.anchor == AT_BASELINE:
         place, z.fit, z.runner_up = align(own, k, BASELINE, math.nan)
@@ -66,7 +71,10 @@ def place_zero(s: Record, channels: Record, k: int) -> None:
             top, trough = prominence(loop.points)
             tops[i], troughs[i] = loop.trust[POSITION] * top, loop.trust[POSITION] * trough
         z.peak_channel, z.peak_sign = choose_peak(tops[: len(own)], troughs[: len(own)])
-        place = locate_peak(own[z.peak_channel].loops[k].points, z.peak_sign, 0.0, 0.5)
+        place = locate_main(own[z.peak_channel].loops[k].points, z.peak_sign)
+    elif z.anchor == AT_REST:
+        onset = find_onset(s, channels, k) if math.isnan(onset) else onset
+        place = find_rest(channels["loops"][:, k], onset) + _LAG
     else:
         return
     z.place += wrap(place - _LAG - z.place)
@@ -88,6 +96,8 @@ def keep_zero(s: Record, channels: Record) -> None:
         z.place = (
             _follow_peak(own[z.peak_channel].loops[k].points, z.peak_sign, z.place + _LAG) - _LAG
         )
+    elif z.anchor == AT_REST:
+        z.place = find_rest(channels["loops"][:, k], z.place)
     z.place = before + wrap(z.place - before)
 
 
@@ -95,7 +105,7 @@ def keep_zero(s: Record, channels: Record) -> None:
 def _follow_peak(points: Floats, sign: float, place: float) -> float:
     """Return the peak next to `place`, unless that is no longer half as high as the highest."""
     near = locate_peak(points, sign, place - math.floor(place), PEAK_REACH / BINS)
-    top = locate_peak(points, sign, 0.0, 0.5)
+    top = locate_main(points, sign)
     low = sign * points[round(near * BINS) % BINS] < 0.5 * sign * points[round(top * BINS) % BINS]
     return top if low else near
 
@@ -104,7 +114,7 @@ def _follow_peak(points: Floats, sign: float, place: float) -> float:
 def _revisit(z: Record, channels: Record, k: int, f: Record) -> None:
     """Take zero from the remembered loop that this one still is, or else remember this one."""
     row, place, fit = _recall(z, channels, k, f.pace.period, z.place, False)
-    if fit >= KNOWN:
+    if fit >= tuned.known:
         _adopt(z, row, place)
         z.uses[row] += 1
         if z.uses[row] > MEMORY:
@@ -138,10 +148,10 @@ def _recall(
         if z.uses[row] == 0 or not 1 / TEMPO_RANGE < z.periods[row] / period < TEMPO_RANGE:
             continue
         place, fit, _ = align(channels, k, row, held - z.places[row])
-        if new and fit < KNOWN:
+        if tuned.by_speed and new and fit < tuned.known:
             other, speed_fit = align_speed(channels, k, row)
-            if KNOWN * speed_fit > fit:
-                place, fit = other, KNOWN * speed_fit
+            if tuned.known * speed_fit > fit:
+                place, fit = other, tuned.known * speed_fit
         if fit > best[2]:
             best = row, place + z.places[row], fit
     return best

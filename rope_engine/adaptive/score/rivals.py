@@ -3,26 +3,18 @@
 import math
 
 from rope_engine.adaptive.follow.state import BINS, LONG_MEMORY, MEMORY, VELOCITY
-from rope_engine.adaptive.score.evidence import LOCK, MARGIN, fisher
+from rope_engine.adaptive.score.evidence import fisher
 from rope_engine.adaptive.search.periods import contest, opposition
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, kernel
 
-SAME = 1.3  # periods closer than this ratio are the same rhythm at another tempo
-# A multiple of a period repeats whenever the period does.
-LONGER = 0.55  # the log-likelihood ratio that it must therefore exceed to be the better one
-OWN = 0.33  # the weight that the two hypotheses' own matches then keep
-TRUST = 2.5  # evidence for each e-fold of trust: a loop that explains more channels is likelier
-SAME_COST = 3.0  # the lead that such a rival needs
-UNIT_COST = 0.11  # and that another period needs, for each cycle counted at the present one
-WEAKEST_PART = 0.1  # of the strongest part's power, that each cycle of a pattern must have
-WORSE = 0.85  # of the usual match: a cycle below this has gone wrong
 MAX_PARTS = 4
 
 
 @kernel
 def alike(one: float, other: float) -> bool:
     """Return whether two periods are the same rhythm."""
-    return one < SAME * other and other < SAME * one
+    return one < tuned.same * other and other < tuned.same * one
 
 
 @kernel
@@ -30,19 +22,19 @@ def advantage(s: Record, channels: Record, rival: float, held: float, ahead: flo
     """Return the evidence for one period against another, if its own match is `ahead` so far."""
     g, short, long = s.history, min(rival, held), max(rival, held)
     if alike(short, long):
-        return ahead - MARGIN  # so that a rival that is no better ends
+        return ahead - tuned.margin  # so that a rival that is no better ends
     searched = channels[: g.signals]
     ratio = contest(g, searched["history"], searched["window"], short, long)
     if math.isnan(ratio):
         return 0.0
-    return (ratio - LONGER if rival > held else LONGER - ratio) + OWN * ahead
+    return (ratio - tuned.longer if rival > held else tuned.longer - ratio) + tuned.own * ahead
 
 
 @kernel
 def compare(s: Record, channels: Record, rival: Record, held: Record) -> float:
     """Return the evidence in the last cycle for one follower against another."""
     ahead = fisher(rival.match.value) - fisher(held.match.value)
-    ahead += TRUST * math.log(rival.match.trust / held.match.trust)
+    ahead += tuned.trust * math.log(rival.match.trust / held.match.trust)
     return advantage(s, channels, rival.pace.period, held.pace.period, ahead)
 
 
@@ -54,7 +46,7 @@ def is_former(s: Record, k: int) -> bool:
     """
     choice, score, f = s.choice, s.hypotheses[k].score, s.hypotheses[k].follower
     newer = s.hypotheses[choice.chosen].follower.learning.cycles < min(f.learning.cycles, MEMORY)
-    recent = s.history.now - score.favoured < MEMORY * f.pace.period
+    recent = s.history.now - score.favoured < tuned.former * f.pace.period
     # A period that lost a contest with another is no longer wanted.
     wanted = score.was_lost > 0 or alike(f.pace.period, choice.unit)
     return bool(score.alive and newer and recent and wanted and choice.locks and choice.parts == 1)
@@ -68,13 +60,18 @@ def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
     """
     g, choice, rival, held = s.history, s.choice, s.hypotheses[k], s.hypotheses[s.choice.chosen]
     period, held_period = rival.follower.pace.period, held.follower.pace.period
-    proven, same = rival.score.support >= LOCK, alike(period, choice.unit)
+    proven, same = rival.score.support >= tuned.lock, alike(period, choice.unit)
     if not held.score.alive:
         return int(proven)
     # Any part of a long cycle may repeat, so the whole must have had time to show itself again.
     wait = (2 if choice.tracking else 1) * choice.unit
     established = choice.tenure >= MEMORY
-    if established and SAME * period < choice.unit and g.now - rival.score.began < wait:
+    if (
+        tuned.patience
+        and established
+        and tuned.same * period < choice.unit
+        and g.now - rival.score.began < wait
+    ):
         return 0
     if not choice.tracking and (same or g.now - held.score.favoured > period):
         return int(proven)
@@ -82,19 +79,21 @@ def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
     if is_former(s, k):  # it has proved itself, so it need only fit better again
         ahead = fisher(rival.follower.match.value) - fisher(held.follower.match.value)
         rival.score.lead = max(rival.score.lead + cycles * ahead, 0.0)
-        return int(rival.score.support > 0 and rival.score.lead > MARGIN)
+        return int(rival.score.support > 0 and rival.score.lead > tuned.margin)
     rival.score.lead += cycles * min(compare(s, channels, rival.follower, held.follower), 1.0)
-    rival.score.alive = rival.score.lead > -MARGIN
+    rival.score.alive = rival.score.lead > -tuned.margin
     parts = count_parts(s, channels, k)
     if parts != choice.parts and (parts > 1 or same):  # the unit stays, so little is at stake
         # A pattern is taken up only if it mends what has gone wrong.
-        mends = held.follower.match.value < WORSE * held.score.usual < rival.follower.match.value
-        cost = 0.0 if same else 0.5 * SAME_COST if mends else math.inf
+        mends = (
+            held.follower.match.value < tuned.worse * held.score.usual < rival.follower.match.value
+        )
+        cost = 0.0 if same else 0.5 * tuned.same_cost if mends else math.inf
     elif same or alike(period, held_period):
-        cost = SAME_COST
+        cost = tuned.same_cost
     else:  # a new loop may be another movement, so it earns the old one's standing by degrees
         standing = min(choice.tenure, 2 * held.follower.learning.cycles)
-        cost = UNIT_COST * min(max(standing - 2, 0.5), LONG_MEMORY)
+        cost = tuned.unit_cost * min(max(standing - 2, 0.5), LONG_MEMORY)
     return parts if proven and rival.score.lead > cost else 0
 
 
@@ -126,7 +125,7 @@ def count_parts(s: Record, channels: Record, k: int) -> int:
         for b in range(size):
             power += _speed(loops, (steepest + part * size + b - size // 2) % BINS)
         weakest, strongest = min(weakest, power), max(strongest, power)
-    return parts if weakest > WEAKEST_PART * strongest else 1
+    return parts if weakest > tuned.weakest_part * strongest else 1
 
 
 @kernel

@@ -6,6 +6,7 @@ import numpy as np
 
 from rope_engine.adaptive.follow.state import BINS, SPAN
 from rope_engine.adaptive.signal.history import earliest, latest, level
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
 
 FEWEST_STEPS = 28  # of signal that are compared: under half a cycle
@@ -13,7 +14,6 @@ TEMPO_RATIO = 1.15  # between the periods that are tried
 TEMPO_RANGE = 1.6  # either way from the baseline's own period
 UNKNOWN_RANGE = 6  # periods from tau_max down to this fraction of it, for a baseline without one
 SIZE_RANGE = 3  # a movement may be this many times larger or smaller than the baseline
-UNLIKE = 0.1  # of fit, for each squared e-fold by which tempo or size differs from the baseline's
 _TWICE = 2 * BINS
 _SUMS = 4 * BINS
 _POINTS = BINS + SPAN + 1
@@ -35,7 +35,7 @@ def find_known(
         steps = steps_in(seconds, period)
         if (steps + SPAN + 1) * period / BINS <= latest(g) - earliest(g):
             fit, at, size = _fit(g, channels, baseline, period, steps)
-            fit -= UNLIKE * math.log(period / usual) ** 2 if usual else 0.0
+            fit -= tuned.unlike * math.log(period / usual) ** 2 if usual else 0.0
             if fit > best[0]:
                 best = fit, period, at, size
         period /= TEMPO_RATIO
@@ -82,7 +82,7 @@ def _fit(
         if 1 / SIZE_RANGE < size < SIZE_RANGE:
             position = sums[b] / math.sqrt(powers[0] * sums[BINS + b])
             velocity = sums[2 * BINS + b] / math.sqrt(powers[1] * sums[3 * BINS + b])
-            fit = min(position, velocity) - UNLIKE * math.log(size) ** 2
+            fit = min(position, velocity) - tuned.unlike * math.log(size) ** 2
             if fit > best[0]:
                 best = fit, b, size
     return best

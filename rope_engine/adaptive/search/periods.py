@@ -6,16 +6,12 @@ from rope_engine.adaptive.follow.state import MATCH, MAX_INDEPENDENT
 from rope_engine.adaptive.search.warping import HALF, compare, weigh
 from rope_engine.adaptive.search.windows import LONGEST, cut
 from rope_engine.adaptive.signal.history import SLACK, earliest, latest
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, kernel
 from rope_engine.jit.records import layout
 
 DETAIL = 48  # points to a cycle in a test
 CONTEST_DETAIL = 32  # points to the shorter cycle in a contest
-OPPOSED = 4.5  # added to the ratio if all channels do the opposite after the short period
-UNRELATED = 0.3  # of the long period's agreement: the short one's counts as opposite below that
-ALONE = 0.5  # taken off the ratio for a single channel, in which luck plays a larger part
-MANY = 0.3  # and for each e-fold of spare channels, of which some fit the long period by luck
-ALIKE = 0.035  # added to both misses in a contest: smaller differences mean nothing
 
 # The result of a test: how well its two cycles match, their lengths in seconds, and the share of
 # channels that call for a longer cycle.
@@ -55,12 +51,16 @@ def contest(g: Record, channels: Record, windows: Record, short: float, long: fl
         windows[i].repeats = max(windows[i].agreement[0], 0.0)
     short_miss = 1 - compare(windows, max(HALF, round(short / step)), span)[0]
     # A gap spoils two comparisons of short cycles, but at most one of long ones.
-    long_miss += 2 * (g.gap / short) ** 2 if g.now - g.gap_end < 2 * long else 0.0
+    long_miss += tuned.gapped * (g.gap / short) ** 2 if g.now - g.gap_end < 2 * long else 0.0
     # Beside other channels, one that repeats only after the long period speaks for it too.
-    opposed = opposition(windows, UNRELATED * (1 - 1 / len(windows))) * max(1 - long_miss, 0.0)
-    ratio = math.log((short_miss + ALIKE) / (long_miss + ALIKE))
-    luck = ALONE / independent**2 + MANY * math.log(max(len(windows) / MAX_INDEPENDENT, 1.0))
-    return ratio + OPPOSED * opposed - luck
+    opposed = opposition(windows, tuned.unrelated * (1 - 1 / len(windows))) * max(
+        1 - long_miss, 0.0
+    )
+    ratio = math.log((short_miss + tuned.least_miss) / (long_miss + tuned.least_miss))
+    luck = tuned.alone / independent**2 + tuned.many * math.log(
+        max(len(windows) / MAX_INDEPENDENT, 1.0)
+    )
+    return ratio + tuned.opposed * opposed - luck
 
 
 @kernel

@@ -5,6 +5,7 @@ import numpy as np
 from rope_engine.adaptive.search.warping import TINY, ZERO
 from rope_engine.adaptive.search.windows import read_levels
 from rope_engine.adaptive.signal.history import SLACK
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, load, spread, store
 from rope_engine.loops import vertex
@@ -16,7 +17,6 @@ FIRST_LAG, LAST_LAG = 16, TOP_LAG + 2  # and tries a few more, to see its peaks
 LAGS = LAST_LAG + 1 - FIRST_LAG
 STRIDE = 5  # points across which a change of position is taken
 POINTS = 2 * LAST_LAG
-PLAUSIBLE = 0.6  # the agreement that some channel must reach for a period to be tested
 _LEVELS = POINTS + STRIDE + 3
 _PADDED = POINTS + WIDTH
 _LANES = 2 * WIDTH
@@ -47,7 +47,7 @@ def propose(g: Record, channels: Record, octave: int) -> tuple[float, int]:
     for j in range(1, TOP_LAG - FIRST_LAG + 1 + (octave > 0)):
         if votes[j] > max(tallest, votes[j - 1]) and votes[j] >= votes[j + 1]:
             best, tallest = j, votes[j]
-    if best == 0 or loudest[best] < PLAUSIBLE:
+    if best == 0 or loudest[best] < tuned.plausible:
         return 0.0, moving
     period = step * (FIRST_LAG + best + vertex(votes[best - 1], votes[best], votes[best + 1]))
     return period if period >= MIN_SAMPLES * g.spacing else 0.0, moving

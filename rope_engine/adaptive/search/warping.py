@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from rope_engine.adaptive.follow.state import MAX_INDEPENDENT
 from rope_engine.adaptive.search.windows import POINTS
+from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, lesser, load, spread, store
+from rope_engine.limits import MAX_CHANNELS
 
 HALF = WIDTH // 2  # a lag may bend by this many points either way: one lane for each
 MAX_SPAN = POINTS // 2
-BEND = 1.0  # squared deviations that it costs to bend the lag by one point
 ZERO: Any = np.float32(0)  # sums that start from these stay in single precision
 TINY: Any = np.float32(1e-12)
 _ROW = WIDTH + 2  # a wall on each side
@@ -26,7 +27,7 @@ def weigh(windows: Record, lag: int, span: int) -> float:
     Returns the effective number of channels.
     """
     crosses = scratch(WIDTH, np.float32)
-    total, square = 1e-12, 1e-24
+    total, square, most = 1e-12, 1e-24, 0.0
     for i in range(len(windows)):
         c = windows[i]
         position, velocity = c.features[0], c.features[1]
@@ -44,7 +45,12 @@ def weigh(windows: Record, lag: int, span: int) -> float:
             best = max(best, crosses[j])
         agreement = min(1.0, (span + lag) / span * best / (power + velocity_power))
         c.weight = agreement**4
+        most = max(most, c.weight)
         c.smoothness = max(echo / velocity_power, 0.0) ** 2
+    for i in range(len(windows)):
+        # Among very many channels, the little that noise gets would add up.
+        c = windows[i]
+        c.weight = max(c.weight - most * tuned.luck * len(windows) / MAX_CHANNELS, 0.0)
         total += c.weight
         square += c.weight**2
     for i in range(len(windows)):
@@ -98,7 +104,7 @@ def _cheapest_path(costs: Singles, lag: int, span: int, lags: NDArray[np.uint32]
         barred[j] = np.inf if 3 * abs(j - HALF) > lag else 0
     for p in range(span):
         at = p * _ROW + 1
-        bent = lesser(load(costs, at - 1), load(costs, at + 1)) + spread(BEND)
+        bent = lesser(load(costs, at - 1), load(costs, at + 1)) + spread(tuned.bend)
         cost = load(costs, at + _ROW) + load(barred, 0)
         store(costs, at + _ROW, cost + lesser(load(costs, at), bent))
     lane, row = HALF + 1, costs[span * _ROW :]
@@ -108,5 +114,5 @@ def _cheapest_path(costs: Singles, lag: int, span: int, lags: NDArray[np.uint32]
     for p in range(span - 1, -1, -1):
         lags[p] = lag - HALF + lane - 1
         row = costs[p * _ROW + lane - 1 :]
-        if min(row[0], row[2]) + BEND < row[1]:
+        if min(row[0], row[2]) + tuned.bend < row[1]:
             lane += 1 if row[2] < row[0] else -1

@@ -13,6 +13,7 @@ BRIDGE_SPACINGS = 3.5  # gaps up to this many usual spacings are interpolated
 BRIDGE_TICKS = 5  # and so is any gap this short
 BRIDGE_GROWTH = 1.5  # per gap: a slower rate is soon bridged, a lone dropout is not
 BRIDGE_MEMORY = 8  # bridge lengths over which it shrinks again
+GARBAGE = 1e-4  # of the first values: if the next are this small, those were no measurements
 
 HISTORY = layout(
     [
@@ -68,6 +69,9 @@ def record(g: Record, channels: Record, t: float, x: Floats, row: int) -> None:
         if not math.isnan(value):
             if c.seen == -math.inf:
                 c.base = value
+            elif 0 < abs(value) < GARBAGE * abs(c.base) and t - g.first_value < g.tau_max / 8:
+                c.base, c.value, c.area = value, value, 0.0
+                c.ticks[:] = c.memory[:] = math.nan
             c.seen = t
         elif t - c.seen <= g.bridge:
             value = c.value
@@ -141,6 +145,15 @@ def level(c: Record, start: float, end: float) -> float:
         area += c.ticks[tick & (TICKS - 1)] - height
         tick += 1
     return float(c.base + (height + area / (end - start)))
+
+
+@kernel
+def mean_between(g: Record, c: Record, start: float, end: float) -> float:
+    """Return `level` between two times in seconds; NaN if the history does not reach them."""
+    first, last = (start - g.origin) / g.tick, (end - g.origin) / g.tick
+    if not max(g.ticks - TICKS, 0) <= first < last <= g.ticks + 1e-7:
+        return math.nan
+    return level(c, first, last)
 
 
 @kernel

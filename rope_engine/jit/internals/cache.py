@@ -35,7 +35,7 @@ class _Locator(caching._CacheLocator):
         return str(self._path)
 
     def get_source_stamp(self) -> str:
-        return source_stamp()
+        return source_stamp(Path(self._py_file).parent.name == "offline")
 
     def get_disambiguator(self) -> str:
         return "rope"

@@ -1,62 +1,49 @@
-"""Taking over the state in a version 1 snapshot: its history, loop, lock, zero and count."""
+"""Taking over the state in an older snapshot: its history, loop, lock, zero and count."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine import snapshot
+from rope_engine.adaptive.count.state import RECENT
 from rope_engine.adaptive.follow.state import (
     BLOCKS,
     SUM_MORE,
     SUM_XX,
     VELOCITY,
 )
-from rope_engine.adaptive.output.onset import SURPLUS
-from rope_engine.adaptive.score.evidence import LOCK, MAX_SUPPORT
-from rope_engine.jit.records import layout
-from rope_engine.tracker import LISTENING, REASON, STATUS, TRACKING
+from rope_engine.adaptive.score.evidence import MAX_SUPPORT
+from rope_engine.adaptive.tuning import tuned
+from rope_engine.errors import SnapshotError
+from rope_engine.snapshot import Blocks
+from rope_engine.tracker import CYCLE, LISTENING, REASON, STATUS, TRACKING
 
-
-def _fields(text: str) -> list[tuple[Any, ...]]:
-    """Read fields written as name, name:type or name:type:shape; the default is a float."""
-    parts = [[*field.split(":"), "f8"] for field in text.split()]
-    return [
-        (name, kind, tuple(map(int, rest[0].split("x")))) if len(rest) > 1 else (name, kind)
-        for name, kind, *rest in parts
-    ]
-
-
-_STREAM = layout(
-    _fields("""
-    tau_max tick origin ticks:i8 now spacing bridge valued gap gap_end heard
-    next_search rival rival_lead
-    known:i8 period rate stepped steps:i8 phase tempo focus unrest mass belief:f4:9x64
-    steady strain sector:i8 reliance entered:f8:16 jitter:f8:16
-    best_path:f4:64 moves:u1:128x64 next_lesson lessons
-    match vigour usual_match worst_match match_spread doubt locked lost
-    anchor:i8 anchor_changed:i8 zero peak_channel:i8 peak_sign fit runner_up
-    past_zero:f8:2 past_period:f8:2 past_lessons:f8:2
-    lead shown wrapped count count_at_lock counted suspect:i8 pending answer:f8:8
-    """)
-)
-_CHANNEL = layout(
-    _fields("""
-    value seen area total absent:i8 reach noise:f8:2 power:f8:2 trust:f8:2 weight:f8:2 scale:f8:2
-    say poise agreement scaled:f4:2x64 sums:f8:8x2x6 levels:f8:64 loop:f8:2x64 trail:f8:2x128
-    references:f8:3x64 history:f8:1024 window:f4:2x256
-    """)
-)
 # Version 1's velocity was twice today's. These factors turn its sums into today's.
 _VELOCITY_SUMS = np.array([0.5, 0.5, 0.25, 0.25, 0.25, 0.0])
 
 
-def migrate(blocks: dict[str, memoryview], s: Any, channels: NDArray[Any]) -> None:
-    """Fill a new tracker's stream record and channels from version 1's bytes."""
-    arrays = {"stream": np.zeros(1, _STREAM), "channels": np.zeros(len(channels), _CHANNEL)}
-    snapshot.fill(arrays, blocks)
-    old, old_channels = arrays["stream"][0], arrays["channels"]
+def from_version_2(blocks: Blocks, s: Any, channels: NDArray[Any]) -> None:
+    """Add what version 2 held under other names."""
+    old = blocks["stream"][0]
+    channels["known"][:, :3] = blocks["channels"]["known"]
+    counted = int(s["answer"][CYCLE])  # any others were held back
+    latest = np.arange(max(old["count.cycles"] - RECENT, 0), min(old["count.cycles"], counted))
+    _count(s, old["count.times"][latest % RECENT], s["choice"]["unit"])
+    s["count"]["cycles"] = min(old["count.cycles"], counted)
+
+
+def _count(s: Any, ends: NDArray[Any], period: float) -> None:
+    """Note when the counted cycles were, so that aligning the history does not add them again."""
+    count = s["count"]
+    count["middles"][: len(ends)] = ends - period / 2
+    count["finders"][: len(ends)] = count["generations"] = 1
+
+
+def from_version_1(blocks: Blocks, s: Any, channels: NDArray[Any]) -> None:
+    """Fill a new tracker's stream record and channels."""
+    old, old_channels = blocks["stream"][0], blocks["channels"]
+    if len(old_channels) != len(channels):
+        raise SnapshotError("The snapshot is damaged: 'channels' is the wrong size.")
     _history(old, old_channels, s["history"], channels["history"])
     if old["known"]:
         _follower(old, s["hypotheses"][0]["follower"], s["history"]["tick"])
@@ -103,7 +90,7 @@ def _loops(old: Any, old_channels: NDArray[Any], loops: NDArray[Any]) -> None:
     loops["levels"] = np.nan_to_num(old_channels["levels"] - loops["base"][:, None])
     loops["total"], loops["recent"] = loops["levels"].sum(axis=1, dtype=np.float64), 1.0
     loops["noise"] = old_channels["noise"] * [1, 0.25]
-    sums, filling = old_channels["sums"], (old["steps"] - 1) // 8 % 8
+    sums, filling = old_channels["sums"].copy(), (old["steps"] - 1) // 8 % 8
     if filling % 2 == 0:  # the block that is joined to it is a cycle old
         sums[:, filling + 1] = 0.0
     sums[:, :, VELOCITY] *= _VELOCITY_SUMS
@@ -115,7 +102,7 @@ def _score(old: Any, score: Any) -> None:
     tracking = old["answer"][STATUS] == TRACKING
     _copy(old, score, "", usual="usual_match", began="locked", record="lessons")
     score["alive"], score["favoured"] = True, old["now"] if tracking else old["lost"]
-    score["evidence"], score["support"] = (LOCK, MAX_SUPPORT) if tracking else (0.0, 0.0)
+    score["evidence"], score["support"] = (tuned.lock, MAX_SUPPORT) if tracking else (0.0, 0.0)
 
 
 def _output(old: Any, s: Any) -> None:
@@ -123,14 +110,10 @@ def _output(old: Any, s: Any) -> None:
     _copy(old, choice, "lost", unit="period", tenure="lessons", since="locked")
     choice["tracking"], choice["locks"] = answer[STATUS] == TRACKING, answer[STATUS] != LISTENING
     choice["reason"], s["schedule"]["next_search"] = answer[REASON], old["next_search"]
-    _copy(old, s["span"], "", onset="phase", onset_time="stepped", end="phase")
-    s["span"]["surplus"] = SURPLUS
-    _copy(old, count, "shown wrapped match", duration="period")
-    count["cycles"], count["passed"] = old["count"], math.floor(old["shown"])
-    count["credited"] = count["passed"] - old["pending"]
+    s["shown"], count["cycles"] = old["shown"], old["count"]
     # Only the last cycle's end is known. The others are taken to have come a period apart.
-    back = (count["cycles"] - 1 - np.arange(len(count["times"]))) % len(count["times"])
-    count["times"] = max(old["counted"], 0.0) - back * old["period"]
+    back = np.arange(min(old["count"], RECENT))
+    _count(s, max(old["counted"], 0.0) - back * old["period"], old["period"])
     _copy(old, zero, "peak_channel peak_sign fit runner_up", place="zero")
     zero["places"][:2], zero["periods"][:2] = old["past_zero"], old["past_period"]
     zero["peaks"] = old["peak_channel"], old["peak_sign"]

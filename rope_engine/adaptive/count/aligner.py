@@ -1,0 +1,182 @@
+"""Aligning the history to one loop as it comes, and finding the cycles that went round it.
+
+No path is traced back. Each carries its own count and the times at which it passed zero.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rope_engine.adaptive.count.model import JOINED, advance, follow_level, prepare, push, weigh
+from rope_engine.adaptive.count.state import POINTS
+from rope_engine.adaptive.follow.state import BINS, POSITION, VELOCITY
+from rope_engine.adaptive.signal.history import earliest, latest, mean_between
+from rope_engine.adaptive.tuning import tuned
+from rope_engine.jit import Record, kernel, scratch
+
+LOOK_BACK = 12  # cycles of history that a new loop is aligned to
+WAIT = 1.5  # steps after zero, so that the signal on both sides can time it
+NEARLY = 0.15  # of the way round: a body that rests this close before zero has finished
+BRIDGE = 4.0  # cycles; after a longer break, the movement has begun anew
+NEVER = -1e300  # a time
+
+
+@kernel
+def copy_loop(a: Record, rings: Record, loops: Record, zero: float, parts: int, new: bool) -> None:
+    """Take one cycle of a tracker's loop, from `zero` on. A `new` one brings its level too."""
+    first, stride = (zero - math.floor(zero)) * BINS, BINS / POINTS / parts
+    for i in range(len(rings)):
+        ring, loop = rings[i], loops[i]
+        for j in range(POINTS):
+            b = int(first + j * stride)
+            part = first + j * stride - b
+            ring.points[j] = (1 - part) * loop.points[b % BINS] + part * loop.points[(b + 1) % BINS]
+        if new or math.isnan(ring.level):
+            ring.level, ring.wander = loop.base + loop.total / BINS, 0.0
+        ring.share[POSITION] = tuned.level * loop.share[POSITION]
+        ring.share[VELOCITY] = loop.share[VELOCITY]
+        # A level that wanders, as an ECG's does, says little.
+        wander = max(ring.wander - loop.noise[POSITION], 0.0)
+        ring.noise[POSITION] = loop.noise[POSITION] + tuned.wander * wander
+        ring.noise[VELOCITY] = tuned.slope_noise * loop.noise[VELOCITY]
+    prepare(a, rings)
+
+
+@kernel
+def restart(g: Record, a: Record, rings: Record, time: float) -> None:
+    """Forget all paths, and go on from `time` or as near to it as the history reaches."""
+    a.time = max(time, earliest(g) + 2 * g.tick, latest(g) - LOOK_BACK * a.period)
+    a.odds[:] = 0
+    a.energy, a.resting, a.best = 0.0, 0, 0
+    for i in range(len(rings)):
+        rings[i].levels[:] = math.nan
+
+
+@kernel
+def start(g: Record, a: Record, rings: Record, period: float) -> None:
+    """Begin to align the history to the loop that has just been copied."""
+    a.period = a.usual_length = period
+    a.sure.laps = a.sure.arc = a.usual_match = 0.0
+    a.sure.time = a.sure.crossed = a.sure.began = a.ended = NEVER
+    a.found = a.idle = a.sure.passes = 0
+    restart(g, a, rings, NEVER)
+
+
+@kernel
+def is_behind(g: Record, a: Record) -> bool:
+    """Return whether the history is complete for another step."""
+    return bool(a.time + a.period / POINTS <= latest(g))
+
+
+@kernel
+def is_on_loop(a: Record) -> bool:
+    """Return whether the signal is more likely on the loop than anything else."""
+    return bool(a.odds[a.best] > 1)
+
+
+@kernel
+def step(g: Record, channels: Record, a: Record, rings: Record, other: float) -> None:
+    """Take one step through the history. `other` is the likelihood of anything else."""
+    moves, shapes = scratch(POINTS, np.float32), scratch(POINTS, np.float32)
+    came, before, former = scratch(POINTS, np.int8), a.time, a.best
+    a.time += a.period / POINTS
+    for i in range(len(rings)):
+        push(rings[i], mean_between(g, channels[i], before, a.time))
+    rest = weigh(a, rings, other, moves, shapes)
+    confirmed = advance(a, moves, rest, came)
+    _extend_paths(a, came)
+    best, paths, sure = a.best, a.paths, a.sure
+    # A path that has just passed zero from the confirmed one may have a little less.
+    confirmed |= paths.began[best] == sure.crossed and a.odds[best] ** 2 > tuned.switch
+    # A cycle of another shape counts only once the loop's own shape has followed it.
+    if confirmed and shapes[best] > tuned.other:
+        if abs(paths.laps[best] + a.arc[best] - sure.laps - sure.arc) > 1e-3:
+            sure.time = a.time
+        sure.laps, sure.passes, sure.arc = paths.laps[best], paths.passes[best], a.arc[best]
+        sure.crossed, sure.began = paths.crossed[best], paths.began[best]
+    moved = (best - former + POINTS // 2) % POINTS - POINTS // 2
+    a.resting = max(a.resting + 1 - moved, 0) if rest > 0.99 and is_on_loop(a) else 0
+    a.idle += rest > 0.9
+    if came[best] > 0 and is_on_loop(a):
+        follow_level(rings, best)
+
+
+@kernel
+def _extend_paths(a: Record, came: NDArray[np.int8]) -> None:
+    p, whole = a.paths, _rounded(a.sure.laps + a.sure.arc)
+    laps, passes = scratch(POINTS, np.float32), scratch(POINTS, np.uint8)
+    crossed, began = scratch(POINTS, np.float64), scratch(POINTS, np.float64)
+    for j in range(POINTS):
+        laps[j], passes[j], crossed[j], began[j] = p.laps[j], p.passes[j], p.crossed[j], p.began[j]
+    for j in range(POINTS):
+        old = (j - came[j]) & (POINTS - 1)
+        if came[j] == JOINED:
+            p.laps[j], p.passes[j] = whole - a.arc[j], 0
+            p.crossed[j] = p.began[j] = a.time - a.period / POINTS
+        elif j < came[j]:
+            p.laps[j], p.passes[j] = laps[old] + 1, min(passes[old] + 1, 2)
+            p.crossed[j], p.began[j] = a.time - a.period / POINTS * j / came[j], crossed[old]
+        else:
+            p.laps[j], p.passes[j] = laps[old], passes[old]
+            p.crossed[j], p.began[j] = crossed[old], began[old]
+
+
+@kernel
+def _rounded(cycles: float) -> int:
+    """Round a run's cycles: a part counts from about half way, as a lift to the top does."""
+    return math.floor(cycles + 1 - tuned.part)
+
+
+@kernel
+def next_cycle(a: Record, final: bool) -> tuple[float, float, int]:
+    """Return the start and end of a cycle that is due, and how many of those two are at zero.
+
+    The start is NaN if none is due. The ends of cycles that were confirmed together are unknown.
+    """
+    sure, width = a.sure, a.period / POINTS
+    earlier = _earlier(a) if _rounded(sure.laps) > 0 else 0
+    due = _rounded(sure.laps) - (a.time - sure.crossed < WAIT * width and not final)
+    start, end, zeros = sure.began, sure.crossed, int(sure.passes)
+    if due < 1 and _rounded(sure.laps) < 1:
+        start, end, zeros = sure.crossed, sure.time, 0
+        if final or not is_on_loop(a):
+            due = _rounded(sure.laps + sure.arc)
+        elif a.time - end > a.period / 4:
+            due = math.floor(sure.laps + sure.arc + NEARLY)
+    if due < 1:
+        return math.nan, math.nan, 0
+    if earlier:
+        start, end, zeros = a.ended, a.ended + (start - a.ended) / earlier, 0
+    a.found, a.idle = a.found + 1, a.idle if earlier else 0
+    _take_off(a, 1)
+    start = max(start, a.ended)
+    return start, max(end, start + width), zeros
+
+
+@kernel
+def _earlier(a: Record) -> int:
+    """Settle how many cycles of another shape lie between the last good one and the next."""
+    passed, between = _rounded(a.sure.laps) - 1, (a.sure.began - a.ended) / a.period
+    earlier = passed if between < 2 * passed else 0
+    if between < BRIDGE:  # the path may have lost its way in them, so they count by time
+        earlier = max(earlier, round(between - a.idle / POINTS))
+    _take_off(a, passed - earlier)
+    return earlier
+
+
+@kernel
+def _take_off(a: Record, cycles: int) -> None:
+    a.sure.laps -= cycles
+    for j in range(POINTS):
+        a.paths.laps[j] -= cycles
+
+
+@kernel
+def joined_at(a: Record) -> int:
+    """Return the point at which the best path joined the loop."""
+    arc, point = -a.paths.laps[a.best], 0
+    for j in range(POINTS):
+        here, nearest = (a.arc[j] - arc + 0.5) % 1 - 0.5, (a.arc[point] - arc + 0.5) % 1 - 0.5
+        point = j if abs(here) < abs(nearest) else point
+    return point

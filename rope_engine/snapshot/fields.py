@@ -1,0 +1,110 @@
+"""Records as named, typed fields, whatever their layout in memory.
+
+A description lists the fields in order, as `name:type:shape`. The type is f8 if it is left out.
+"""
+
+import functools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rope_engine.errors import SnapshotError
+
+TYPES = ("f8", "f4", "i8", "i4", "i2", "u1")
+GAP = "_"  # the name of bytes that belong to no field
+
+
+class _Plan(NamedTuple):
+    stored: np.dtype[np.void]
+    spans: list[tuple[int, int]]  # of a record's bytes, in the stored order
+    places: dict[str, tuple[np.dtype[Any], int]]  # each field's type and offset in memory
+
+
+@functools.lru_cache(maxsize=64)
+def parse(description: str) -> np.dtype[np.void]:
+    """Return the packed record that a description stands for."""
+    fields: dict[str, tuple[np.dtype[Any], int]] = {}
+    size = 0
+    for field in description.split():
+        name, kind, *shape = field.split(":") if ":" in field else (field, "f8")
+        if kind not in TYPES:
+            raise SnapshotError(f"The snapshot is damaged: {name!r} has the type {kind!r}.")
+        dtype = np.dtype((f"<{kind}", tuple(map(int, shape[0].split("x"))) if shape else ()))
+        if name != GAP:
+            fields[name] = dtype, size
+        size += dtype.itemsize
+    return _record(fields, size, description=description)
+
+
+def _record(
+    fields: dict[str, tuple[np.dtype[Any], int]], size: int, **more: str
+) -> np.dtype[np.void]:
+    formats, offsets = zip(*fields.values(), strict=True)
+    spec: Any = {"names": list(fields), "formats": formats, "offsets": offsets, "itemsize": size}
+    record: np.dtype[np.void] = np.dtype(spec, metadata=more)
+    return record
+
+
+def describe(dtype: np.dtype[Any]) -> str:
+    """Return the description of what `packed` gave, or the type of a plain array."""
+    return str(dtype.metadata["description"]) if dtype.metadata else dtype.str[1:]
+
+
+def _leaves(record: Any, prefix: str = "", at: int = 0) -> Iterator[tuple[str, Any, int]]:
+    for name in record.names:
+        kind, offset = record.fields[name][:2]
+        if name in (record.metadata or {}).get("derived", ()):
+            continue
+        if kind.names:
+            yield from _leaves(kind, f"{prefix}{name}.", at + offset)
+        elif not kind.base.names:  # an array of records is stored on its own
+            yield prefix + name, kind, at + offset
+
+
+@functools.cache
+def _plan(record: np.dtype[np.void]) -> _Plan:
+    places = {name: (kind, offset) for name, kind, offset in _leaves(record)}
+    words, spans = [], list[tuple[int, int]]()
+    for name, (kind, offset) in places.items():
+        word = ":".join([name, kind.base.str[1:], "x".join(map(str, kind.shape))])
+        words.append(word.removesuffix(":").removesuffix(":f8"))
+        start = spans.pop()[0] if spans and spans[-1][1] == offset else offset
+        spans.append((start, offset + kind.itemsize))
+    return _Plan(parse(" ".join(words)), spans, places)
+
+
+def _bytes(records: NDArray[Any], rows: Any) -> NDArray[np.uint8]:
+    # As plain bytes, since NumPy would copy records slowly, field by field.
+    chosen = np.ascontiguousarray(records.view(f"V{records.itemsize}")[rows])
+    return chosen.reshape(-1).view(np.uint8).reshape(-1, records.itemsize)
+
+
+def packed(records: NDArray[Any], rows: Any = ...) -> NDArray[Any]:
+    """Return the stored fields of `records[rows]`, as a flat array."""
+    plan, data = _plan(records.dtype), _bytes(records, rows)
+    joined = np.concatenate([data[:, start:end] for start, end in plan.spans], axis=1)
+    return joined.reshape(-1).view(plan.stored)
+
+
+def fill(target: NDArray[Any], blocks: dict[str, NDArray[Any]], name: str, rows: Any = ...) -> None:
+    """Overwrite `target[rows]` with a block. A field that only one of them has is passed over."""
+    raw = target.view(f"V{target.itemsize}")
+    shape = raw[rows].shape
+    block = blocks.get(name, np.empty(0, target.dtype))
+    if block.size != np.prod(shape) or bool(block.dtype.names) != bool(target.dtype.names):
+        raise SnapshotError(f"The snapshot is damaged: {name!r} is missing or the wrong size.")
+    if not block.dtype.names:
+        target[rows] = block.reshape(shape)
+        return
+    plan, data, at = _plan(target.dtype), _bytes(target, rows), 0
+    if describe(block.dtype) == describe(plan.stored):
+        source = _bytes(block, ...)
+        for start, end in plan.spans:
+            data[:, start:end] = source[:, at : (at := at + end - start)]
+    else:
+        named = data.reshape(-1).view(_record(plan.places, target.itemsize))
+        for field in plan.places.keys() & set(block.dtype.names):
+            named[field] = block[field]
+    raw[rows] = data.reshape(-1).view(raw.dtype).reshape(shape)
