@@ -32,8 +32,7 @@ def test_without_a_key_only_the_probes_answer(ann, key):
         for path, methods in stranger.http.get("/openapi.json").json()["paths"].items():
             for method in methods:
                 response = stranger.http.request(method, path.format(id=id))
-                refused = 499 if path.endswith("sensor-logger") and not key else 401
-                assert response.status_code == (refused if path.startswith("/v1") else 200), path
+                assert response.status_code == (401 if path.startswith("/v1") else 200), path
         assert stranger.http.get("/v1/groups").headers["www-authenticate"] == "Bearer"
         for path in (f"sessions/{id}/stream", f"sessions/{id}/watch", "groups/any/watch"):
             assert refusal(stranger, f"/v1/{path}") == ("unauthorized", 4401)

@@ -38,9 +38,9 @@ def read(body):
     return finished(read_push(json.dumps(body).encode(), list(RATES)))
 
 
-def post(service, id, body, query="", accept="application/problem+json"):
+def post(service, id, body, query="", **headers):
     path = f"/v1/sessions/{id}/sensor-logger{query}"
-    return service.http.post(path, json=body, headers={"Accept": accept})
+    return service.http.post(path, json=body, headers=headers)
 
 
 def outcomes(service, id, numbers, **options):
@@ -280,9 +280,14 @@ def test_names_of_sensors_are_matched_in_any_case(service):
     ],
 )
 def test_the_app_gets_its_refusals_in_the_form_that_it_shows(service, query, said):
-    response = post(service, service.session(), push(0), query, accept="*/*")
-    assert (response.status_code, response.headers["content-type"][:10]) == (499, "text/plain")
-    assert said in response.text
+    id = service.session()
+    for agent in "SensorLogger/1 CFNetwork/1494.0.7 Darwin/23.4.0", "okhttp/4.9.2":
+        response = post(service, id, push(0), query, **{"User-Agent": agent})
+        assert (response.status_code, response.headers["content-type"][:10]) == (499, "text/plain")
+        assert said in response.text
+    asking = {"User-Agent": agent, "Accept": "application/problem+json"}
+    for program in post(service, id, push(0), query), post(service, id, push(0), query, **asking):
+        assert program.status_code == program.json()["status"] == (401 if said == "token" else 422)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -34,11 +34,13 @@ _PROBLEMS = {
 SHOWN_STATUS = 499
 SHOWN: dict[int | str, dict[str, Any]] = {
     SHOWN_STATUS: {
-        "description": "Any refusal below 500, as text. A caller that sends `Authorization`, or "
-        f"names `{MEDIA_TYPE}` in `Accept`, gets the usual problem document.",
+        "description": "Any refusal below 500, as text, if `User-Agent` is a phone app's. With "
+        f"`Authorization`, or `{MEDIA_TYPE}` in `Accept`, it is the usual problem document.",
         "content": {"text/plain": {"schema": {"type": "string"}}},
     }
 }
+# The app's own name, or the HTTP libraries of iOS and Android.
+_PHONE_APP = re.compile(r"sensor(%20|.)?logger|cfnetwork|okhttp|dalvik", re.IGNORECASE)
 _shown_as_text: set[object] = set()
 
 
@@ -116,10 +118,12 @@ async def _respond(request: Request, error: Exception) -> Response:
 
 
 def _is_from_the_app(request: Request) -> bool:
-    """Its push URL holds its token, and it does not ask for problem documents."""
-    if request.scope.get("endpoint") not in _shown_as_text or "authorization" in request.headers:
+    """It runs on a phone, has its token in its URL, and does not ask for problem documents."""
+    headers = request.headers
+    if request.scope.get("endpoint") not in _shown_as_text or "authorization" in headers:
         return False
-    return MEDIA_TYPE not in request.headers.get("accept", "")
+    on_a_phone = _PHONE_APP.search(headers.get("user-agent", ""))
+    return bool(on_a_phone) and MEDIA_TYPE not in headers.get("accept", "")
 
 
 def _serves(request: Request, method: str) -> bool:
