@@ -6,7 +6,7 @@ import random
 import re
 import time
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -38,7 +38,10 @@ class Device:
 class Fleet:
     """A device that is turned away tries again after `PAUSE_SECONDS` or so."""
 
-    def __init__(self, server: Service, shared=False, packed=False, query="") -> None:
+    def __init__(
+        self, server: Service, shared=False, packed=False, query="", source=signal
+    ) -> None:
+        self._source = source
         self.refusals: Counter[str] = Counter()
         self._server, self._shared, self._packed, self._query = server, shared, packed, query
         self._url = server.url.replace("http", "ws")
@@ -60,7 +63,7 @@ class Fleet:
             url = f"{self._url}/v1/streams{self._query}"
             self._socket = await Sender.connect(url, wire.SUBPROTOCOL, self._on_shared_socket)
         for id in ids:
-            script = _script(len(self._devices) % SCRIPTS, self._shared, self._packed)
+            script = _script(self._source, len(self._devices) % SCRIPTS, self._shared, self._packed)
             device = self._devices[id.encode()] = Device(id.encode(), script, self._socket)
             if not self._shared:
                 await self._dial(device)
@@ -188,9 +191,9 @@ def _packed_entries(message: bytes) -> Iterator[tuple[bytes, bytes | None]]:
 
 
 @cache
-def _script(seed: int, shared: bool, packed: bool) -> list[bytes]:
+def _script(source: Callable, seed: int, shared: bool, packed: bool) -> list[bytes]:
     """Whole frames for a socket of its own; for a shared one, what follows the session's id."""
-    sent = messages(*signal(SCRIPT_SECONDS, seed=seed), round(INTERVAL * RATE), packed)
+    sent = messages(*source(SCRIPT_SECONDS, seed=seed), round(INTERVAL * RATE), packed)
     if not shared:
         return [frame(message) for message in sent]
     return sent if packed else [message[1:].encode() for message in sent]
