@@ -32,8 +32,35 @@ export interface ConnectionEvent {
   heard_at: string | null;
 }
 
+export interface Cue {
+  type: "cue";
+  /** Of the latest sample. */
+  t: number;
+  phase: number;
+  /** Completed cycles by then; phase 0 completes one. */
+  cycle: number;
+  /** Seconds on the sender's clock, whatever its `time_unit`. */
+  due: number;
+  /** Seconds from `t` to `due`: `cue_ahead` or more. */
+  ahead: number;
+  /** Seconds; the error is within it nine times in ten. */
+  uncertainty: number;
+}
+
+export interface Curves {
+  channels: Array<number>;
+  /** How many were averaged. */
+  cycles: number;
+  /** Of the time from a cycle's start to its end. */
+  percent: Array<number>;
+  /** One row a point, one column a channel. */
+  mean: Array<Array<number | null>>;
+  sd: Array<Array<number | null>>;
+}
+
 export interface Cycle {
   type: "cycle";
+  /** Of the sample at which it was counted. */
   t: number;
   cycle: number;
   /** Seconds. */
@@ -42,6 +69,24 @@ export interface Cycle {
   match: number | null;
   /** How like the baseline it was, in [0, 1]; `null` without one. */
   fit?: number | null;
+  /** Seconds on the sender's clock, whatever its `time_unit`. */
+  start?: number | null;
+  /** A rest belongs to neither cycle. */
+  end?: number | null;
+  /** When the body was farthest from where it began. */
+  turn?: number | null;
+  /** Seconds for which it stood still. */
+  hold?: number | null;
+  /** 1 is the baseline's size or, with none, the learned loop's. */
+  size?: number | null;
+  /** The least value of each `measured` channel. */
+  low?: Array<number | null> | null;
+  /** The greatest. */
+  high?: Array<number | null> | null;
+  /** False if it was early, late, of another shape or partly unseen. */
+  regular?: boolean | null;
+  /** The name, or else the id, of the one of `baseline_ids` it was. */
+  movement?: string | null;
 }
 
 export interface CycleSet {
@@ -63,6 +108,28 @@ export interface CycleSet {
   match: number | null;
   /** The mean of the cycles' `fit`. */
   fit: number | null;
+  movement?: string | null;
+  /** The mean of the cycles' `size`. */
+  size?: number | null;
+  /** Mean seconds from start to turn. */
+  time_out?: number | null;
+  /** The mean of the cycles' `hold`. */
+  hold?: number | null;
+  /** Mean seconds from turn to end, less the hold. */
+  time_back?: number | null;
+  /** Those that were measured. */
+  channels?: Array<number>;
+  /** The mean of `high` less `low`, for each. */
+  range?: Array<number | null>;
+  range_change?: Array<number | null>;
+  size_change?: number | null;
+  tempo_change?: number | null;
+  /** Seconds: the standard deviation of the regular cycles' lengths. */
+  sdnn?: number | null;
+  /** Seconds: the root mean square of their successive differences. */
+  rmssd?: number | null;
+  /** Cycles that were not regular, so not in those. */
+  left_out?: number;
 }
 
 export interface Dropped {
@@ -172,6 +239,19 @@ export interface Joined {
   sensor_logger_url: string;
 }
 
+export interface Marked {
+  /** Present if the message had one. */
+  seq?: number | null;
+  /** With `seq`: messages up to this one may be forgotten. */
+  durable_seq?: number | null;
+  /** The first and last `seq` skipped just before this message. */
+  seq_gap?: [number, number] | null;
+  /** This is an earlier reply, sent again. */
+  duplicate?: boolean;
+  type: "marked";
+  t: number;
+}
+
 export interface FramePoints {
   /** Three body markers in 3-D. */
   points: Array<Array<number>>;
@@ -201,6 +281,8 @@ export interface Phase {
   ignored?: Array<string>;
   /** With `ignored`: how to send several axes. */
   hint?: string | null;
+  /** How many `cue` messages follow, with `events` on. */
+  cues?: number;
   t: number;
   /** Radians, in [0, 2π). */
   phase: number | null;
@@ -231,6 +313,8 @@ export interface Phases {
   ignored?: Array<string>;
   /** With `ignored`: how to send several axes. */
   hint?: string | null;
+  /** How many `cue` messages follow, with `events` on. */
+  cues?: number;
   t: Array<number>;
   phase: Array<number | null>;
   cycle: Array<number>;
@@ -371,7 +455,7 @@ export interface CycleEvent extends Cycle {
 
 export interface EndedOverHttp extends Ended {
   /** What a socket would send after this reply; absent if nothing. */
-  events?: Array<StatusChange | Cycle>;
+  events?: Array<StatusChange | Cycle | Cue>;
 }
 
 export interface StatusEvent extends StatusChange {
@@ -444,12 +528,20 @@ export interface SessionCreate {
   repair?: boolean;
   /** Report the phase this many seconds ahead. */
   lead?: number;
-  /** Untethered phase zero: where it locked, or the main peak. */
-  zero?: "start" | "peak";
+  /** Untethered phase zero: where it locked, the main peak, or where the body rests between repetitions. Marks override it. */
+  zero?: "start" | "peak" | "rest";
   /** Paper method: search only [behind, ahead] of the last match. */
   window?: Array<number> | null;
   /** Paper method: its elapsed-time term. */
   elapsed_time?: boolean;
+  /** Channels whose range and curve are reported. Default: all, up to 8; else none. */
+  measure?: Array<number> | null;
+  /** Baselines, with distinct names, that name each cycle's `movement`. */
+  baseline_ids?: Array<string>;
+  /** Phases that a `cue` foretells, once a cycle each. */
+  cues?: Array<number>;
+  /** The least warning, in seconds. */
+  cue_ahead?: number;
 }
 
 export interface SessionPatch {
@@ -468,19 +560,23 @@ export interface SessionPatch {
   reference?: Array<number> | null;
   repair?: boolean | null;
   lead?: number | null;
-  zero?: "start" | "peak" | null;
+  zero?: "start" | "peak" | "rest" | null;
   window?: Array<number> | null;
   elapsed_time?: boolean | null;
+  measure?: Array<number> | null;
+  baseline_ids?: Array<string> | null;
+  cues?: Array<number> | null;
+  cue_ahead?: number | null;
 }
 
 export interface PhaseOverHttp extends Phase {
   /** What a socket would announce after this reply; absent if nothing. */
-  events?: Array<StatusChange | Cycle>;
+  events?: Array<StatusChange | Cycle | Cue>;
 }
 
 export interface PhasesOverHttp extends Phases {
   /** What a socket would announce after this reply; absent if nothing. */
-  events?: Array<StatusChange | Cycle>;
+  events?: Array<StatusChange | Cycle | Cue>;
 }
 
 export interface Member {
@@ -526,6 +622,10 @@ export interface SessionView extends SessionCreate {
   confidence: number;
   /** Only when tethered and tracking. */
   alignment: Alignment | null;
+  /** Whether phase zero comes from marks. */
+  marked?: boolean;
+  /** The channels of `low`, `high` and curves. */
+  measured?: Array<number>;
   /** Hz, as seen. */
   sample_rate: number | null;
   samples: number;

@@ -23,12 +23,19 @@ export interface ConnectionOptions {
 }
 
 export type StreamEvent = wire.StatusChange | wire.Cycle;
-export type SessionUpdate = wire.SessionState | wire.Signal | StreamEvent;
+export type SessionUpdate = wire.SessionState | wire.Signal | StreamEvent | wire.Cue;
 export type StoredEvent = wire.CycleEvent | wire.StatusEvent | wire.ConnectionEvent;
 export type Field = "t" | "phase" | "cycle" | "period" | "confidence" | "uncertainty" | "status";
 
 export interface StreamOptions<Latest extends boolean = false> extends ConnectionOptions {
   onEvent?: (event: StreamEvent) => void;
+  /** Called at the moment when each of the session's `cues` is due. */
+  onCue?: (cue: wire.Cue) => void;
+  /**
+   * The present, in seconds on the clock that stamps the samples. Without it, packets are taken
+   * to be sent as soon as their last sample came.
+   */
+  clock?: () => number;
   /** Messages kept for sending again, after which `send` rejects. Default: 2000. */
   maxKept?: number;
   /** Replies hold only these. */
@@ -54,6 +61,8 @@ export class Stream<Latest extends boolean = false> {
     t: number | ArrayLike<number>,
     x: Values | readonly Values[],
   ): Promise<Latest extends true ? wire.Phase : wire.Phases>;
+  /** Say that phase zero belongs at a recent stamp, up to which samples have been sent. */
+  mark(t: number): Promise<void>;
   /** Say that the recording has ended. Resolves to its final count, once that is durable. */
   finish(): Promise<wire.Ended>;
   /** Wait until everything sent is answered and would survive a crash of the service. */
@@ -101,6 +110,8 @@ export class Client {
   deleteSession(id: string): Promise<void>;
   postSamples(id: string, message: object): Promise<wire.PhaseOverHttp | wire.PhasesOverHttp>;
   finishSession(id: string): Promise<wire.EndedOverHttp>;
+  markSession(id: string, t: number): Promise<wire.Marked>;
+  sessionCurves(id: string): Promise<wire.Curves>;
 
   createBaseline(
     body: wire.BaselineFromPositions | wire.BaselineFromSession,

@@ -7,6 +7,10 @@ const ENVELOPE_BYTES = 64; // for a message's `seq` and `ack`
 const REPLY_BYTES = 160; // for one sample, at most
 const STORE_PAUSE_MS = 250; // between requests to a store that is away
 const MAX_UNREAD = 1000; // messages that a watcher holds for a slow reader
+const LATE_SECONDS = 0.1; // a cue that is later than this would mislead, so it is dropped
+const MEMORY_SECONDS = 10; // over which packets' delays are compared
+const MAX_DELAYS = 256;
+const REPLIES = new Set(["phase", "ended", "marked", "error"]);
 const UNAUTHORIZED = 4401;
 const UNREADABLE = new Set(["invalid_json", "too_large"]); // refusals that cannot name their `seq`
 
@@ -25,6 +29,7 @@ const unreachable = (cause) =>
   failure("unreachable", "The service or its store cannot be reached.", cause);
 const toJson = (value) =>
   JSON.stringify(value, (_, each) => (ArrayBuffer.isView(each) ? Array.from(each) : each));
+const now = () => performance.now() / 1000;
 const isList = (value) => Array.isArray(value) || ArrayBuffer.isView(value);
 
 function withQuery(address, query = {}) {
@@ -197,11 +202,50 @@ function join(replies) {
   return joined;
 }
 
+/** Calls `onCue` at the moment when each cue is due. */
+class CueTimer {
+  #onCue;
+  #clock;
+  #seen = [];
+  #timers = new Set();
+
+  constructor(onCue, clock) {
+    this.#onCue = onCue;
+    this.#clock = clock;
+  }
+
+  /** `sentAt` is when the samples that brought the cue were sent. */
+  add(cue, sentAt) {
+    const at = cue.due + (this.#clock ? now() - this.#clock() : this.#offset(cue, sentAt));
+    const fire = () => {
+      this.#timers.delete(timer);
+      if (now() <= at + LATE_SECONDS) this.#onCue(cue);
+    };
+    const timer = setTimeout(fire, Math.max(0, at - now()) * 1000);
+    this.#timers.add(timer);
+  }
+
+  stop() {
+    for (const timer of this.#timers) clearTimeout(timer);
+  }
+
+  // The least delayed of the recent packets is taken to have been sent as its last sample came.
+  #offset({ due, ahead }, sentAt) {
+    const stamped = due - ahead;
+    const isComparable = (each) =>
+      each.sentAt >= sentAt - MEMORY_SECONDS && each.stamped <= stamped + LATE_SECONDS;
+    this.#seen = [...this.#seen.filter(isComparable), { sentAt, stamped }].slice(-MAX_DELAYS);
+    return Math.min(...this.#seen.map((each) => each.sentAt - each.stamped));
+  }
+}
+
 /** Feeds one session. After a break it reconnects, and sends again what the service lacks. */
 export class Stream {
   #link;
   #limits;
   #onEvent;
+  #cues;
+  #sentAt; // of the message that the latest reply answers
   #maxKept;
   #kept = new Map(); // seq → message, until it is both answered and durable
   #seq; // of the newest message; undefined before the first connection
@@ -217,10 +261,11 @@ export class Stream {
   #lost; // the error that ended it with samples still kept
 
   /** `url` is a session's `stream_url` or a token's `url`. Times are in seconds. */
-  static open(url, { onEvent, maxKept = 2000, fields, latest, ...options } = {}) {
+  static open(url, { onEvent, onCue, clock, maxKept = 2000, fields, latest, ...options } = {}) {
     const stream = new Stream();
     const opening = {};
     stream.#onEvent = onEvent;
+    stream.#cues = onCue && new CueTimer(onCue, clock);
     stream.#maxKept = maxKept;
     stream.#link = new Link(withQuery(url, { fields: fields?.join(), latest }), options, {
       ready: (message) => (stream.#resume(message), opening.resolve(stream)),
@@ -237,6 +282,13 @@ export class Stream {
   async send(t, x) {
     this.#checkRoom();
     return join(await Promise.all(split(t, x, this.#limits).map((part) => this.#queue(part))));
+  }
+
+  /** Say that phase zero belongs at a recent stamp, up to which samples have been sent. */
+  async mark(t) {
+    this.#checkRoom();
+    if (!Number.isFinite(t)) throw failure("invalid_value", "A mark is one stamp.");
+    await this.#queue({ json: `"type":"mark","t":${t}`, count: 1 });
   }
 
   /** Say that the recording has ended. Resolves to its final count, once that is durable. */
@@ -268,7 +320,7 @@ export class Stream {
 
   #queue(part) {
     return new Promise((resolve, reject) => {
-      this.#kept.set(++this.#seq, { ...part, resolve, reject });
+      this.#kept.set(++this.#seq, { ...part, sentAt: now(), resolve, reject });
       this.#pump();
     });
   }
@@ -308,14 +360,17 @@ export class Stream {
 
   #receive(message) {
     const { type } = message;
-    if (type === "phase" || type === "ended" || type === "error") this.#answer(message);
+    if (REPLIES.has(type)) this.#answer(message);
     else if (type === "durable") this.#checkpoint(message.durable_seq);
-    else if ((type === "status" || type === "cycle") && !this.#repeating) this.#onEvent?.(message);
+    else if (this.#repeating) return;
+    else if (type === "status" || type === "cycle") this.#onEvent?.(message);
+    else if (type === "cue") this.#cues?.add(message, this.#sentAt);
   }
 
   #answer(reply) {
     const seq = reply.seq ?? [...this.#kept.keys()].find((each) => each > this.#answered) ?? 0;
     const message = this.#kept.get(seq);
+    this.#sentAt = message?.sentAt;
     this.#repeating = seq <= this.#answered;
     this.#answered = Math.max(this.#answered, seq);
     this.#unanswered = seq === this.#sent ? 0 : this.#unanswered - (message?.count ?? 0);
@@ -349,6 +404,7 @@ export class Stream {
   #end(error) {
     this.#link.hangUp();
     clearTimeout(this.#storeTimer);
+    this.#cues?.stop();
     this.#ended ??= error;
     if (this.#kept.size) this.#lost = error;
     for (const { reject } of [...this.#kept.values(), ...this.#flushes.splice(0)]) reject(error);
@@ -450,6 +506,8 @@ export class Client {
   deleteSession = async (id) => this.#json("DELETE", pathOf("session", id));
   postSamples = async (id, message) => this.#json("POST", pathOf("session", id, "samples"), message);
   finishSession = async (id) => this.#json("POST", pathOf("session", id, "end"), {});
+  markSession = async (id, t) => this.#json("POST", pathOf("session", id, "marks"), { t });
+  sessionCurves = async (id) => this.#get(pathOf("session", id, "curves"));
 
   createBaseline = async (body) => this.#json("POST", "baselines", body);
   baseline = async (id) => this.#get(pathOf("baseline", id));

@@ -40,9 +40,13 @@ class _SessionSettings(TypedDict, total=False):
     stamp: Literal["last", "first"]
     time_unit: Literal["s", "ms", "us", "ns"]
     lead: float
-    zero: Literal["start", "peak"]
+    zero: Literal["start", "peak", "rest"]
     window: tuple[float, float] | None
     elapsed_time: bool
+    measure: Sequence[int] | None
+    baseline_ids: Sequence[str]
+    cues: Sequence[float]
+    cue_ahead: float
 
 
 class SessionOptions(_SessionSettings, total=False):

@@ -39,6 +39,24 @@ class ConnectionEvent(Model):
     heard_at: datetime | None = None
 
 
+class Cue(Model):
+    type: Literal["cue"] = "cue"
+    t: int | float
+    phase: float
+    cycle: int
+    due: float
+    ahead: float
+    uncertainty: float
+
+
+class Curves(Model):
+    channels: list[int]
+    cycles: int
+    percent: list[float]
+    mean: list[list[float | None]]
+    sd: list[list[float | None]]
+
+
 class Cycle(Model):
     type: Literal["cycle"] = "cycle"
     t: int | float
@@ -46,6 +64,15 @@ class Cycle(Model):
     duration: float | None = None
     match: float | None = None
     fit: float | None = None
+    start: float | None = None
+    end: float | None = None
+    turn: float | None = None
+    hold: float | None = None
+    size: float | None = None
+    low: list[float | None] | None = None
+    high: list[float | None] | None = None
+    regular: bool | None = None
+    movement: str | None = None
 
 
 class CycleSet(Model):
@@ -60,6 +87,19 @@ class CycleSet(Model):
     variability: float | None = None
     match: float | None = None
     fit: float | None = None
+    movement: str | None = None
+    size: float | None = None
+    time_out: float | None = None
+    hold: float | None = None
+    time_back: float | None = None
+    channels: list[int] = []
+    range: list[float | None] = []
+    range_change: list[float | None] = []
+    size_change: float | None = None
+    tempo_change: float | None = None
+    sdnn: float | None = None
+    rmssd: float | None = None
+    left_out: int = 0
 
 
 class Dropped(Model):
@@ -143,6 +183,15 @@ class Joined(Model):
     sensor_logger_url: str
 
 
+class Marked(Model):
+    seq: int | None = None
+    durable_seq: int | None = None
+    seq_gap: tuple[int, int] | None = None
+    duplicate: bool = False
+    type: Literal["marked"] = "marked"
+    t: int | float
+
+
 class FramePoints(Model):
     points: list[list[float]]
 
@@ -208,11 +257,11 @@ class CycleEvent(Cycle):
 
 
 class EndedOverHttp(Ended):
-    events: list[StatusChange | Cycle] = []
+    events: list[StatusChange | Cycle | Cue] = []
 
 
 class PhaseOverHttp(Model):
-    events: list[StatusChange | Cycle] = []
+    events: list[StatusChange | Cycle | Cue] = []
     seq: int | None = None
     durable_seq: int | None = None
     seq_gap: tuple[int, int] | None = None
@@ -221,6 +270,7 @@ class PhaseOverHttp(Model):
     stale: int = 0
     ignored: list[str] = []
     hint: str | None = None
+    cues: int = 0
     t: int | float
     phase: float | None = None
     cycle: int
@@ -231,7 +281,7 @@ class PhaseOverHttp(Model):
 
 
 class PhasesOverHttp(Model):
-    events: list[StatusChange | Cycle] = []
+    events: list[StatusChange | Cycle | Cue] = []
     seq: int | None = None
     durable_seq: int | None = None
     seq_gap: tuple[int, int] | None = None
@@ -240,6 +290,7 @@ class PhasesOverHttp(Model):
     stale: int = 0
     ignored: list[str] = []
     hint: str | None = None
+    cues: int = 0
     t: list[int | float]
     phase: list[float | None]
     cycle: list[int]
@@ -285,9 +336,13 @@ class SessionView(Model):
     reference: list[int] | None = None
     repair: bool = True
     lead: float = 0.0
-    zero: Literal["start", "peak"] = "start"
+    zero: Literal["start", "peak", "rest"] = "start"
     window: list[float] | None = None
     elapsed_time: bool = False
+    measure: list[int] | None = None
+    baseline_ids: list[str] = []
+    cues: list[float] = []
+    cue_ahead: float = 0.1
     id: str
     stream_url: str
     watch_url: str
@@ -305,6 +360,8 @@ class SessionView(Model):
     period: float | None = None
     confidence: float
     alignment: Alignment | None = None
+    marked: bool = False
+    measured: list[int] = []
     sample_rate: float | None = None
     samples: int
     stale: int

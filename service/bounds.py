@@ -20,6 +20,7 @@ MAX_PAGE_BYTES = 2**22  # a page ends early once it has this many
 MAX_EVENTS_PAGE = 5_000
 MAX_JSON_ROWS = 20_000
 MAX_CSV_ROWS = 200_000
+MAX_MOVEMENT_VALUES = 500_000  # in all of a session's `baseline_ids`; each checkpoint holds them
 
 MAX_UNSENT_BYTES = 2**20  # of answers on a shared socket; it then sends them before it goes on
 LATE_MESSAGE_BYTES = 2**19  # late answers are merged into messages of about this size

@@ -170,3 +170,25 @@ test("an invite lets a phone join a group, which is then tethered and watched", 
   assert.equal(report.members[0].id, leader);
   assert.equal((await client.session(session_id)).name, "Ann");
 });
+
+test("marks set zero, and onCue fires when it is due", async () => {
+  const id = await newSession();
+  await record(id, 6);
+  assert.equal((await client.markSession(id, 5.25)).type, "marked");
+  await client.updateSession(id, { cues: [0, Math.PI] });
+  const clock = ((began) => () => 6 + (performance.now() - began) / 1000)(performance.now());
+  const fired = [];
+  const stream = await client.stream(id, { onCue: ({ due }) => fired.push([due, clock() - due]) });
+  await stream.mark(4.25);
+  await assert.rejects(stream.mark(7), { field: "t" });
+  for (let at = 0; at < 200; at += 20) {
+    const t = seconds(2, 6).slice(at, at + 20);
+    await new Promise((resolve) => setTimeout(resolve, 1000 * (t.at(-1) - clock())));
+    await stream.send(t, circle(t));
+  }
+  await stream.close();
+  assert.ok(fired.length >= 2, `${fired}`);
+  for (const [due] of fired) assert.ok(Math.abs((due % 0.5) - 0.25) < 0.02, `${fired}`);
+  assert.ok(Math.abs(Math.min(...fired.map(([, late]) => late))) < 0.03, `${fired}`);
+  assert.deepEqual((await client.sessionCurves(id)).channels, [0, 1]);
+});

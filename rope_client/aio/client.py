@@ -9,11 +9,13 @@ from rope_client.aio.link import Link
 from rope_client.aio.streams import AsyncStream, AsyncStreams
 from rope_client.core.base import path_of
 from rope_client.core.calls import Call, Pages, Result
+from rope_client.core.cues import Clock
 from rope_client.core.multiplexing import SESSION_BUFFER_BYTES, StreamsSender
 from rope_client.core.routes import Routes
 from rope_client.core.samples import Field
-from rope_client.core.sending import BUFFER_BYTES, Event, SessionSender
+from rope_client.core.sending import BUFFER_BYTES, Event, Listeners, SessionSender
 from rope_client.core.watching import Watch
+from rope_client.models import Cue
 
 
 class AsyncClient(Routes):
@@ -33,35 +35,41 @@ class AsyncClient(Routes):
         session_id: str,
         *,
         on_event: Callable[[Event], object] | None = None,
+        on_cue: Callable[[Cue], object] | None = None,
+        clock: Clock | None = None,
         buffer_bytes: int = BUFFER_BYTES,
         fields: Sequence[Field] | None = None,
         latest: bool = False,
     ) -> AsyncStream:
         """The socket that feeds a session; open it with `async with` or `await`.
 
-        `on_event`, a function or a coroutine function, gets status changes and cycles.
+        The arguments are those of `Client.stream`. A callback may be a coroutine function.
         """
-        path, events = path_of("session", session_id, "stream"), on_event is not None
-        sender = SessionSender(self._options, path, buffer_bytes, events, fields, latest)
-        announce = (lambda _, event: on_event(event)) if on_event else None
-        return AsyncStream(sender, Link(sender, self._socket_options(sender)), announce)
+        path, listeners = (
+            path_of("session", session_id, "stream"),
+            Listeners.of_one(on_event, on_cue, clock),
+        )
+        sender = SessionSender(self._options, path, buffer_bytes, listeners, fields, latest)
+        return AsyncStream(sender, Link(sender, self._socket_options(sender)))
 
     def streams(
         self,
         *,
         on_event: Callable[[str, Event], object] | None = None,
+        on_cue: Callable[[str, Cue], object] | None = None,
+        clock: Clock | None = None,
         buffer_bytes: int = SESSION_BUFFER_BYTES,
         fields: Sequence[Field] | None = None,
         latest: bool = False,
         linger: float = 0.005,
     ) -> AsyncStreams:
-        """One socket that feeds many sessions. `on_event` gets a session's id and its event.
+        """One socket that feeds many sessions. Callbacks get a session's id first.
 
         `buffer_bytes` is for each session. Packets wait `linger` seconds to share a message.
         """
-        events = on_event is not None
-        sender = StreamsSender(self._options, "streams", buffer_bytes, events, fields, latest)
-        return AsyncStreams(sender, Link(sender, self._socket_options(sender), linger), on_event)
+        listeners = Listeners(on_event, on_cue, clock)
+        sender = StreamsSender(self._options, "streams", buffer_bytes, listeners, fields, latest)
+        return AsyncStreams(sender, Link(sender, self._socket_options(sender), linger))
 
     def _connect(self) -> None:
         self._http = httpx.AsyncClient(**self._http_options)

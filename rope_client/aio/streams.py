@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import time
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, Generic, Self, TypeVar
 
@@ -9,23 +10,38 @@ from numpy.typing import ArrayLike
 
 from rope_client.aio.link import Link
 from rope_client.core.connection import logger
+from rope_client.core.cues import LATE_SECONDS, TimedCue
 from rope_client.core.feed import Job
 from rope_client.core.multiplexing import Blocks, StreamsSender
 from rope_client.core.samples import Reply
 from rope_client.core.sending import Event, Sender, SessionSender
 from rope_client.errors import RopeError
-from rope_client.models import Ended
+from rope_client.models import Cue, Ended
 
 Speaker = TypeVar("Speaker", bound=Sender)
+
+
+async def _call(name: str, callback: Callable[..., object], *arguments: object) -> None:
+    try:
+        if inspect.isawaitable(result := callback(*arguments)):
+            await result
+    except Exception:  # one device's failure must not end the others' streams
+        logger.exception("%s failed", name)
+
+
+async def _call_when_due(on_cue: Callable[[str, Cue], object], due: TimedCue) -> None:
+    await asyncio.sleep(due.at - time.monotonic())
+    if time.monotonic() <= due.at + LATE_SECONDS:
+        await _call("on_cue", on_cue, due.session, due.cue)
 
 
 class _Socket(Generic[Speaker]):
     """Opened by `async with` or `await`. It then reads, and reconnects, in the background."""
 
-    def __init__(
-        self, sender: Speaker, link: Link, on_event: Callable[[str, Event], object] | None
-    ) -> None:
-        self._sender, self._link, self._on_event = sender, link, on_event
+    def __init__(self, sender: Speaker, link: Link) -> None:
+        self._sender, self._link = sender, link
+        self._on_event, self._on_cue, _ = sender.listeners
+        self._timers: set[asyncio.Task[None]] = set()
         self._reader: asyncio.Task[None] | None = None
         self._announcer: asyncio.Task[None] | None = None
 
@@ -105,19 +121,19 @@ class _Socket(Generic[Speaker]):
         """Beside the reader, so that a callback may itself await the stream."""
         if self._on_event and self._sender.events and not self._announcer:
             self._announcer = asyncio.create_task(self._announce(self._on_event))
+        while self._on_cue and self._sender.cues:
+            timer = asyncio.create_task(_call_when_due(self._on_cue, self._sender.cues.popleft()))
+            self._timers.add(timer)
+            timer.add_done_callback(self._timers.discard)
 
     async def _announce(self, on_event: Callable[[str, Event], object]) -> None:
         while self._sender.events:
-            try:
-                if inspect.isawaitable(result := on_event(*self._sender.events.popleft())):
-                    await result
-            except Exception:  # one device's failure must not end the others' streams
-                logger.exception("on_event failed")
+            await _call("on_event", on_event, *self._sender.events.popleft())
         self._announcer = None
 
     async def _abandon(self) -> None:
         self._sender.close()
-        tasks = {self._reader, self._announcer} - {asyncio.current_task()}
+        tasks = {self._reader, self._announcer, *self._timers} - {asyncio.current_task()}
         if running := [task for task in tasks if task and task.cancel()]:
             await asyncio.wait(running)
         self._announcer = None
@@ -133,6 +149,10 @@ class AsyncStream(_Socket[SessionSender]):
         Bad input raises `InputError` or `Refused`, and the stream carries on.
         """
         return await self._send(SessionSender.SESSION, t, x)
+
+    async def mark(self, t: float) -> None:
+        """As `Stream.mark`."""
+        await self._complete(self._sender.mark(SessionSender.SESSION, t))
 
     async def finish(self) -> Ended:
         """Say that the recording has ended, and get its final count. Samples may still follow."""
@@ -151,6 +171,10 @@ class AsyncStreams(_Socket[StreamsSender]):
         jobs = self._sender.send_many(blocks)
         await self._wait([job for job in jobs.values() if isinstance(job, Job)])
         return self._sender.replies(jobs)
+
+    async def mark(self, session_id: str, t: float) -> None:
+        """As `Stream.mark`."""
+        await self._complete(self._sender.mark(session_id, t))
 
     async def finish(self, session_id: str) -> Ended:
         """As `AsyncStream.finish`."""

@@ -1,16 +1,17 @@
 """Feeding sessions with calls that block."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Generic, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
 from rope_client.blocking.link import Link
+from rope_client.blocking.timer import CueTimer
 from rope_client.core.feed import Job
 from rope_client.core.multiplexing import Blocks, StreamsSender
 from rope_client.core.samples import Reply
-from rope_client.core.sending import Event, Sender, SessionSender
+from rope_client.core.sending import Sender, SessionSender
 from rope_client.errors import RopeError
 from rope_client.models import Ended
 
@@ -18,13 +19,10 @@ Speaker = TypeVar("Speaker", bound=Sender)
 
 
 class _Socket(Generic[Speaker]):
-    def __init__(
-        self,
-        sender: Speaker,
-        options: dict[str, Any],
-        on_event: Callable[[str, Event], object] | None,
-    ) -> None:
-        self._sender, self._link, self._on_event = sender, Link(sender, options), on_event
+    def __init__(self, sender: Speaker, options: dict[str, Any]) -> None:
+        self._sender, self._link = sender, Link(sender, options)
+        self._on_event, on_cue, _ = sender.listeners
+        self._timer = CueTimer(on_cue) if on_cue else None
         with self._talking():
             self._link.run(lambda: sender.ready)
 
@@ -76,7 +74,10 @@ class _Socket(Generic[Speaker]):
             self._link.poll()  # the service may have closed a session since the last call
             for job in jobs:
                 self._link.run(job.is_done)
+            self._link.run(lambda: not self._sender.cues_to_come)
             self._link.poll()
+        while self._timer and self._sender.cues:
+            self._timer.add(self._sender.cues.popleft())
         while self._on_event and self._sender.events:
             self._on_event(*self._sender.events.popleft())
 
@@ -91,6 +92,8 @@ class _Socket(Generic[Speaker]):
     def _abandon(self) -> None:
         self._sender.close()
         self._link.close()
+        if self._timer:
+            self._timer.stop()
 
 
 class Stream(_Socket[SessionSender]):
@@ -102,6 +105,10 @@ class Stream(_Socket[SessionSender]):
         Bad input raises `InputError` or `Refused`, and the stream carries on.
         """
         return self._send(SessionSender.SESSION, t, x)
+
+    def mark(self, t: float) -> None:
+        """Say that phase zero belongs at a recent stamp, up to which samples have been sent."""
+        self._complete(self._sender.mark(SessionSender.SESSION, t))
 
     def finish(self) -> Ended:
         """Say that the recording has ended, and get its final count. Samples may still follow."""
@@ -120,6 +127,10 @@ class Streams(_Socket[StreamsSender]):
         jobs = self._sender.send_many(blocks)
         self._wait(job for job in jobs.values() if isinstance(job, Job))
         return self._sender.replies(jobs)
+
+    def mark(self, session_id: str, t: float) -> None:
+        """As `Stream.mark`."""
+        self._complete(self._sender.mark(session_id, t))
 
     def finish(self, session_id: str) -> Ended:
         """As `Stream.finish`."""

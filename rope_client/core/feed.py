@@ -6,6 +6,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from rope_client.core.connection import Backoff, logger
+from rope_client.core.cues import ClockOffset
 from rope_client.core.samples import Message, Part
 from rope_client.errors import ClientError, Refused, Unreachable
 
@@ -73,6 +74,8 @@ class Feed:
         self.not_before = 0.0
         self.released = False
         self.repeating = False  # whether the latest reply had been received before
+        self.asked_at = self.answered_sent_at = 0.0  # of the open request, and the last answered
+        self.offset = ClockOffset()
         self._buffer_bytes = buffer_bytes
         self._backoff = Backoff(retry_for)
         self._kept: deque[Part] = deque()  # numbered up to `_newest`
@@ -110,7 +113,7 @@ class Feed:
         if not isinstance(self.asked, Packet) or reply.get("seq") != self.asked.seq:
             self.repeating = True  # it answers a request from before a break, and will come again
             return
-        seq, self.asked = self.asked.seq, None
+        seq, self.asked, self.answered_sent_at = self.asked.seq, None, self.asked_at
         self.repeating = seq <= self._answered
         if reply["type"] != "error":
             self._applied = seq

@@ -23,7 +23,9 @@ from rope_client.keywords import (
     SessionOptions,
 )
 
-SessionUpdate = models.SessionState | models.Signal | models.StatusChange | models.Cycle
+SessionUpdate = (
+    models.SessionState | models.Signal | models.StatusChange | models.Cycle | models.Cue
+)
 Zero = Literal["current", "peak"] | float
 
 
@@ -82,6 +84,16 @@ class Routes(HistoryRoutes):
     def finish_session(self, id: str) -> Call[models.EndedOverHttp]:
         """Say that the recording has ended, and get its final count. See also `Stream.finish`."""
         return self._post(models.EndedOverHttp, path_of("session", id, "end"))
+
+    @route
+    def mark_session(self, id: str, t: float) -> Call[models.Marked]:
+        """As `Stream.mark`, for a program that does not send the samples."""
+        return self._post(models.Marked, path_of("session", id, "marks"), t=t)
+
+    @route
+    def session_curves(self, id: str) -> Call[models.Curves]:
+        """Return the mean and standard deviation of each measured channel over the cycle."""
+        return self._get(models.Curves, path_of("session", id, "curves"))
 
     @route
     def create_baseline(
@@ -208,7 +220,7 @@ class Routes(HistoryRoutes):
     @route
     def watch_session(self, id: str, *, rate: float = 10) -> Watch[SessionUpdate]:
         """Yield a session's state, signal and events, without end."""
-        kinds = models.SessionState, models.Signal, models.StatusChange, models.Cycle
+        kinds = models.SessionState, models.Signal, models.StatusChange, models.Cycle, models.Cue
         return Watch(self._options, path_of("session", id, "watch"), *kinds, rate=rate)
 
     @route

@@ -17,7 +17,7 @@ MAX_PART = 10_000  # samples a message: the reply stays near 1 MB, and other str
 MAX_CHANNELS = 2**16 - 1  # what a header can say; the service's own limit is lower
 
 HEADER = struct.Struct("<HHIQQ")  # flags, channels, samples, seq, ack
-FLOAT64_VALUES, INTEGER_STAMPS, ONE_STAMP, ENDS_RECORDING = 1, 2, 4, 8
+FLOAT64_VALUES, INTEGER_STAMPS, ONE_STAMP, ENDS_RECORDING, MARK = 1, 2, 4, 8, 32
 
 Field = Literal["t", "phase", "cycle", "period", "confidence", "uncertainty", "status"]
 FIELDS = {  # in the order of a packed reply
@@ -63,8 +63,23 @@ class Part(NamedTuple):
     def packed(self, seq: int, ack: int) -> bytes:
         return HEADER.pack(self.flags, self.channels, self.samples, seq, ack) + self.data
 
+    def request(self) -> Message | None:
+        """An end or a mark as JSON, for a socket whose binary frames hold only samples."""
+        if self.flags & MARK:
+            (t,) = struct.unpack("<q" if self.flags & INTEGER_STAMPS else "<d", self.data)
+            return {"type": "mark", "t": t}
+        return {"type": "end"} if self.flags & ENDS_RECORDING else None
+
 
 END = Part(ENDS_RECORDING, 0, 0, b"")
+
+
+def mark(t: float) -> Part:
+    stamp = _stamps(t)
+    if stamp.ndim or not abs(stamp) <= MAX_MAGNITUDE:
+        raise InputError(f"A mark is one stamp, within ±{MAX_MAGNITUDE:g}.", field="t")
+    part = _part(stamp, np.empty((0, 0), np.float32))
+    return part._replace(flags=part.flags | MARK)
 
 
 def split(t: ArrayLike, x: ArrayLike, max_bytes: int, max_samples: int) -> list[Part]:
@@ -105,11 +120,17 @@ def numbers(values: ArrayLike, name: str) -> NDArray[np.float64]:
     raise InputError(f"{name} must hold only real numbers, in rows of equal length.", field=name)
 
 
+def _stamps(t: ArrayLike) -> NDArray[Any]:
+    """Whole numbers are kept exact."""
+    stamps, exact = numbers(t, "t"), np.asarray(t)
+    return (
+        exact.astype(np.int64) if exact.dtype.kind in "iu" and (stamps < 2.0**63).all() else stamps
+    )
+
+
 def _as_block(t: ArrayLike, x: ArrayLike) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Return the stamps, whole numbers kept exact, and the values as (samples, channels)."""
-    stamps: NDArray[Any] = numbers(t, "t")
-    if (exact := np.asarray(t)).dtype.kind in "iu" and (stamps < 2.0**63).all():
-        stamps = exact.astype(np.int64)
+    """Return the stamps, and the values as (samples, channels)."""
+    stamps = _stamps(t)
     values: NDArray[Any] = numbers(x, "x")
     if getattr(x, "dtype", None) == np.float32:
         values = values.astype(np.float32)

@@ -2,17 +2,18 @@
 
 import json
 from collections import deque
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
 from rope_client.core import samples
 from rope_client.core.connection import Connection, Options
+from rope_client.core.cues import Clock, TimedCue
 from rope_client.core.feed import Ask, Feed, Job, Packet
 from rope_client.core.samples import END, Field, Message, Part, Reply
 from rope_client.errors import ClientError
-from rope_client.models import Cycle, Ended, Model, StatusChange
+from rope_client.models import Cue, Cycle, Ended, Model, StatusChange
 
 Event = StatusChange | Cycle
 Requests = list[tuple[Feed, Ask | Packet]]
@@ -20,6 +21,28 @@ Requests = list[tuple[Feed, Ask | Packet]]
 BUFFER_BYTES = 16 * 2**20  # over an hour of three channels at 100 Hz
 MAX_EVENTS = 100_000  # that wait for the user's callback
 _EVENTS: dict[str, type[Model]] = {"status": StatusChange, "cycle": Cycle}
+
+
+class Listeners(NamedTuple):
+    """The user's callbacks. Each takes a session's id first."""
+
+    on_event: Callable[[str, Event], object] | None = None
+    on_cue: Callable[[str, Cue], object] | None = None
+    clock: Clock | None = None
+
+    @classmethod
+    def of_one(
+        cls,
+        on_event: Callable[[Event], object] | None,
+        on_cue: Callable[[Cue], object] | None,
+        clock: Clock | None,
+    ) -> Self:
+        """For callbacks that take no id."""
+        return cls(
+            (lambda _, event: on_event(event)) if on_event else None,
+            (lambda _, cue: on_cue(cue)) if on_cue else None,
+            clock,
+        )
 
 
 class Sender(Connection):
@@ -33,19 +56,22 @@ class Sender(Connection):
         options: Options,
         path: str,
         buffer_bytes: int,
-        events: bool,
+        listeners: Listeners,
         fields: Sequence[Field] | None,
         latest: bool,
     ) -> None:
         chosen = None if fields is None else ",".join(fields)
+        events = bool(listeners.on_event or listeners.on_cue)
         super().__init__(options, path, events=events, fields=chosen, latest=latest or None)
         self._latest = latest
         self.feeds: dict[str, Feed] = {}
         self.events: deque[tuple[str, Event]] = deque()
+        self.cues: deque[TimedCue] = deque()
+        self.cues_to_come = 0  # that the latest reply promised
         self.closed = False
         self._unreported: Exception | None = None  # what ended it while no caller was waiting
         self._lost = False  # whether anything was then not yet durable
-        self._buffer_bytes, self._wants_events = buffer_bytes, events
+        self._buffer_bytes, self.listeners = buffer_bytes, listeners
         self._limits: dict[str, Any] = {}
         self._busy: dict[Feed, None] = {}  # those with an open request
         self._due: dict[Feed, None] = {}  # those that may have one to make
@@ -65,6 +91,10 @@ class Sender(Connection):
 
     def reply(self, job: Job) -> Reply:
         return samples.join(job.result(), self._latest)
+
+    def mark(self, session: str, t: float) -> Job:
+        self._check_open()
+        return self._submit(session, [samples.mark(t)])
 
     def finish(self, session: str) -> Job:
         """The checkpoint saves the final count, and its answer follows the last events."""
@@ -99,7 +129,7 @@ class Sender(Connection):
         for feed in [feed for feed in self._due if feed.not_before <= now]:
             del self._due[feed]
             if request := feed.request():
-                self._busy[feed] = None
+                self._busy[feed], feed.asked_at = None, now
                 requests.append((feed, request))
         return self._write(requests) if requests else []
 
@@ -127,7 +157,7 @@ class Sender(Connection):
             raise ClientError("The stream is not open yet. Use `async with` or `await` on it.")
 
     def _greeted(self, ready: Message, now: float) -> None:
-        self._limits = ready["limits"]
+        self._limits, self.cues_to_come = ready["limits"], 0
         self._busy.clear()
         self._due = dict.fromkeys(self.feeds.values())
         for feed in self._due:
@@ -141,13 +171,24 @@ class Sender(Connection):
         if kind == "durable":
             feed.checkpoint(message["durable_seq"], now)
         elif model := _EVENTS.get(kind):
-            if self._wants_events and not feed.repeating:
+            if self.listeners.on_event and not feed.repeating:
                 if len(self.events) >= MAX_EVENTS:
                     raise ClientError(f"on_event is too slow: {MAX_EVENTS:,} events wait for it.")
                 self.events.append((feed.session, self.options.parse(model, message)))
+        elif kind == "cue":
+            self.cues_to_come = max(0, self.cues_to_come - 1)
+            if self.listeners.on_cue and not feed.repeating:
+                cue, clock = self.options.parse(Cue, message), self.listeners.clock
+                at = (
+                    now + cue.due - clock()
+                    if clock
+                    else feed.offset.local(cue, feed.answered_sent_at)
+                )
+                self.cues.append(TimedCue(at, feed.session, cue))
         elif "seq" in message:
+            self.cues_to_come = message.get("cues", 0) if self.listeners.on_cue else 0
             feed.answer(message)
-        if kind in ("phase", "ended", "durable") and not (feed.repeating and feed.jobs):
+        if kind in ("phase", "ended", "marked", "durable") and not (feed.repeating and feed.jobs):
             self._backoff.reset()  # not before: a message that breaks each socket must end it
 
     def _schedule(self, feed: Feed) -> None:
@@ -184,8 +225,8 @@ class SessionSender(Sender):
         [(_, what)] = requests
         if isinstance(what, Ask):
             return [json.dumps({"type": what.value})]
-        if what.part is END:
-            return [json.dumps({"type": "end", "seq": what.seq})]
+        if request := what.part.request():
+            return [json.dumps(request | {"seq": what.seq})]
         return [what.part.packed(what.seq, what.ack)]
 
 

@@ -28,8 +28,8 @@ _INFO = {
 }
 _ID_PARAMETER = {"id": {"description": "The session's or group's id."}}
 _EVERY_SOCKET: Models = [stream.Heartbeat, stream.Error]
-_ANNOUNCEMENTS: Models = [stream.StatusChange, stream.Cycle]
-_REPLIES: Models = [stream.Phase, stream.Phases, stream.Ended, stream.Durable, stream.Throttled]
+_ANNOUNCEMENTS: Models = [stream.StatusChange, stream.Cycle, stream.Cue]
+_REPLIES: Models = [stream.Phase, stream.Phases, stream.Ended, stream.Marked, stream.Durable]
 _HISTORY: Models = [history.CycleEvent, history.StatusEvent, history.ConnectionEvent]
 # name: its format's module, its channel, and what the server does with it
 _PACKED = {
@@ -42,8 +42,8 @@ CHANNELS: dict[str, tuple[str, type[BaseModel], Models, Models]] = {
     "stream": (
         "/v1/sessions/{id}/stream",
         stream.StreamOptions,
-        [stream.Samples, stream.End, stream.Flush],
-        [stream.Ready, *_REPLIES, *_ANNOUNCEMENTS, *_EVERY_SOCKET],
+        [stream.Samples, stream.End, stream.Mark, stream.Flush],
+        [stream.Ready, *_REPLIES, stream.Throttled, *_ANNOUNCEMENTS, *_EVERY_SOCKET],
     ),
     "streams": (
         "/v1/streams",

@@ -88,8 +88,7 @@ def item_of(session: str, line: Line) -> Item:
     at, entry = entries.unpack(line.data)
     stored = {"session": session, "number": line.number, "at": date_of(at)}
     if isinstance(entry, CycleEntry):
-        figures = {"duration": entry.duration, "match": entry.match, "fit": entry.fit}
-        return {"type": "cycle", **stored, "t": entry.t, "cycle": entry.cycle, **figures}
+        return {"type": "cycle", **stored, "t": entry.t, "cycle": entry.cycle, **entry.figures()}
     if isinstance(entry, StatusEntry):
         return {
             "type": "status",

@@ -1,95 +1,88 @@
-"""Summarising cycles as sets: runs of cycles with no pause between them."""
+"""A session's stored cycles as sets, which `rope_engine.summary` finds and summarises."""
 
 import math
 from collections.abc import Iterable, Iterator
-from statistics import fmean
 from typing import NamedTuple
 
-import numpy as np
-
+from rope_engine import Event
+from rope_engine.summary import split_sets, summarize
 from service.history.reader import Item, Timed, date_of
-from service.session.events.entries import ConnectionEntry, CycleEntry, Entry
+from service.session.events.entries import ConnectionEntry, CycleEntry
 
-GAP_SECONDS = 3.0  # the shortest pause that ends a set by default; a slow cycle raises it
 TOGETHER = 0.25  # cycles; one that is counted sooner than this after another was counted late
 
 Cycles = list[tuple[float, CycleEntry]]
 
 
-class _Step(NamedTuple):
-    """Cycles that were counted together, as those before a lock are."""
-
+class StoredSet(NamedTuple):
     cycles: Cycles
-    since_last: list[Entry]  # the other events since the step before
-
-    @property
-    def length(self) -> float:
-        return sum(cycle.duration or 0.0 for _, cycle in self.cycles)
+    events: list[Event]  # the same, as the engine gave them
 
 
-def split(events: Iterable[Timed], gap: float | None) -> Iterator[Cycles]:
-    current: Cycles = []
-    for step in _steps(events):
-        if current and not _follows(current[-1][1], step, gap):
-            yield current
-            current = []
-        current += step.cycles
-    if current:
-        yield current
+def split(events: Iterable[Timed], gap: float | None) -> Iterator[StoredSet]:
+    for cycles in _recordings(events):
+        found = _events(cycles)
+        for part in split_sets(found, gap):
+            yield StoredSet(cycles[part], found[part])
 
 
-def summary(cycles: Cycles) -> Item:
-    """A `CycleSet`."""
-    (first_at, first), (last_at, last) = cycles[0], cycles[-1]
-    before = next(_steps(cycles)).length
-    durations = [cycle.duration for _, cycle in cycles if cycle.duration]
-    period = _mean(durations)
-    spread = float(np.std(durations, ddof=1)) if len(durations) > 1 else None
-    return {
-        "start": first.seconds - before,
-        "end": last.seconds,
+def summaries(events: Iterable[Timed], gap: float | None) -> list[Item]:
+    """The `CycleSet`s, oldest first."""
+    items: list[Item] = []
+    next_started = next_start = math.inf
+    for cycles, found in reversed([*split(events, gap)]):
+        figures = summarize(found)
+        started, ended = _dated(*cycles[0], figures.start), _dated(*cycles[-1], figures.end)
+        if ended > next_started:  # uploaded faster than it happened, so date it from the next set
+            ended = next_started - max(0.0, next_start - figures.end)
+        next_started = min(started, ended - max(0.0, figures.end - figures.start))
+        next_start = figures.start
         # A wild stamp must not leave the calendar.
-        "started_at": date_of(max(0.0, first_at - first.wait / 1e6 - before)),
-        "ended_at": date_of(max(0.0, last_at - last.wait / 1e6)),
-        "first_cycle": first.cycle,
-        "count": len(cycles),
-        "period": period,
-        "rate": period and 60 / period,
-        "variability": period and spread and spread / period,
-        "match": _mean(cycle.match for _, cycle in cycles),
-        "fit": _mean(cycle.fit for _, cycle in cycles),
-    }
+        dates = {
+            "started_at": date_of(max(0.0, next_started)),
+            "ended_at": date_of(max(0.0, ended)),
+        }
+        items.append(figures._asdict() | dates | {"channels": cycles[-1][1].channels})
+    return items[::-1]
 
 
-def _steps(events: Iterable[Timed]) -> Iterator[_Step]:
-    step, others = _Step([], []), list[Entry]()
+def _dated(at: float, cycle: CycleEntry, seconds: float) -> float:
+    """The server's time of a moment in a cycle that was stored `at`, for a sender in real time."""
+    return at - cycle.wait / 1e6 - max(0.0, cycle.seconds - seconds)
+
+
+def _recordings(events: Iterable[Timed]) -> Iterator[Cycles]:
+    """Runs of cycles of one recording, which measure the same channels."""
+    run: Cycles = []
+    interrupted = False
     for at, entry in events:
-        if not isinstance(entry, CycleEntry):
-            others.append(entry)
-            continue
-        elapsed = entry.seconds - step.cycles[-1][1].seconds if step.cycles else math.inf
-        if not 0 <= elapsed <= TOGETHER * (entry.duration or 0) or _has_end(others):
-            if step.cycles:
-                yield step
-            step = _Step([], others)
-        step.cycles.append((at, entry))
-        others = []
-    if step.cycles:
-        yield step
+        if isinstance(entry, CycleEntry):
+            before = run[-1][1] if run else entry
+            # A clock that wraps interrupts nothing; a new recording does.
+            if (
+                interrupted and entry.seconds < before.seconds
+            ) or entry.channels != before.channels:
+                yield run
+                run = []
+            run.append((at, entry))
+        elif isinstance(entry, ConnectionEntry) and entry.state == "ended":
+            yield run
+            run = []
+        interrupted = not isinstance(entry, CycleEntry)
+    yield run
 
 
-def _follows(before: CycleEntry, step: _Step, gap: float | None) -> bool:
-    elapsed = step.cycles[0][1].seconds - before.seconds
-    if elapsed < 0:  # a clock that wraps interrupts nothing; a new recording does
-        return not step.since_last
-    longest = max(GAP_SECONDS, before.duration or 0.0) if gap is None else gap
-    return elapsed <= step.length + longest and not _has_end(step.since_last)
-
-
-def _has_end(entries: list[Entry]) -> bool:
-    return any(isinstance(entry, ConnectionEntry) and entry.state == "ended" for entry in entries)
-
-
-def _mean(values: Iterable[float | None]) -> float | None:
-    known = [value for value in values if value is not None]
-    return fmean(known) if known else None
+def _events(cycles: Cycles) -> list[Event]:
+    """A cycle stored with no record ended when it was counted, unless that was with the next."""
+    events: list[Event] = []
+    counted_next = math.inf
+    for _, entry in reversed(cycles):
+        figures = {name: value for name, value in entry.figures().items() if value is not None}
+        if not math.isfinite(figures.get("end", math.nan)):
+            duration = entry.duration or 0.0
+            late = 0 <= counted_next - entry.seconds <= TOGETHER * duration
+            end = events[-1].start if late else entry.seconds
+            figures |= {"start": end - duration, "end": end}
+        counted_next = entry.seconds
+        events.append(Event(0, "cycle", entry.cycle, **figures))
+    return events[::-1]

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -12,19 +13,32 @@ from rope_engine.groups.synchrony import Floats
 from service.history import sets
 from service.history.groups import GroupPast
 from service.history.reader import Timed, date_of
+from service.session.events.entries import CycleEntry
+from service.wire.stream import RECORD
 
 DECIMALS = 4
 TIME_DECIMALS = 6
 MS_DECIMALS = 1
+_DATE = "%Y-%m-%dT%H:%M:%S.%fZ"
+_EXTREMES = ("low", "high")
+_FORMULA = re.compile(r'(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-=+@])')  # some start a cell at those too
 
 
 def cycles_csv(events: Iterable[Timed], gap: float | None) -> bytes:
-    rows = (
-        (c.cycle, number, c.t, f"{date_of(at):%Y-%m-%dT%H:%M:%S.%fZ}", c.duration, c.match, c.fit)
-        for number, cycles in enumerate(sets.split(events, gap), 1)
-        for at, c in cycles
-    )
-    return _csv(["cycle", "set", "t", "at", "duration", "match", "fit"], rows)
+    """`low` and `high` come last, with a column for each channel that was ever measured."""
+    found = [*sets.split(events, gap)]
+    channels = sorted({channel for each in found for channel in each.cycles[0][1].channels})
+    single = ["duration", "match", "fit", *(name for name in RECORD if name not in _EXTREMES)]
+
+    def row(number: int, at: float, cycle: CycleEntry) -> list[Any]:
+        figures = cycle.figures()
+        extremes = [dict(zip(cycle.channels, figures[n] or (), strict=False)) for n in _EXTREMES]
+        cells = [*map(figures.get, single), *(each.get(c) for c in channels for each in extremes)]
+        return [cycle.cycle, number, cycle.t, f"{date_of(at):{_DATE}}", *map(_cell, cells)]
+
+    headings = [*single, *(f"{name}:{channel}" for channel in channels for name in _EXTREMES)]
+    rows = (row(number, *cycle) for number, each in enumerate(found, 1) for cycle in each.cycles)
+    return _csv(["cycle", "set", "t", "at", *headings], rows)
 
 
 def group_csv(past: GroupPast, by_name: bool) -> bytes:
@@ -90,6 +104,14 @@ def _labels(names: dict[str, str | None]) -> list[str]:
     }
     uses = Counter([*plain.values(), *plain])
     return [name if name and uses[name] == 1 else id for id, name in plain.items()]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):  # a user's name, which no spreadsheet may read as a formula
+        return _FORMULA.sub("'", value)
+    if isinstance(value, bool):
+        return _words([value])[0]
+    return value if value == value else None
 
 
 def _is_plain(character: str) -> bool:

@@ -16,10 +16,12 @@ from typing import Any
 import msgspec
 
 from rope_engine import Baseline, PhaseEstimator, SnapshotError, Status
+from rope_engine.cues import CueSchedule
 from service.errors import NewerCheckpoint
 from service.session.incoming.timebase import PacketClock, Timebase
 from service.session.sensor_logger.pushes import Pushes
 from service.session.session import Session
+from service.session.spec import Movements
 from service.settings import Settings
 from service.wire.rest.sessions import SessionCreate
 
@@ -40,6 +42,7 @@ def dump(session: Session) -> bytes:
             "last_stamp": session.last_stamp,
             "ignored": session.ignored,
             "pushes": msgspec.msgpack.encode(session.pushes),
+            "cues": session.cues,
         }
     )
     replies = msgspec.msgpack.encode(session.replies.items())
@@ -79,16 +82,20 @@ def load(view: dict[str, Any], data: bytes, settings: Settings, now: float) -> S
     if pushes := header.get("pushes"):
         session.pushes = msgspec.msgpack.decode(b64decode(pushes), type=Pushes)
         session.held_since = now
+    if session.cues and (cues := header.get("cues")):
+        session.cues = msgspec.convert(cues, CueSchedule, str_keys=True)
     read_replies = _version_1_replies if version == 1 else msgspec.msgpack.decode
     for seq, answer in read_replies(data[replies_at:snapshot_at]):
         session.replies.add(seq, answer, 0, now)
     return _counted(session, view)
 
 
-def salvage(view: dict[str, Any], baseline: Baseline | None, settings: Settings) -> Session:
-    """Rebuild a session whose checkpoint cannot be read: everything but its lock."""
+def salvage(
+    view: dict[str, Any], baseline: Baseline | None, movements: Movements, settings: Settings
+) -> Session:
+    """Rebuild a session whose checkpoint cannot be read: everything but its lock and marks."""
     spec = spec_in(view if baseline else view | {"mode": "untethered"})
-    session = Session.start(spec, baseline, settings)
+    session = Session.start(spec, baseline, settings, movements)
     session.cycle_base = view["cycle"]
     session.announced = (Status(view["status"]), view["reason"])
     return _counted(session, view)

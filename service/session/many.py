@@ -134,6 +134,8 @@ def _apply(
             session.timebase.keep(clock)
         if i in events or no_phase[i] or session.announced[1] or i in stale:
             answer += session.announce(stamps, out.phase[starts[i] : ends[i]], events.get(i, ()))
+        if session.cues:
+            session.add_cues(answer, stamps[-1], t.item(ends[i] - 1))
         if seq := packet.seq:
             session.last_seq = seq
             session.replies.add(seq, answer, packet.ack, now)

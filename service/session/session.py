@@ -10,32 +10,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rope_engine import Baseline, Estimates, Event, InputError, PhaseEstimator, Reason, Status
+from rope_engine.cues import CueSchedule
+from rope_engine.limits import MARK_TAUS
 from service.errors import Refusal
+from service.session import explain
 from service.session.events.journal import Journal
 from service.session.incoming import blocks
 from service.session.incoming.blocks import Block
-from service.session.incoming.decode import Message
+from service.session.incoming.decode import Message, Numbered
 from service.session.incoming.packets import MAX_SAMPLES
 from service.session.incoming.timebase import TICKS_PER_SECOND, Timebase
 from service.session.outgoing import encode
 from service.session.outgoing.encode import FULL, Shape
 from service.session.outgoing.replies import Answer, ReplyLog
-from service.session.sensor_logger import pushes, signs
+from service.session.sensor_logger import pushes
 from service.session.sensor_logger.pushes import Due, GiveUp, Pushes
 from service.session.sensor_logger.readings import Push
-from service.session.spec import keywords, refusal_for, to_frame
+from service.session.spec import Movements, keywords, refusal_for, to_frame
 from service.settings import Settings
 from service.wire.rest.sessions import SessionCreate
-from service.wire.stream import End, Stamp
+from service.wire.stream import End, Mark, Stamp
 
 T = TypeVar("T")
 Steps = Generator[None, None, T]
 Values = float | NDArray[np.float64]
-Input = Message | End | Push | GiveUp
+Input = Numbered | Push | GiveUp
 
 MAX_IGNORED = 32  # names of unused fields that a session reports
-LONG_CYCLE = 100.0  # seconds; a tau_max this long is more often one in milliseconds
 MAX_NAME = 64  # characters of each
+_REPLY_TYPES = {Message: "phase", End: "ended", Mark: "marked"}
 _LEAST = FULL._replace(latest=True)
 _HINT = (
     "Only t and x hold samples. Send a sample's axes as one list, such as "
@@ -69,6 +72,7 @@ class Session:
         self.advance = 0.0  # seconds by which the latest message moved `last_stamp`
         self.ignored: tuple[str, ...] = ()  # unused fields that the sender has been told of
         self.pushes = Pushes()
+        self.cues = _schedule(spec)
         self.held_since = 0.0  # if any pushes are held
         # Cycles that this estimator did not count: it was damaged, or went back in a crash.
         self.cycle_base = 0
@@ -76,9 +80,15 @@ class Session:
         self.max_batch = settings.max_batch
 
     @classmethod
-    def start(cls, spec: SessionCreate, baseline: Baseline | None, settings: Settings) -> "Session":
+    def start(
+        cls,
+        spec: SessionCreate,
+        baseline: Baseline | None,
+        settings: Settings,
+        movements: Movements = None,
+    ) -> "Session":
         try:
-            return cls(spec, PhaseEstimator(**keywords(spec, baseline)), settings)
+            return cls(spec, PhaseEstimator(**keywords(spec, baseline, movements)), settings)
         except InputError as error:
             raise refusal_for(error) from None
 
@@ -94,7 +104,7 @@ class Session:
         if not isinstance(message, Message):
             return finished(self.feed_in_steps(message, now, shape))
         if message.seq and message.seq <= self.last_seq:
-            return self._repeat(message.seq, is_end=False)
+            return self._repeat(message.seq, Message)
         stale = self.estimator.stale
         try:
             if not blocks.is_block(message, self.spec):
@@ -113,7 +123,9 @@ class Session:
             yield from self._feed_all(self.pushes.release(self.timebase.ticks), now)
             return []
         if message.seq and message.seq <= self.last_seq:
-            return self._repeat(message.seq, isinstance(message, End))
+            return self._repeat(message.seq, type(message))
+        if isinstance(message, Mark):
+            return self._mark(message, now)
         if isinstance(message, End):
             events = yield from self._feed_all(self.pushes.release(self.timebase.ticks), now)
             return self._finish(message, now, events)
@@ -130,16 +142,18 @@ class Session:
 
     def replay(self, received: int) -> Iterator[Answer]:
         """The replies that are kept now for the messages after `received`, copied one at a time."""
-        return map(_marked, self.replies.after(received))
+        return map(_as_duplicate, self.replies.after(received))
 
     def position(self) -> dict[str, Any]:
         """Where a sender should carry on: the figures of `ready`."""
         seqs = {"last_seq": self.last_seq, "durable_seq": self.durable_seq}
         return seqs | {"replay_from": self.replies.oldest}
 
-    def reconfigure(self, spec: SessionCreate, baseline: Baseline | None) -> bool:
+    def reconfigure(
+        self, spec: SessionCreate, baseline: Baseline | None, movements: Movements
+    ) -> bool:
         """Take new settings. Return whether the session has to listen again."""
-        old, new = self.estimator.settings, keywords(spec, baseline)
+        old, new = self.estimator.settings, keywords(spec, baseline, movements)
         try:
             again = self.estimator.reconfigure(
                 **{name: value for name, value in new.items() if value != getattr(old, name)}
@@ -149,6 +163,10 @@ class Session:
         if spec.time_unit != self.spec.time_unit:
             self.timebase = Timebase(TICKS_PER_SECOND[spec.time_unit])
             self.last_stamp = None
+        if spec.cues != self.spec.cues or spec.time_unit != self.spec.time_unit:
+            self.cues = _schedule(spec)
+        elif self.cues:
+            self.cues.ahead = spec.cue_ahead
         self.spec = self.journal.spec = spec
         return again
 
@@ -156,6 +174,12 @@ class Session:
         """The learned loop, with the frame that an untethered session's estimator is not given."""
         loop = self.estimator.capture_baseline(zero)
         return Baseline(loop.positions, to_frame(self.spec.frame), loop.period)
+
+    @property
+    def measured(self) -> list[int]:
+        settings = self.estimator.settings
+        channels = self.estimator.channels or self.spec.channels or settings.channels
+        return list(settings.measured(channels or 0))
 
     def view(self) -> dict[str, Any]:
         """The settings and figures of `SessionView`."""
@@ -165,13 +189,15 @@ class Session:
             "channels": estimator.channels or self.spec.channels,
             "status": latest.status,
             "reason": reason,
-            "detail": self._explain(reason),
+            "detail": explain.detail(reason, estimator, self.spec),
             "phase": _or_none(latest.phase),
             "cycle": self.cycle_base + latest.cycle,
             "period": _or_none(latest.period),
             "confidence": latest.confidence,
             "uncertainty": _or_none(latest.uncertainty),
-            "alignment": self._alignment(),
+            "alignment": explain.alignment(estimator),
+            "marked": estimator.marked,
+            "measured": self.measured,
             "sample_rate": _or_none(estimator.sample_rate),
             "samples": self.samples,
             "stale": estimator.stale,
@@ -220,9 +246,10 @@ class Session:
             if event.kind == "cycle":
                 phase = float(phases[event.index])
                 number = self.cycle_base + event.cycle
-                number = self.journal.cycle(t, number, event, phase, stamps[-1], estimator)
+                record = encode.record_of(event, self.timebase.offset)
+                number = self.journal.cycle(t, number, event, record, phase, stamps[-1], estimator)
                 self.cycle_base = number - event.cycle
-                texts.append(encode.cycle(t, event, self.cycle_base))
+                texts.append(encode.cycle(t, number, event, record))
             else:
                 texts.append(self._status(t, event.kind, event.reason, event.zero_moved))
         # The engine has no event for a new reason, or for a lock lost to new settings.
@@ -232,6 +259,14 @@ class Session:
             if (status, reason) != self.announced:
                 texts.append(self._status(stamps[-1], status, reason, False))
         return texts
+
+    def add_cues(self, answer: Answer, t: Stamp, seconds: float) -> None:
+        """Add those to give after the sample `t`, which the engine took to be at `seconds`."""
+        if self.cues and (given := self.cues.poll(self.estimator, seconds)):
+            if isinstance(answer[0], str):  # so that a sender that blocks knows to wait for them
+                answer[0] = encode.with_field(answer[0], "cues", str(len(given)))
+            base, offset = self.cycle_base, self.timebase.offset
+            answer += [encode.cue(t, seconds, cue, base, offset) for cue in given]
 
     def _finish(self, end: End, now: float, earlier: list[str]) -> Answer:
         """The recording has ended. Return the final count, then any last events."""
@@ -243,12 +278,26 @@ class Session:
         answer = [encode.text(self.annotate(reply, end.seq, 0)), *earlier, *announcements]
         self.journal.finished(cycles)
         self.advance = 0.0
-        if end.seq:
-            self.last_seq = end.seq
-            self.replies.add(end.seq, answer, end.ack, now)
         if self.observer:
             self.observer(Observation(np.empty(0), np.empty(0), np.empty(0), announcements))
-        return answer
+        return self._remember(end, answer, now)
+
+    def _mark(self, mark: Mark, now: float) -> Answer:
+        try:
+            self.estimator.mark(self.timebase.seconds(mark.t))
+        except InputError as error:
+            refusal = refusal_for(error, mark.seq)
+            if error.field == "t" and self.last_stamp is not None:  # name the sender's own stamps
+                detail = (
+                    f"A mark must lie within the last {MARK_TAUS * self.spec.tau_max:g} seconds of "
+                    f"samples, which end at t = {self.last_stamp}, not at {mark.t}. Send it after "
+                    "the samples that reach it."
+                )
+                refusal = Refusal(refusal.code, detail, field="t", seq=mark.seq)
+            raise refusal from None
+        self.advance = 0.0
+        reply = self.annotate({"type": "marked", "t": mark.t}, mark.seq, 0)
+        return self._remember(mark, [encode.text(reply)], now)
 
     def _take_push(self, push: Push, now: float) -> Steps[Answer]:
         """The answer is a `PushReply`."""
@@ -261,7 +310,7 @@ class Session:
         yield from self._feed_all(due, now)
         reply = {
             "outcome": outcome,
-            "detail": pushes.DETAILS[outcome] or (self._alignment() or {}).get("hint"),
+            "detail": pushes.DETAILS[outcome] or (explain.alignment(estimator) or {}).get("hint"),
             "samples": self.samples - before,
             "status": estimator.latest.status,
             "cycle": self.cycle_base + estimator.latest.cycle,
@@ -279,16 +328,6 @@ class Session:
             yield
         return events
 
-    def _alignment(self) -> dict[str, Any] | None:
-        if (alignment := self.estimator.alignment) is None:
-            return None
-        shown: dict[str, Any] = {"fit": float(alignment.fit), "verdict": alignment.verdict}
-        if alignment.verdict != "aligned":
-            loop, baseline = self.estimator.loop(), self.estimator.settings.baseline
-            if loop is not None and baseline and signs.is_negated(loop, baseline.positions):
-                shown["hint"] = signs.HINT
-        return shown
-
     def _feed_one(self, message: Message, now: float, shape: Shape, stale_before: int) -> Answer:
         t: Any = message.t
         blocks.check_channels(message.x.size, self.spec, message.seq)
@@ -300,6 +339,8 @@ class Session:
         self.count([t], time.time())
         quiet = not (out.events or stale or self.announced[1]) and out.status is Status.TRACKING
         answer = [reply] if quiet else [reply, *self.announce([t], [out.phase], out.events)]
+        if self.cues:
+            self.add_cues(answer, t, second)
         if self.observer:
             self.observer(Observation(second, message.x, out.phase, answer[1:]))
         return self._remember(message, answer, now)
@@ -320,6 +361,8 @@ class Session:
                 self.timebase.keep(block.clock)
             self.count(stamps, time.time())
             answer += self.announce(stamps, out.phase, out.events)
+            if self.cues:
+                self.add_cues(answer, stamps[-1], block.seconds.item(-1))
             if self.observer:
                 self.observer(Observation(block.seconds, block.x, out.phase, answer[1:]))
         return self._remember(message, answer, now)
@@ -337,38 +380,21 @@ class Session:
         if self.timebase.origin is None:
             self.timebase.settle(t)
 
-    def _remember(self, message: Message, answer: Answer, now: float) -> Answer:
+    def _remember(self, message: Numbered, answer: Answer, now: float) -> Answer:
         if message.seq:
             self.last_seq = message.seq
             self.replies.add(message.seq, answer, message.ack, now)
         return answer
 
     def _status(self, t: Stamp, status: str, reason: Reason | None, zero_moved: bool) -> str:
-        self.announced, detail = (status, reason), self._explain(reason)
+        self.announced, detail = (status, reason), explain.detail(reason, self.estimator, self.spec)
         self.journal.status(t, status, reason, detail, zero_moved)
         return encode.status(t, status, reason, detail, zero_moved)
 
-    def _explain(self, reason: Reason | None) -> str | None:
-        if reason is None:
-            return None
-        channels = self.estimator.channels or 1
-        values_a_second = channels * self.estimator.sample_rate
-        if channels > 1 and math.isclose(values_a_second, self.spec.rate or 0, rel_tol=0.2):
-            return (
-                f"Each message counts as one sample of {channels} channels. If it is a packet of "
-                "one channel, create the session with channels: 1."
-            )
-        if self.spec.tau_max >= LONG_CYCLE and reason in (Reason.WARMING_UP, Reason.NO_RHYTHM):
-            return (
-                f"{reason.explanation} tau_max is {self.spec.tau_max:g} seconds. "
-                f"If you meant milliseconds, set it to {self.spec.tau_max / 1000:g}."
-            )
-        return reason.explanation
-
-    def _repeat(self, seq: int, is_end: bool) -> Answer:
+    def _repeat(self, seq: int, kind: type[Numbered]) -> Answer:
         answer = self.replies.find(seq)
-        if answer and encode.as_text(answer[0]).startswith('{"type":"ended"') == is_end:
-            return _marked(answer)
+        if answer and encode.as_text(answer[0]).startswith(f'{{"type":"{_REPLY_TYPES[kind]}"'):
+            return _as_duplicate(answer)
         detail = f"This session is past seq {seq}, so it was not applied. Send {self.last_seq + 1}."
         raise Refusal("duplicate", detail, field="seq", status=HTTPStatus.CONFLICT, seq=seq)
 
@@ -383,7 +409,11 @@ def finished(steps: Steps[T]) -> T:
             return result
 
 
-def _marked(answer: Answer) -> Answer:
+def _schedule(spec: SessionCreate) -> CueSchedule | None:
+    return CueSchedule(spec.cues, spec.cue_ahead) if spec.cues else None
+
+
+def _as_duplicate(answer: Answer) -> Answer:
     return [encode.with_field(encode.as_text(answer[0]), "duplicate", "true"), *answer[1:]]
 
 

@@ -1,5 +1,6 @@
 """A session's settings: how a patch changes them, and what the engine makes of them."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from rope_engine import Baseline, Frame, InputError
@@ -12,6 +13,9 @@ from service.wire.rest.sessions import SessionCreate
 # tau_max × rate: a minute's cycle at 10 kHz fits, a tau_max in milliseconds at 2 kHz does not.
 MAX_SAMPLES_PER_CYCLE = 1_000_000
 _PASSED_ON = {"tau_max", "tau_min", "method", "repair", "lead", "zero", "window", "elapsed_time"}
+_FIELDS = {"baseline": "baseline_id", "baselines": "baseline_ids"}  # by the engine's names
+
+Movements = Mapping[str, Baseline] | None  # the baselines of `baseline_ids`, by name
 
 
 def settled(spec: SessionCreate) -> SessionCreate:
@@ -25,6 +29,10 @@ def settled(spec: SessionCreate) -> SessionCreate:
         raise Refusal("cycle_too_long", detail, field="tau_max")
     if (spec.channels or 0) > MAX_CHANNELS:
         raise Refusal("wrong_channels", f"The limit is {MAX_CHANNELS} channels.", field="channels")
+    if spec.cues and spec.method != "adaptive":
+        raise Refusal("invalid_value", 'cues needs method="adaptive".', field="cues")
+    if len(set(spec.cues)) < len(spec.cues):
+        raise Refusal("invalid_value", "cues names a phase twice.", field="cues")
     return spec.model_copy(update={"mode": mode})
 
 
@@ -38,7 +46,9 @@ def patched(spec: SessionCreate, changes: dict[str, Any]) -> SessionCreate:
     return settled(SessionCreate.model_validate(given))
 
 
-def keywords(spec: SessionCreate, baseline: Baseline | None) -> dict[str, Any]:
+def keywords(
+    spec: SessionCreate, baseline: Baseline | None, movements: Movements
+) -> dict[str, Any]:
     """The estimator's settings. An untethered session keeps its baseline_id and frame, unused."""
     tethered, frame = spec.mode == "tethered", to_frame(spec.frame)
     if tethered and baseline and spec.channels not in (None, baseline.channels):
@@ -48,7 +58,9 @@ def keywords(spec: SessionCreate, baseline: Baseline | None) -> dict[str, Any]:
         **spec.model_dump(include=_PASSED_ON),
         "reference": tuple(spec.reference) if spec.reference else None,
         "baseline": baseline if tethered else None,
-        "frame": frame if tethered else None,
+        "frame": frame if tethered or movements else None,
+        "measure": None if spec.measure is None else tuple(spec.measure),
+        "baselines": movements or None,
     }
     if spec.channels:
         try:
@@ -68,5 +80,5 @@ def to_frame(spec: FrameSpec | None) -> Frame | None:
 
 
 def refusal_for(error: InputError, seq: int | None = None) -> Refusal:
-    field = "baseline_id" if error.field == "baseline" else error.field
+    field = _FIELDS.get(error.field, error.field)
     return Refusal(error.code, str(error), field=field or None, seq=seq)

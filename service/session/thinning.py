@@ -54,6 +54,13 @@ def loop(session: Session) -> list[list[float]] | None:
     return thinned
 
 
+def curves(session: Session) -> dict[str, Any]:
+    """A `Curves`."""
+    if (found := session.estimator.curves()) is None:
+        return {"channels": session.measured, "cycles": 0, "percent": [], "mean": [], "sd": []}
+    return {name: np.asarray(value).tolist() for name, value in found._asdict().items()}
+
+
 def phase(session: Session, seen: list[Observation]) -> dict[str, Any]:
     """The arguments of `Group.feed`. Plain lists: there are few points, but many members."""
     times: list[float] = []
@@ -68,7 +75,7 @@ def phase(session: Session, seen: list[Observation]) -> dict[str, Any]:
     estimator, spec, offset = session.estimator, session.spec, session.timebase.offset
     step = int(min(len(times), max(1, estimator.sample_rate / PHASE_RATE)))
     newest_first = slice(None, -step * MAX_POINTS, -step)
-    zero = zero_of(estimator, spec.baseline_id)
+    zero = zero_of(estimator, spec.baseline_id, estimator.marked)
     moved = any('"zero_moved":true' in text for each in seen for text in each.announcements)
     return {
         "t": [offset + t for t in reversed(times[newest_first])],

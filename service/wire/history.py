@@ -11,6 +11,7 @@ from service.wire.stream import Cycle, StatusChange
 EVENTS_CURSOR = r"^(oldest|\d{1,15}-\d{1,9}-\d{1,18})$"
 
 EventType = Literal["cycle", "status", "connection"]
+Series = list[float | None]
 
 
 class _Stored(BaseModel):
@@ -46,7 +47,11 @@ class EventPage(BaseModel):
 
 
 class CycleSet(BaseModel):
-    """Cycles that followed each other without a pause."""
+    """Cycles of one movement that followed each other without a pause.
+
+    A change is from the first cycle to the last, on a straight line fitted to all of them, as a
+    share of the first: -0.2 is a fifth smaller, or slower.
+    """
 
     start: float = Field(description="Seconds on the sender's clock.")
     end: float
@@ -59,13 +64,29 @@ class CycleSet(BaseModel):
     variability: float | None = Field(description="Standard deviation of durations ÷ their mean.")
     match: float | None = Field(description="The mean of the cycles' `match`.")
     fit: float | None = Field(description="The mean of the cycles' `fit`.")
+    movement: str | None = None
+    size: float | None = Field(default=None, description="The mean of the cycles' `size`.")
+    time_out: float | None = Field(default=None, description="Mean seconds from start to turn.")
+    hold: float | None = Field(default=None, description="The mean of the cycles' `hold`.")
+    time_back: float | None = Field(
+        default=None, description="Mean seconds from turn to end, less the hold."
+    )
+    channels: list[int] = Field(default=[], description="Those that were measured.")
+    range: Series = Field(default=[], description="The mean of `high` less `low`, for each.")
+    range_change: Series = []
+    size_change: float | None = None
+    tempo_change: float | None = None
+    sdnn: float | None = Field(
+        default=None, description="Seconds: the standard deviation of the regular cycles' lengths."
+    )
+    rmssd: float | None = Field(
+        default=None, description="Seconds: the root mean square of their successive differences."
+    )
+    left_out: int = Field(default=0, description="Cycles that were not regular, so not in those.")
 
 
 class SetList(BaseModel):
     items: list[CycleSet] = Field(description="Oldest first.")
-
-
-Series = list[float | None]
 
 
 class MemberHistory(BaseModel):

@@ -1,7 +1,8 @@
 """Packed messages of `/v1/streams`. Little-endian throughout, and nothing is padded.
 
 A sender's message is a series of packets: a session's id in 32 bytes, then a frame as in
-`rope.binary.v1`. The flag 8 makes it an `end`, with no channels and no samples.
+`rope.binary.v1`. The flag 8 makes it an `end`, with no channels and no samples. The flags 32 and
+4 (one stamp) make it a `mark`: the same, followed by its stamp.
 
 The server's message is a series of entries: a session's id in 32 bytes, this header, and a body.
 
@@ -27,7 +28,7 @@ SUBPROTOCOL = "rope.binary.v2"
 ID_BYTES = 32
 PACKET = struct.Struct(f"<{ID_BYTES}sHHIQQ")
 REPLY = struct.Struct("<HHIQQI")
-INTEGER_STAMPS, LATEST, END, JSON_BODY = 2, 4, 8, 16
+INTEGER_STAMPS, LATEST, END, JSON_BODY, MARK = 2, 4, 8, 16, 32
 
 Numbers = tuple[int, int, int]  # seq, durable_seq, stale
 

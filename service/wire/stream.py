@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 Status = Literal["listening", "tracking", "lost"]
+TimeUnit = Literal["s", "ms", "us", "ns"]
 
 MAX_SEQ = 2**53 - 1  # JavaScript counts exactly up to here
 FIELDS = ("t", "phase", "cycle", "period", "confidence", "uncertainty", "status")
@@ -12,13 +13,14 @@ FIELDS = ("t", "phase", "cycle", "period", "confidence", "uncertainty", "status"
 Stamp = int | float
 # A larger whole number is read as a float.
 _Stamp = float | Annotated[int, Field(ge=-(2**63), lt=2**64)]
+_Count = Annotated[int, Field(ge=0, le=MAX_SEQ)] | None
 Row = Annotated[list[float | None], Field(fail_fast=True)]
 
 
 class ReplyOptions(BaseModel):
     """The query parameters of both sockets that take samples."""
 
-    events: bool = Field(default=True, description="Whether to send `status` and `cycle`.")
+    events: bool = Field(default=True, description="Whether to send `status`, `cycle` and `cue`.")
     fields: str = Field(
         default=",".join(FIELDS), description="The fields of a `phase` reply, separated by commas."
     )
@@ -79,10 +81,22 @@ class End(BaseModel):
     model_config = ConfigDict(strict=True)
 
     type: Literal["end"] = "end"
-    seq: int | None = Field(
-        default=None, ge=0, le=MAX_SEQ, description="Counts on from the samples' `seq`."
+    seq: _Count = Field(default=None, description="Counts on from the samples' `seq`.")
+    ack: _Count = None
+
+
+class Mark(BaseModel):
+    """Say that phase zero belongs at a recent instant. Answered by `marked`."""
+
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+    type: Literal["mark"] = "mark"
+    t: _Stamp = Field(
+        description="In the session's `time_unit`: not after the last sample, nor more than 3 × "
+        "`tau_max` before it. Marks are averaged."
     )
-    ack: int | None = Field(default=None, ge=0, le=MAX_SEQ)
+    seq: _Count = Field(default=None, description="Counts on from the samples' `seq`.")
+    ack: _Count = None
 
 
 class Limits(BaseModel):
@@ -123,6 +137,7 @@ class _Reply(_Numbered):
         default=[], description="Fields of the message that are not used; each is named once."
     )
     hint: str | None = Field(default=None, description="With `ignored`: how to send several axes.")
+    cues: int = Field(default=0, description="How many `cue` messages follow, with `events` on.")
 
 
 class Phase(_Reply):
@@ -160,6 +175,13 @@ class Ended(_Numbered):
     status: Status
 
 
+class Marked(_Numbered):
+    """The reply to `mark`. It takes effect now or, with no lock yet, at the lock."""
+
+    type: Literal["marked"] = "marked"
+    t: Stamp
+
+
 class StatusChange(BaseModel):
     """The status, or the reason for having no phase, changed. Follows its `phase` reply."""
 
@@ -177,17 +199,59 @@ class Cycle(BaseModel):
     """A cycle was completed. Follows its `phase` reply."""
 
     type: Literal["cycle"] = "cycle"
-    t: Stamp
+    t: Stamp = Field(description="Of the sample at which it was counted.")
     cycle: int
     duration: float | None = Field(description="Seconds.")
     match: float | None = Field(description="How like the learned loop it was, in [0, 1].")
     fit: float | None = Field(
         default=None, description="How like the baseline it was, in [0, 1]; `null` without one."
     )
+    # The record: attributes of the engine's `Event`. It is stored in this order, so add at the end.
+    start: float | None = Field(
+        default=None, description="Seconds on the sender's clock, whatever its `time_unit`."
+    )
+    end: float | None = Field(default=None, description="A rest belongs to neither cycle.")
+    turn: float | None = Field(
+        default=None, description="When the body was farthest from where it began."
+    )
+    hold: float | None = Field(default=None, description="Seconds for which it stood still.")
+    size: float | None = Field(
+        default=None, description="1 is the baseline's size or, with none, the learned loop's."
+    )
+    low: list[float | None] | None = Field(
+        default=None, description="The least value of each `measured` channel."
+    )
+    high: list[float | None] | None = Field(default=None, description="The greatest.")
+    regular: bool | None = Field(
+        default=None, description="False if it was early, late, of another shape or partly unseen."
+    )
+    movement: str | None = Field(
+        default=None, description="The name, or else the id, of the one of `baseline_ids` it was."
+    )
+
+
+_CYCLE_FIELDS = tuple(Cycle.model_fields)
+RECORD = _CYCLE_FIELDS[_CYCLE_FIELDS.index("start") :]
+INSTANTS = ("start", "end", "turn")
+
+
+class Cue(BaseModel):
+    """One of the session's `cues` is coming. Follows a `phase` reply, and is not stored."""
+
+    type: Literal["cue"] = "cue"
+    t: Stamp = Field(description="Of the latest sample.")
+    phase: float
+    cycle: int = Field(description="Completed cycles by then; phase 0 completes one.")
+    due: float = Field(description="Seconds on the sender's clock, whatever its `time_unit`.")
+    ahead: float = Field(description="Seconds from `t` to `due`: `cue_ahead` or more.")
+    uncertainty: float = Field(description="Seconds; the error is within it nine times in ten.")
+
+
+Announcement = StatusChange | Cycle | Cue
 
 
 class EndedOverHttp(Ended):
-    events: list[StatusChange | Cycle] = Field(
+    events: list[Announcement] = Field(
         default=[], description="What a socket would send after this reply; absent if nothing."
     )
 

@@ -25,10 +25,14 @@ class EndPacket(stream.End, _OfSession):
     """The end of one session's recording."""
 
 
-class Packets(BaseModel):
-    """Each packet gets one `phase`, `ended` or `error` in `replies`, followed by its events."""
+class MarkPacket(stream.Mark, _OfSession):
+    """A mark of one session."""
 
-    packets: list[SamplesPacket | EndPacket] = Field(max_length=MAX_PACKETS)
+
+class Packets(BaseModel):
+    """Each packet gets one `phase`, `ended`, `marked` or `error` in `replies`, then its events."""
+
+    packets: list[SamplesPacket | EndPacket | MarkPacket] = Field(max_length=MAX_PACKETS)
 
 
 class SessionsRequest(BaseModel):
@@ -95,6 +99,14 @@ class SessionEnded(stream.Ended, _OfSession):
     pass
 
 
+class SessionMarked(stream.Marked, _OfSession):
+    pass
+
+
+class SessionCue(stream.Cue, _OfSession):
+    pass
+
+
 class SessionStatus(stream.StatusChange, _OfSession):
     pass
 
@@ -115,8 +127,10 @@ class Replies(BaseModel):
         SessionPhase
         | SessionPhases
         | SessionEnded
+        | SessionMarked
         | SessionStatus
         | SessionCycle
+        | SessionCue
         | SessionError
         | SessionReady
         | SessionDurable

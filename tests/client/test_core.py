@@ -12,6 +12,7 @@ from rope_client import Unreachable
 from rope_client.core.connection import Options
 from rope_client.core.multiplexing import StreamsSender
 from rope_client.core.samples import HEADER
+from rope_client.core.sending import Listeners
 
 IDS = [letter * 32 for letter in "abc"]
 LIMITS = {"max_message_bytes": 200, "max_batch": 2, "max_packets": 2}
@@ -22,7 +23,7 @@ class Model:
 
     def __init__(self):
         options = Options("ws://model/", 1e9, 1e4, lambda model, data: model.model_validate(data))
-        self.sender = StreamsSender(options, "streams", 300, True, None, False)
+        self.sender = StreamsSender(options, "streams", 300, Listeners(print), None, False)
         self.applied, self.saved = {id: [] for id in IDS}, dict.fromkeys(IDS, 0)
         self.now, self.store_is_away = 0.0, False
         self.connect()

@@ -34,6 +34,13 @@ def test_the_two_people_are_in_step_and_then_opposed(capsys):
         assert locking > 0.95
 
 
+def test_the_ticks_fall_on_heel_strikes(capsys):
+    runpy.run_path(ROOT / "examples/heel_strike.py")
+    misses = np.array(re.findall(r"(\S+) ms from", capsys.readouterr().out), float)
+    assert len(misses) >= 4
+    assert np.median(np.abs(misses)) < 50
+
+
 def test_the_javascript_example_follows_its_circle():
     *_, before, last = (float(line.split()[-1]) for line in run_node("examples/stream.mjs")[-2:])
     assert (last - before) % (2 * np.pi) == pytest.approx(5 * 0.5, abs=0.1)

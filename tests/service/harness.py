@@ -119,7 +119,7 @@ class Socket:
 
     def ask(self, message):
         self.send(message)
-        return self.receive("phase", "error", "durable", "ended")
+        return self.receive("phase", "error", "durable", "ended", "marked")
 
     def close_code(self):
         """Read to the end. Return the server's close code, or None if it just went."""
@@ -146,7 +146,7 @@ class Streams(Socket):
     def exchange(self, packets):
         """Send packets, as JSON or packed. Return each one's reply, in the order they came."""
         self.send(b"".join(packets) if isinstance(packets[0], bytes) else {"packets": packets})
-        return self.entries(len(packets), "phase", "error", "ended")
+        return self.entries(len(packets), "phase", "error", "ended", "marked")
 
     def request(self, type, ids, **more):
         self.send({"type": type, "sessions": ids, **more})

@@ -27,13 +27,24 @@ def numbers(pattern, text):
 
 def test_counting_repetitions(run, tmp_path):
     printed = run("count-repetitions.md")
-    (total,) = numbers(r"total: (\d+)", printed)
-    assert total == pytest.approx(18, abs=1)
-    assert numbers(r"repetition (\d+)", printed).tolist() == list(range(1, int(total) + 1))
-    assert numbers(r"stopped moving at (\d+)", printed) == pytest.approx([23, 53], abs=3)
-    sets = numbers(r"set of (\d+) at (\d+)", printed)
-    assert sets == pytest.approx(np.array([[10, 30], [8, 24]]), abs=1)
-    assert (tmp_path / "repetitions.csv").read_text().count("\n") == total + 1
+    assert numbers(r"total: (\d+)", printed) == [14]
+    assert re.findall(r"repetition \d+, a (\w+)", printed) == ["squat"] * 8 + ["lunge"] * 6
+    knee, down, held = numbers(r"knee to (\d+)°, down in (\S+) s, held (\S+) s", printed).T
+    assert knee == pytest.approx([*np.linspace(95, 77, 8), *[75] * 6], abs=2)
+    assert (np.median(down), np.median(held)) == pytest.approx((1.0, 0.5), abs=0.25)
+    sets = numbers(r"set of (\d+) .* range (\d+)°, changing by (\S+)%", printed)
+    assert sets == pytest.approx(np.array([[8, 81, -20], [6, 70, 0]]), abs=2.1)
+    assert (tmp_path / "repetitions.csv").read_text().count("\n") == 15
+
+
+def test_gait_and_cues(run):
+    printed = run("gait-and-cues.md")
+    assert numbers(r"leads by (\d+) ms; meaningful: True", printed) == pytest.approx([450], abs=20)
+    assert numbers(r"strides of (\S+) s", printed) == pytest.approx([1.0], abs=0.03)
+    assert numbers(r"peaks at (\d+)%", printed) == pytest.approx([70], abs=6)
+    misses = numbers(r"tick, (\S+) ms", printed)
+    assert len(misses) >= 2
+    assert np.abs(misses).min() < 40
 
 
 def test_measuring_a_group(run):

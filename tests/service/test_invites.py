@@ -45,7 +45,7 @@ def members(service, group):
 @pytest.mark.parametrize(
     ("kind", "scope", "allowed"),
     [
-        ("session", "feed", {"samples", "sensor-logger", "end"}),
+        ("session", "feed", {"samples", "sensor-logger", "end", "marks"}),
         ("group", "join", {"join"}),
         ("session", "watch", {"get session"}),
         ("group", "watch", {"get session", "get group"}),
@@ -56,7 +56,7 @@ def test_an_invite_allows_its_one_thing_among_all_routes(owner, kind, scope, all
     group, other_group = (owner.create("groups", members=[id])["id"] for id in (session, stranger))
     ids = {"session": session, "group": group}
     invite = owner.create("invites", scope=scope, **{f"{kind}_id": ids[kind]})
-    bodies = {"samples": SAMPLE, "join": {"name": "Ann"}}
+    bodies = {"samples": SAMPLE, "marks": {"t": SAMPLE["t"]}, "join": {"name": "Ann"}}
     reached = set()
     with Service(owner.url, invite["token"]) as holder:
         for path, methods in owner.http.get("/openapi.json").json()["paths"].items():

@@ -67,14 +67,21 @@ async def list_baseline_sessions(
     limit: Limit = 100,
     cursor: Cursor = None,
 ) -> Any:
-    """The sessions that are tethered to a baseline. A page may be short although it has `next`."""
+    """The sessions that are tethered to a baseline, or have it among their `baseline_ids`.
+
+    A page may be short although it has `next`.
+    """
+
+    def uses_it(doc: dict[str, Any]) -> bool:
+        tethered = doc["mode"] == "tethered" and doc["baseline_id"] == id
+        return tethered or id in doc.get("baseline_ids", ())
+
     await stored.find(runtime.store, "baseline", owner, id)
-    users = narrowed(where, lambda doc: doc["mode"] == "tethered" and doc["baseline_id"] == id)
-    page = await runtime.sessions.page(owner, cursor, limit, users)
+    page = await runtime.sessions.page(owner, cursor, limit, narrowed(where, uses_it))
     return page | {"items": [with_session_urls(request, view) for view in page["items"]]}
 
 
 @router.delete("/{id}", status_code=204)
 async def delete_baseline(id: str, owner: Owner, runtime: Running) -> None:
-    """Sessions that are tethered to it keep their copy."""
+    """Sessions that use it keep their copy."""
     await runtime.baselines.delete(owner, id)

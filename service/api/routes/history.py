@@ -106,7 +106,7 @@ async def list_sets(id: str, numbers: Numbers, history: Stored, gap: Gap = None)
     """A session's cycles, summarised as sets."""
     async with history.downloads:
         events = await history.reader.entries(id, numbers)
-        items = await history.compute(lambda: [*map(sets.summary, sets.split(events, gap))])
+        items = await history.compute(lambda: sets.summaries(events, gap))
     return _json(msgspec.json.encode({"items": items}))
 
 

@@ -87,8 +87,9 @@ async def sender_view(runtime: Runtime, owner: str, id: str) -> dict[str, Any]:
     """A session as last saved, with the `channels` that it will take, if that is fixed."""
     record = await stored.find(runtime.store, "session", owner, id)
     view: dict[str, Any] = msgspec.json.decode(record.doc)
-    if view["channels"] is None and view["mode"] == "tethered":
-        baseline = await runtime.baselines.load(owner, view["baseline_id"])
+    ids = [view["baseline_id"]] if view["mode"] == "tethered" else view.get("baseline_ids")
+    if view["channels"] is None and ids:
+        baseline = await runtime.baselines.load(owner, ids[0])
         view["channels"] = baseline and baseline.channels
     return view
 

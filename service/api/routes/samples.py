@@ -12,10 +12,10 @@ from service.errors import Refusal
 from service.runtime import Runtime
 from service.runtime.sessions.intake import is_from_a_sender
 from service.runtime.sessions.ownership import Presence
-from service.session.incoming.decode import Message, decode
+from service.session.incoming.decode import Message, Numbered, decode
 from service.session.outgoing import encode
 from service.wire import rest
-from service.wire.stream import End, EndedOverHttp, Flush
+from service.wire.stream import End, EndedOverHttp, Flush, Mark, Marked
 
 router = api_router("sessions")
 
@@ -47,6 +47,17 @@ async def end_recording(
     return await _apply(id, caller, runtime, request, body or End())
 
 
+@router.post("/{id}/marks", response_model=Marked)
+async def post_mark(
+    id: str, caller: AnyCaller, runtime: Running, request: Request, body: Mark
+) -> Response:
+    """Say that phase zero belongs at a recent instant, such as a heel strike.
+
+    A sender's socket stays open, unless this has a `seq`, which makes its caller the sender.
+    """
+    return await _apply(id, caller, runtime, request, body)
+
+
 def presence(request: Request) -> Presence:
     """For a request whose body has been read."""
 
@@ -58,22 +69,22 @@ def presence(request: Request) -> Presence:
 
 
 async def _apply(
-    id: str, caller: Caller, runtime: Runtime, request: Request, message: Message | End
+    id: str, caller: Caller, runtime: Runtime, request: Request, message: Numbered
 ) -> Response:
     owner = await permit(runtime, caller, id, "stream")
     tried = False
 
     async def may_displace() -> bool:
         nonlocal tried
-        if not tried:
+        if not tried and isinstance(message, Message):
             tried = True
             await runtime.sessions.try_out(owner, id, message)
         return await presence(request)()
 
-    if is_from_a_sender(message):
+    if isinstance(message, Message) or is_from_a_sender(message):
         (reply, *events), seq = await runtime.intake.post(owner, id, message, may_displace)
     else:
-        (reply, *events), seq = await runtime.sessions.end(owner, id)
+        (reply, *events), seq = await runtime.sessions.submit(owner, id, message)
     if reply.endswith('"duplicate":true}'):
         request.scope[REPEATED] = True
     reply = encode.with_durable_seq(reply, seq)

@@ -8,6 +8,7 @@ from service.api.access.callers import AnyCaller, Owner, Running, permit
 from service.api.http.filters import Where
 from service.api.http.routing import Cursor, Limit, api_router, with_session_urls
 from service.wire import rest
+from service.wire.rest.sessions import Curves
 
 router = api_router("sessions")
 
@@ -41,6 +42,12 @@ async def get_session(id: str, caller: AnyCaller, runtime: Running, request: Req
     """A session's settings and latest figures."""
     state = await runtime.sessions.inspect(await permit(runtime, caller, id, "watch"), id)
     return with_session_urls(request, state["session"])
+
+
+@router.get("/{id}/curves", response_model=Curves)
+async def get_curves(id: str, caller: AnyCaller, runtime: Running) -> Any:
+    """The mean and standard deviation of each measured channel over the cycle."""
+    return await runtime.sessions.curves(await permit(runtime, caller, id, "watch"), id)
 
 
 @router.patch("/{id}", response_model=rest.PatchedSession)

@@ -1,11 +1,13 @@
 """Stored baselines. Only their names change, and a tethered session has its own copy."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 
 from rope_engine import Baseline, Frame, InputError
-from service.errors import NotFound, Unavailable
+from service.bounds import MAX_MOVEMENT_VALUES
+from service.errors import NotFound, Refusal, Unavailable
 from service.runtime.catalog import stored
 from service.session.spec import refusal_for, to_frame
 from service.settings import Settings
@@ -19,6 +21,11 @@ Doc = dict[str, Any]
 def geometry_of(baseline: Baseline) -> Doc:
     frame = {"axes": baseline.frame.axes.tolist()} if baseline.frame else None
     return {"positions": baseline.positions.tolist(), "frame": frame, "period": baseline.period}
+
+
+def _baseline(view: Doc) -> Baseline:
+    frame = Frame(**view["frame"]) if view["frame"] else None
+    return Baseline(view["positions"], frame, view.get("period"))
 
 
 class Baselines:
@@ -48,14 +55,28 @@ class Baselines:
         return {**msgspec.json.decode(record.doc), **msgspec.json.decode(state)}
 
     async def load(self, owner: str, id: str | None) -> Baseline | None:
-        if id is None:
-            return None
         try:
-            view = await self.view(owner, id)
+            return None if id is None else _baseline(await self.view(owner, id))
         except NotFound:
             return None
-        frame = Frame(**view["frame"]) if view["frame"] else None
-        return Baseline(view["positions"], frame, view.get("period"))
+
+    async def movements(self, owner: str, ids: Sequence[str]) -> dict[str, Baseline]:
+        """The baselines of a session's `baseline_ids`, by their names or else their ids."""
+        found, values, field = dict[str, Baseline](), 0, "baseline_ids"
+        for id in ids:
+            try:
+                view = await self.view(owner, id)
+            except NotFound:
+                raise stored.unknown("baseline", field) from None
+            name, values = view["name"] or id, values + view["points"] * view["channels"]
+            if name in found:
+                detail = f"Two of {field} are named {name!r}. Leave one out, or rename it."
+                raise Refusal("invalid_value", detail, field=field)
+            if values > MAX_MOVEMENT_VALUES:
+                detail = f"{field} may hold {MAX_MOVEMENT_VALUES} values in all. Use fewer points."
+                raise Refusal("invalid_value", detail, field=field)
+            found[name] = _baseline(view)
+        return found
 
     async def page(
         self, owner: str, cursor: str | None, limit: int, where: Filter = EVERYTHING

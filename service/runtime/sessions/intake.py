@@ -22,7 +22,7 @@ from service.session.outgoing.encode import FULL, Shape
 from service.session.outgoing.replies import Answer
 from service.session.sensor_logger.readings import Push
 from service.session.session import Input, Steps, finished
-from service.wire.stream import End
+from service.wire.stream import End, Mark
 
 T = TypeVar("T")
 
@@ -31,8 +31,10 @@ THREADS = 2  # more would only compete with the event loop for the interpreter
 
 
 def is_from_a_sender(message: Input) -> bool:
-    """Anybody may end a recording, but only its sender numbers the messages."""
-    return isinstance(message, Message | Push) or (isinstance(message, End) and bool(message.seq))
+    """Anybody may end or mark a recording, but only its sender numbers the messages."""
+    if isinstance(message, End | Mark):
+        return bool(message.seq)
+    return isinstance(message, Message | Push)
 
 
 class Intake:

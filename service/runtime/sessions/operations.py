@@ -22,13 +22,13 @@ from service.session.events import journal
 from service.session.incoming.decode import Message
 from service.session.outgoing.replies import Answer
 from service.session.session import Session, Steps
-from service.session.spec import patched, settled
+from service.session.spec import Movements, patched, settled
 from service.settings import Settings
 from service.store.base import Record, Store
 from service.store.tags import EVERYTHING, Filter
 from service.wire.rest.baselines import BaselineFromSession
 from service.wire.rest.sessions import SessionCreate
-from service.wire.stream import End
+from service.wire.stream import End, Mark
 
 Operation = Callable[[Live, Body], Awaitable[Body]]
 
@@ -51,14 +51,17 @@ class Sessions:
             "inspect": self._inspect,
             "patch": self._patch,
             "capture": self._capture,
-            "end": self._end,
+            "end": partial(self._submit, End),
+            "mark": partial(self._submit, Mark),
+            "curves": self._curves,
         }
         for name, operation in self._operations.items():
             bus.answer(name, partial(self._on_request, operation))
 
     async def create(self, owner: str, spec: SessionCreate) -> Body:
         spec = settled(spec)
-        session = Session.start(spec, await self._baseline(owner, spec), self._settings)
+        movements = await self._baselines.movements(owner, spec.baseline_ids)
+        session = Session.start(spec, await self._baseline(owner, spec), self._settings, movements)
         identity = stored.identity("session")
         view = session.view() | identity | {"active_at": identity["created_at"], "connected": False}
         state, limit = checkpoint.dump(session), self._settings.max_sessions
@@ -75,17 +78,21 @@ class Sessions:
             return state
         view = journal.completed(msgspec.json.decode(record.doc)) | {"connected": False}
         view, loop = journal.as_of_now(view, self._settings), None
-        if with_loop and (data := await self._store.state("session", id)):
-            with suppress(SnapshotError, NewerCheckpoint):
-                loop = thinning.loop(checkpoint.load(view, data, self._settings, 0.0))
+        if with_loop and (session := await self._saved_copy(id, view)):
+            loop = thinning.loop(session)
         return {"session": view, "loop": loop}
 
-    async def try_out(self, owner: str, id: str, message: Message | End) -> None:
-        """Raise the refusal that a message would get, without taking the session from anyone."""
-        view = (await self.inspect(owner, id))["session"]
-        blank = Session.start(
-            checkpoint.spec_in(view | {"mode": "untethered"}), None, self._settings
-        )
+    async def curves(self, owner: str, id: str) -> Body:
+        """The session stays where it is, in memory or not."""
+        record = await stored.find(self._store, "session", owner, id)
+        if curves := await self._at_holder(record, "curves", {}):
+            return curves
+        view = msgspec.json.decode(record.doc)
+        return thinning.curves(await self._saved_copy(id, view) or self._blank(view))
+
+    async def try_out(self, owner: str, id: str, message: Message) -> None:
+        """Raise the refusal that samples would get, without taking the session from anyone."""
+        blank = self._blank((await self.inspect(owner, id))["session"])
         await self._intake.in_thread(lambda: next(blank.feed_in_steps(message, 0.0), None))
 
     async def page(
@@ -115,14 +122,27 @@ class Sessions:
         geometry = await self._run(record, "capture", {"zero": body.zero})
         return await self._baselines.keep(owner, body.name, geometry)
 
-    async def end(self, owner: str, id: str) -> tuple[Answer, int]:
-        """End the recording, and leave its sender alone. Also return the `durable_seq`."""
-        done = await self._run(await stored.find(self._store, "session", owner, id), "end", {})
+    async def submit(self, owner: str, id: str, message: End | Mark) -> tuple[Answer, int]:
+        """End or mark the recording, and leave its sender alone. Also return the `durable_seq`."""
+        record = await stored.find(self._store, "session", owner, id)
+        done = await self._run(record, message.type, message.model_dump())
         return done["answer"], done["durable_seq"]
 
     async def delete(self, owner: str, id: str) -> None:
         await self._store.delete("session", await stored.find(self._store, "session", owner, id))
         self._bus.tell(None, "deleted", {"kind": "session", "ids": [id]})
+
+    async def _saved_copy(self, id: str, view: Body) -> Session | None:
+        if data := await self._store.state("session", id):
+            with suppress(SnapshotError, NewerCheckpoint):
+                return checkpoint.load(view, data, self._settings, 0.0)
+        return None
+
+    def _blank(self, view: Body) -> Session:
+        """A session with these settings, but no baseline and no samples."""
+        return Session.start(
+            checkpoint.spec_in(view | {"mode": "untethered"}), None, self._settings
+        )
 
     async def _records(
         self, owner: str, cursor: str | None, limit: int, where: Filter
@@ -166,16 +186,19 @@ class Sessions:
             return live.state()
 
     async def _patch(self, live: Live, changes: Body) -> Body:
-        def steps(spec: SessionCreate, baseline: Baseline | None) -> Steps[bool]:
+        def steps(spec: SessionCreate, baseline: Baseline | None, named: Movements) -> Steps[bool]:
             yield
-            return live.session.reconfigure(spec, baseline)
+            return live.session.reconfigure(spec, baseline, named)
 
         async def job() -> Body:
-            before, baseline = live.session.spec, live.session.estimator.settings.baseline
-            spec = patched(before, changes)
+            before, settings = live.session.spec, live.session.estimator.settings
+            spec, baseline, named = patched(before, changes), settings.baseline, settings.baselines
             if spec.baseline_id != before.baseline_id or (spec.mode == "tethered" and not baseline):
                 baseline = await self._baseline(live.record.owner, spec)
-            again = await self._intake.change(live, steps(spec, baseline), quick=True, durable=True)
+            if spec.baseline_ids != before.baseline_ids:
+                named = await self._baselines.movements(live.record.owner, spec.baseline_ids)
+            change = steps(spec, baseline, named)
+            again = await self._intake.change(live, change, quick=True, durable=True)
             return live.view() | {"listening_again": again}
 
         live.used_at = time.monotonic()
@@ -183,9 +206,13 @@ class Sessions:
         self._ownership.on_changed(live)
         return view
 
-    async def _end(self, live: Live, _: Body) -> Body:
-        answer = await self._intake.submit(live, End())
-        if live.writer is None:
+    async def _curves(self, live: Live, _: Body) -> Body:
+        async with live.turn:
+            return thinning.curves(live.session)
+
+    async def _submit(self, kind: type[End | Mark], live: Live, fields: Body) -> Body:
+        answer = await self._intake.submit(live, kind(**fields))
+        if kind is End and live.writer is None:
             live.tenant.count_stream(live.record.id, 0.0)
         return {"answer": answer, "durable_seq": live.session.durable_seq}
 

@@ -4,6 +4,7 @@ import logging
 import time
 
 from rope_engine import SnapshotError
+from service.errors import Refusal
 from service.runtime.bus import Body
 from service.runtime.catalog.baselines import Baselines
 from service.session import checkpoint
@@ -25,7 +26,14 @@ async def revive(
         extra = {"session": record.id, "cause": str(error)}
         logger.warning("a checkpoint cannot be read; the session listens again", extra=extra)
     baseline = await baselines.load(record.owner, view["baseline_id"])
-    return checkpoint.salvage(view, baseline, settings)
+    movements = None
+    try:
+        movements = await baselines.movements(record.owner, view.get("baseline_ids", ()))
+    except Refusal as why:
+        if why.status >= 500:
+            raise
+        view = view | {"baseline_ids": []}  # one was deleted or renamed since
+    return checkpoint.salvage(view, baseline, movements, settings)
 
 
 async def later_events(store: Store, record: Record, view: Body) -> list[Line]:

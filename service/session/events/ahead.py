@@ -30,7 +30,7 @@ class Ahead:
         for place, (_, stored) in enumerate(self.events):
             if isinstance(stored, CycleEntry):
                 # Not exactly: an overlapping resend can move the same cycle's end a little.
-                if abs(stored.seconds - cycle.seconds) <= (stored.duration or 0.0) / 2:
+                if abs(stored.end - cycle.end) <= (stored.duration or 0.0) / 2:
                     del self.events[: place + 1]
                     return max(stored.cycle, cycle.cycle), True
                 number = max(number, stored.cycle + 1)

@@ -96,18 +96,19 @@ class Journal:
         t: Stamp,
         number: int,
         event: Event,
+        record: tuple[Any, ...],
         phase: float,
         newest: Stamp,
         estimator: PhaseEstimator,
     ) -> int:
-        """Note a cycle that ended at the sample `t`, in a message whose last stamp is `newest`.
+        """Note a cycle counted at the sample `t`, in a message whose last stamp is `newest`.
 
         Return its number, which is higher than `number` if the history has counted further.
         """
         spec = self.spec
         exponent, duration = _EXPONENTS[spec.time_unit], _or_none(event.duration)
         turns = phase / math.tau - (spec.lead / duration if duration else 0.0)
-        zero = zero_of(estimator, spec.baseline_id)
+        zero = zero_of(estimator, spec.baseline_id, estimator.marked)
         entry = entries.CycleEntry(
             t,
             number,
@@ -119,10 +120,13 @@ class Journal:
             int(max(0, min((newest - t) * 10.0 ** (6 - exponent), _MAX_WAIT))),
             (zlib.crc32(zero.reference.encode()) or 1) if zero.reference else 0,
             zero.oriented,
+            record,
+            estimator.settings.measure,
         )
         self._cycles, stored = self._ahead.place(entry)
         if not stored:
-            self._add(msgspec.structs.replace(entry, cycle=self._cycles))
+            same = self._cycles == number
+            self._add(entry if same else msgspec.structs.replace(entry, cycle=self._cycles))
         return self._cycles
 
     def status(

@@ -12,7 +12,7 @@ from pydantic_core import from_json
 
 from service.errors import Refusal
 from service.wire import binary
-from service.wire.stream import MAX_SEQ, End, Flush, Samples, Stamp
+from service.wire.stream import MAX_SEQ, End, Flush, Mark, Samples, Stamp
 
 MAX_JSON_DEPTH = 200  # the parser's own limit; real messages are three deep
 PIECE = 2048  # rows converted in one call, which holds the interpreter throughout
@@ -37,6 +37,8 @@ class Message:
     unknown: tuple[str, ...] = ()  # the names of its other fields
 
 
+Numbered = Message | End | Mark  # what a sender may number, and send again
+
 JsonStamp = float | Annotated[int, msgspec.Meta(ge=-(2**63), le=2**63 - 1)]
 JsonCount = Annotated[int, msgspec.Meta(ge=0, le=MAX_SEQ)] | None
 
@@ -57,7 +59,7 @@ class _AnySamples(Samples):
 _read_usual = msgspec.json.Decoder(_Usual).decode
 
 
-def decode(data: str | bytes, packed: bool) -> Message | End | Flush:
+def decode(data: str | bytes, packed: bool) -> Numbered | Flush:
     """Bytes are a binary frame if the sender has negotiated those, and JSON if not."""
     if packed and isinstance(data, bytes):
         return _decode_binary(data)
@@ -118,22 +120,25 @@ def too_large(limit: int) -> Refusal:
     return Refusal("too_large", detail, status=HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
 
 
-def _not_samples(data: str | bytes, error: ValidationError) -> End | Flush:
+def _not_samples(data: str | bytes, error: ValidationError) -> End | Mark | Flush:
     document = parse_json(data)
     if not isinstance(document, dict):
         raise Refusal("invalid_message", f"A message is a JSON object, {_EXAMPLE}.")
     if document.get("type") == "flush":
         return Flush()
-    if document.get("type") == "end":
+    is_mark = document.get("type") == "mark"
+    if is_mark or document.get("type") == "end":
         try:
-            return End.model_validate(document)
+            return (Mark if is_mark else End).model_validate(document)
         except ValidationError as invalid:
             error = invalid
     seq = document.get("seq")
     first = error.errors(include_input=False)[0]
     field = str(first["loc"][0])
     detail = _FIXES[field]
-    if first["type"] == "missing":
+    if is_mark and field == "t":
+        detail = 'A mark has one stamp, such as {"type": "mark", "t": 12.3}.'
+    elif first["type"] == "missing":
         detail = f"{field} is missing. A message has t and x, {_EXAMPLE}."
     known = type(seq) is int and 0 <= seq <= MAX_SEQ
     raise Refusal("invalid_message", detail, field=field, seq=seq if known else None)

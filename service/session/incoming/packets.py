@@ -6,6 +6,7 @@ that it costs its neighbours nothing.
 
 import struct
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from http import HTTPStatus
 from typing import Annotated, Any
@@ -15,10 +16,17 @@ from pydantic import ValidationError
 from pydantic_core import to_json
 
 from service.errors import Refusal
-from service.session.incoming.decode import JsonCount, JsonStamp, Message, decode, parse_json
+from service.session.incoming.decode import (
+    JsonCount,
+    JsonStamp,
+    Message,
+    Numbered,
+    decode,
+    parse_json,
+)
 from service.wire import packed
 from service.wire.binary import FLOAT64_VALUES, HEADER, INTEGER_STAMPS, ONE_STAMP
-from service.wire.stream import MAX_SEQ, End, Flush, Stamp
+from service.wire.stream import MAX_SEQ, End, Flush, Mark, Stamp
 from service.wire.streams import MAX_ID_LENGTH, MAX_PACKETS, SessionsRequest
 
 # A longer message is split before its numbers are read, and a longer packet is read in a thread.
@@ -29,6 +37,7 @@ MAX_SAMPLES = 256  # in a packet that is answered in place
 _NUMBERS = b"0123456789+-.eE \t\r\n"
 _Id = Annotated[str, msgspec.Meta(max_length=MAX_ID_LENGTH)]
 _FRAME_FLAGS = FLOAT64_VALUES | INTEGER_STAMPS | ONE_STAMP
+_MARKS = {packed.MARK | ONE_STAMP: "<d", packed.MARK | ONE_STAMP | INTEGER_STAMPS: "<q"}
 _EXAMPLE = '{"packets": [{"session": "ses_...", "t": [12.3, 12.4], "x": [[0.1], [0.2]]}]}'
 
 # A batch's stamps, its values' bytes, and the bytes of one value.
@@ -49,7 +58,7 @@ class JsonPacket(msgspec.Struct, gc=False, forbid_unknown_fields=True):
         """Roughly its bytes."""
         return len(self.x) + (8 * len(self.t) if isinstance(self.t, list) else 0)
 
-    def read(self) -> Message | End:
+    def read(self) -> Numbered:
         fields = {"t": self.t, "x": self.x, "seq": self.seq, "ack": self.ack}
         return _no_flush(decode(msgspec.json.encode(fields), packed=False))
 
@@ -82,14 +91,21 @@ class BinaryPacket(msgspec.Struct, gc=False):
     start: int  # of its stamps in `message`
     values_at: int
 
-    def read(self) -> Message | End:
+    def read(self) -> Numbered:
         frame = self.message[self.start - HEADER.size : self.start + self.size]
-        if self.flags != packed.END:
+        if self.flags <= _FRAME_FLAGS:
             return _no_flush(decode(bytes(frame), packed=True))
-        if self.size or max(self.seq or 0, self.ack or 0) > MAX_SEQ:
-            detail = f"An end has no samples, and a seq and an ack of {MAX_SEQ} at most."
-            raise Refusal("invalid_frame", detail)
-        return End(seq=self.seq, ack=self.ack)
+        with suppress(ValidationError, struct.error):
+            if self.flags != packed.END:
+                (t,) = struct.unpack(_MARKS[self.flags], frame[HEADER.size :])
+                return Mark(t=t, seq=self.seq, ack=self.ack)
+            if not self.size:
+                return End(seq=self.seq, ack=self.ack)
+        detail = (
+            f"An end or a mark has no samples, and a seq and an ack of {MAX_SEQ} at most. "
+            "A mark's stamp is finite."
+        )
+        raise Refusal("invalid_frame", detail, seq=self.seq if (self.seq or 0) <= MAX_SEQ else None)
 
     def alone(self) -> "BinaryPacket":
         skipped = self.start - HEADER.size
@@ -122,7 +138,7 @@ class UnreadPacket(msgspec.Struct, gc=False):
     def alone(self) -> "UnreadPacket":
         return self
 
-    def read(self) -> Message | End:
+    def read(self) -> Numbered:
         message = _no_flush(decode(self.data, packed=False))
         if isinstance(message, Message):
             message.unknown = tuple(name for name in message.unknown if name != "session")
@@ -192,7 +208,7 @@ def _split_binary(data: bytes) -> list[BinaryPacket]:
         if at + header > total:
             break
         id, flags, channels, samples, seq, ack = unpack(data, at)
-        if flags > _FRAME_FLAGS and flags != packed.END:
+        if flags > _FRAME_FLAGS and flags != packed.END and flags not in _MARKS:
             raise _malformed(f"packet {len(packets)} has the unknown flags {flags:#x}")
         start = at + header
         values_at = start + (8 if flags & ONE_STAMP else 8 * samples)
@@ -243,7 +259,7 @@ def _request(document: Any) -> SessionsRequest:
         raise Refusal("invalid_message", f"{field}: {first['msg']}.", field=field) from None
 
 
-def _no_flush(message: Message | End | Flush) -> Message | End:
+def _no_flush(message: Numbered | Flush) -> Numbered:
     if isinstance(message, Flush):
         detail = 'Send a flush as a message of its own: {"type": "flush", "sessions": [...]}.'
         raise Refusal("invalid_message", detail, field="type")

@@ -5,6 +5,7 @@ the models. msgspec writes NaN as null, so every message is valid JSON.
 """
 
 import re
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import msgspec
@@ -13,13 +14,16 @@ import orjson
 from numpy.typing import NDArray
 
 from rope_engine import Estimate, Estimates, Event, Reason
+from rope_engine.cues import Cue
 from rope_engine.results import STATUSES
 from service.errors import Refusal
 from service.wire import packed
-from service.wire.stream import FIELDS, Error, ReplyOptions, Stamp
+from service.wire.stream import FIELDS, INSTANTS, RECORD, Cycle, Error, ReplyOptions, Stamp
 
 _encode = msgspec.json.Encoder(enc_hook=lambda array: array.tolist()).encode
 _STATUS_NAMES = np.array([status.value for status in STATUSES], object)
+_Cycle = msgspec.defstruct("_Cycle", list(Cycle.model_fields), gc=False)
+_record = attrgetter(*RECORD)
 
 Columns = dict[str, NDArray[Any]]
 
@@ -125,17 +129,22 @@ def status(t: Stamp, name: str, reason: Reason | None, detail: str | None, zero_
     return text({"type": "status", "t": t, "status": name, **why})
 
 
-def cycle(t: Stamp, event: Event, cycle_base: int) -> str:
-    return text(
-        {
-            "type": "cycle",
-            "t": t,
-            "cycle": cycle_base + event.cycle,
-            "duration": event.duration,
-            "match": event.match,
-            "fit": event.fit,
-        }
-    )
+def record_of(event: Event, offset: float) -> tuple[Any, ...]:
+    """The values of RECORD. `offset` puts the engine's times on the sender's clock."""
+    values: tuple[Any, ...] = _record(event)
+    if not offset:
+        return values
+    return tuple(v + offset if k in INSTANTS else v for k, v in zip(RECORD, values, strict=True))
+
+
+def cycle(t: Stamp, number: int, event: Event, record: tuple[Any, ...]) -> str:
+    message = _Cycle("cycle", t, number, event.duration, event.match, event.fit, *record)
+    return _encode(message).decode()
+
+
+def cue(t: Stamp, now: float, given: Cue, cycle_base: int, offset: float) -> str:
+    moved = {"cycle": cycle_base + given.cycle, "due": offset + given.due}
+    return text({"type": "cue", "t": t, **given._asdict(), **moved, "ahead": given.due - now})
 
 
 def error(refusal: Refusal) -> str:

@@ -1,12 +1,14 @@
 """Bodies of the routes of sessions."""
 # ruff: noqa: RUF012  (pydantic copies defaults)
 
+import math
 from datetime import datetime
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from rope_engine.limits import MAX_CHANNELS
+from rope_engine.cues import MAX_CUES
+from rope_engine.limits import MAX_BASELINES, MAX_CHANNELS, MAX_LEAD, MAX_MEASURED
 from service.wire.rest.common import (
     Body,
     FrameSpec,
@@ -16,13 +18,18 @@ from service.wire.rest.common import (
     Positive,
     Vector,
 )
-from service.wire.stream import Cycle, Phase, Phases, Status, StatusChange
+from service.wire.stream import Announcement, Phase, Phases, Status
+from service.wire.stream import TimeUnit as TimeUnit
 
 Channels = Annotated[list[Annotated[int, Field(ge=0)]], Field(max_length=MAX_CHANNELS)]
 Rate = Annotated[float, Field(ge=0.001, le=1_000_000)]
 Mode = Literal["untethered", "tethered"]
 Method = Literal["adaptive", "paper"]
-TimeUnit = Literal["s", "ms", "us", "ns"]
+Zero = Literal["start", "peak", "rest"]
+Measure = Annotated[list[Annotated[int, Field(ge=0)]], Field(max_length=MAX_MEASURED)]
+BaselineIds = Annotated[list[Id], Field(max_length=MAX_BASELINES)]
+Cues = Annotated[list[Annotated[float, Field(ge=0, lt=math.tau)]], Field(max_length=MAX_CUES)]
+CueAhead = Annotated[float, Field(ge=0, le=MAX_LEAD)]
 
 
 class SessionCreate(Body):
@@ -50,8 +57,10 @@ class SessionCreate(Body):
     )
     repair: bool = Field(default=True, description="Whether to repair common device faults.")
     lead: float = Field(default=0.0, ge=0, description="Report the phase this many seconds ahead.")
-    zero: Literal["start", "peak"] = Field(
-        default="start", description="Untethered phase zero: where it locked, or the main peak."
+    zero: Zero = Field(
+        default="start",
+        description="Untethered phase zero: where it locked, the main peak, or where the body "
+        "rests between repetitions. Marks override it.",
     )
     window: Vector | None = Field(
         default=None,
@@ -60,6 +69,15 @@ class SessionCreate(Body):
         description="Paper method: search only [behind, ahead] of the last match.",
     )
     elapsed_time: bool = Field(default=False, description="Paper method: its elapsed-time term.")
+    measure: Measure | None = Field(
+        default=None,
+        description="Channels whose range and curve are reported. Default: all, if 8 or fewer.",
+    )
+    baseline_ids: BaselineIds = Field(
+        default=[], description="Baselines, with distinct names, that name each cycle's `movement`."
+    )
+    cues: Cues = Field(default=[], description="Phases that a `cue` foretells, once a cycle each.")
+    cue_ahead: CueAhead = Field(default=0.1, description="The least warning, in seconds.")
 
 
 class SessionPatch(Body):
@@ -82,9 +100,13 @@ class SessionPatch(Body):
     reference: Channels | None = None
     repair: bool | None = None
     lead: float | None = Field(default=None, ge=0)
-    zero: Literal["start", "peak"] | None = None
+    zero: Zero | None = None
     window: Vector | None = Field(default=None, min_length=2, max_length=2)
     elapsed_time: bool | None = None
+    measure: Measure | None = None
+    baseline_ids: BaselineIds | None = None
+    cues: Cues | None = None
+    cue_ahead: CueAhead | None = None
 
 
 class Alignment(BaseModel):
@@ -115,6 +137,8 @@ class SessionView(SessionCreate):
     period: float | None
     confidence: float
     alignment: Alignment | None = Field(description="Only when tethered and tracking.")
+    marked: bool = Field(default=False, description="Whether phase zero comes from marks.")
+    measured: list[int] = Field(default=[], description="The channels of `low`, `high` and curves.")
     sample_rate: float | None = Field(description="Hz, as seen.")
     samples: int
     stale: int = Field(description="Samples that were answered but too old to be used.")
@@ -128,8 +152,18 @@ class PatchedSession(SessionView):
     listening_again: bool = Field(description="Whether the change cost the session its lock.")
 
 
+class Curves(BaseModel):
+    """The measured channels over the regular cycles. Before the first, the series are empty."""
+
+    channels: list[int]
+    cycles: int = Field(description="How many were averaged.")
+    percent: list[float] = Field(description="Of the time from a cycle's start to its end.")
+    mean: list[list[float | None]] = Field(description="One row a point, one column a channel.")
+    sd: list[list[float | None]]
+
+
 class _Announcements(BaseModel):
-    events: list[StatusChange | Cycle] = Field(
+    events: list[Announcement] = Field(
         default=[], description="What a socket would announce after this reply; absent if nothing."
     )
 
