@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from rope_engine.estimator import PhaseEstimator
 
 MAX_CUES = 8  # phases
-MAX_UNCERTAINTY = 0.125  # cycles; a cue that is less sure is held back
+MAX_UNCERTAINTY = 0.2  # cycles; a less sure cue is held back. Breathing often reaches 0.125
 MAX_CYCLES_AHEAD = 8  # nothing further off is foretold
 WAIT_FADE = 0.95  # of the longest recent wait between calls, at each call
 WAIT_MARGIN = 1.25  # the next call may take this many times that wait

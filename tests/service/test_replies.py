@@ -141,7 +141,9 @@ def test_a_version_1_checkpoint_keeps_its_lock_zero_count_and_replies():
     assert json.loads(repeated)["phase"][-1] == view["phase"]
     message = Message((1_700_000_000_000 + ms[500:]).tolist(), x[500:], 21)
     reply = json.loads(session.feed(message, 0.0)[0])
-    assert (set(reply["status"]), reply["cycle"][-1]) == ({"tracking"}, view["cycle"] + 5)
+    assert set(reply["status"]) == {"tracking"}
+    assert reply["cycle"][25::50] == [view["cycle"] + k for k in range(5)]  # in mid-cycle
     assert distance(reply["phase"], view["phase"] + angle[500:] - angle[499]).max() < 0.2
     assert (session.samples, "seq_gap" in reply) == (750, False)
-    assert json.loads(session.feed(End(), 0.0)[0])["t"] == message.t[-1]
+    ended = json.loads(session.feed(End(), 0.0)[0])
+    assert (ended["t"], ended["cycle"]) == (message.t[-1], view["cycle"] + 5)

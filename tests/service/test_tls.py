@@ -126,6 +126,7 @@ def test_the_wifi_address_comes_before_bridges_and_loopback_is_left_out(monkeypa
         for name, ip in adapters.items()
     ]
     monkeypatch.setattr(ifaddr, "get_adapters", lambda: listed)
+    monkeypatch.setattr(addresses, "_in_container", lambda: False)
     assert addresses.network_addresses() == ["192.168.1.20", "10.0.0.5", "172.17.0.1"]
 
 
