@@ -22,14 +22,14 @@ export interface ConnectionOptions {
   WebSocket?: new (url: URL) => unknown;
 }
 
-export type StreamEvent = wire.StatusChange | wire.Cycle;
-export type SessionUpdate = wire.SessionState | wire.Signal | StreamEvent | wire.Cue;
+export type StreamEvent = wire.StatusChange | wire.Cycle | wire.Cue;
+export type SessionUpdate = wire.SessionState | wire.Signal | StreamEvent;
 export type StoredEvent = wire.CycleEvent | wire.StatusEvent | wire.ConnectionEvent;
 export type Field = "t" | "phase" | "cycle" | "period" | "confidence" | "uncertainty" | "status";
 
 export interface StreamOptions<Latest extends boolean = false> extends ConnectionOptions {
   onEvent?: (event: StreamEvent) => void;
-  /** Called at the moment when each of the session's `cues` is due. */
+  /** Called at the moment when each of the session's `cues` is due. Else `onEvent` gets them. */
   onCue?: (cue: wire.Cue) => void;
   /**
    * The present, in seconds on the clock that stamps the samples. Without it, packets are taken

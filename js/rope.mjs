@@ -11,6 +11,7 @@ const LATE_SECONDS = 0.1; // a cue that is later than this would mislead, so it 
 const MEMORY_SECONDS = 10; // over which packets' delays are compared
 const MAX_DELAYS = 256;
 const REPLIES = new Set(["phase", "ended", "marked", "error"]);
+const EVENTS = new Set(["status", "cycle", "cue"]);
 const UNAUTHORIZED = 4401;
 const UNREADABLE = new Set(["invalid_json", "too_large"]); // refusals that cannot name their `seq`
 
@@ -363,8 +364,8 @@ export class Stream {
     if (REPLIES.has(type)) this.#answer(message);
     else if (type === "durable") this.#checkpoint(message.durable_seq);
     else if (this.#repeating) return;
-    else if (type === "status" || type === "cycle") this.#onEvent?.(message);
-    else if (type === "cue") this.#cues?.add(message, this.#sentAt);
+    else if (type === "cue" && this.#cues) this.#cues.add(message, this.#sentAt);
+    else if (EVENTS.has(type)) this.#onEvent?.(message);
   }
 
   #answer(reply) {

@@ -15,12 +15,12 @@ from rope_client.core.samples import END, Field, Message, Part, Reply
 from rope_client.errors import ClientError
 from rope_client.models import Cue, Cycle, Ended, Model, StatusChange
 
-Event = StatusChange | Cycle
+Event = StatusChange | Cycle | Cue
 Requests = list[tuple[Feed, Ask | Packet]]
 
 BUFFER_BYTES = 16 * 2**20  # over an hour of three channels at 100 Hz
 MAX_EVENTS = 100_000  # that wait for the user's callback
-_EVENTS: dict[str, type[Model]] = {"status": StatusChange, "cycle": Cycle}
+_EVENTS: dict[str, type[Model]] = {"status": StatusChange, "cycle": Cycle, "cue": Cue}
 
 
 class Listeners(NamedTuple):
@@ -61,7 +61,7 @@ class Sender(Connection):
         latest: bool,
     ) -> None:
         chosen = None if fields is None else ",".join(fields)
-        events = bool(listeners.on_event or listeners.on_cue)
+        self._listens = events = bool(listeners.on_event or listeners.on_cue)
         super().__init__(options, path, events=events, fields=chosen, latest=latest or None)
         self._latest = latest
         self.feeds: dict[str, Feed] = {}
@@ -171,25 +171,26 @@ class Sender(Connection):
         if kind == "durable":
             feed.checkpoint(message["durable_seq"], now)
         elif model := _EVENTS.get(kind):
-            if self.listeners.on_event and not feed.repeating:
-                if len(self.events) >= MAX_EVENTS:
-                    raise ClientError(f"on_event is too slow: {MAX_EVENTS:,} events wait for it.")
-                self.events.append((feed.session, self.options.parse(model, message)))
-        elif kind == "cue":
-            self.cues_to_come = max(0, self.cues_to_come - 1)
-            if self.listeners.on_cue and not feed.repeating:
-                cue, clock = self.options.parse(Cue, message), self.listeners.clock
-                at = (
-                    now + cue.due - clock()
-                    if clock
-                    else feed.offset.local(cue, feed.answered_sent_at)
-                )
-                self.cues.append(TimedCue(at, feed.session, cue))
+            if kind == "cue":
+                self.cues_to_come = max(0, self.cues_to_come - 1)
+            if self._listens and not feed.repeating:
+                self._announce(feed, self.options.parse(model, message), now)
         elif "seq" in message:
-            self.cues_to_come = message.get("cues", 0) if self.listeners.on_cue else 0
+            self.cues_to_come = message.get("cues", 0) if self._listens else 0
             feed.answer(message)
         if kind in ("phase", "ended", "marked", "durable") and not (feed.repeating and feed.jobs):
             self._backoff.reset()  # not before: a message that breaks each socket must end it
+
+    def _announce(self, feed: Feed, event: Event, now: float) -> None:
+        on_event, on_cue, clock = self.listeners
+        if on_cue and event.type == "cue":
+            sent_at = feed.answered_sent_at
+            at = now + event.due - clock() if clock else feed.offset.local(event, sent_at)
+            self.cues.append(TimedCue(at, feed.session, event))
+        elif on_event:
+            if len(self.events) >= MAX_EVENTS:
+                raise ClientError(f"on_event is too slow: {MAX_EVENTS:,} events wait for it.")
+            self.events.append((feed.session, event))
 
     def _schedule(self, feed: Feed) -> None:
         """If a feed has no open request, let it make the next."""

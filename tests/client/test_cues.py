@@ -80,6 +80,16 @@ async def test_an_async_stream_given_the_clock_allows_for_late_packets(async_cli
     assert len(ticks.times) == fired
 
 
+def test_without_on_cue_a_cue_is_an_event_of_the_call_that_brought_it(client, id):
+    events = []
+    with client.stream(id, on_event=events.append) as stream:
+        for packet in PACKETS:
+            before = len(events)
+            stream.send(T[packet], X[packet])
+            assert {event.t for event in events[before:] if event.type == "cue"} <= {T[packet][-1]}
+    assert sum(event.type == "cue" for event in events) >= 5
+
+
 def test_a_delayed_packet_does_not_delay_its_cue_but_a_new_clock_is_followed():
     def local(stamp, sent_at):
         cue = Cue(t=stamp, phase=0, cycle=1, due=stamp + 0.25, ahead=0.25, uncertainty=0)
