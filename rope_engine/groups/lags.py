@@ -19,13 +19,16 @@ class Zero(NamedTuple):
     oriented: bool  # zero does not depend on which way the body or its sensor faces
 
 
+_ARBITRARY = Zero(None, oriented=False)
+
+
 def zero_of(estimator: "PhaseEstimator", baseline: str | None, marked: bool = False) -> Zero:
     """`baseline` names the estimator's own, if it has one. `marked`: zero comes from marks."""
     if marked:
         return Zero("marks", oriented=True)
-    settings, alignment = estimator.settings, estimator.alignment
-    if settings.baseline is None or (alignment and alignment.verdict != "aligned"):
-        return Zero(None, oriented=False)
+    settings = estimator.settings
+    if settings.baseline is None or ((fit := estimator.alignment) and fit.verdict != "aligned"):
+        return _ARBITRARY
     return Zero(baseline, oriented=settings.frame is not None)
 
 

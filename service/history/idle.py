@@ -28,8 +28,11 @@ class IdleWatch:
 
     def check_memory(self) -> None:
         runtime, now = self._runtime, time.time()
+        lately = now - self._settings.silence_seconds
         for live in runtime.ownership.live.values():
             journal = live.session.journal
+            if live.writer and (journal.heard_at or now) > lately:
+                continue
             idle_at = journal.idle_at
             if not live.is_free:
                 continue

@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine import Estimates
+from rope_engine import Estimates, Status
 from rope_engine.estimator import process_many
+from rope_engine.results import STATUSES
 from service.errors import Refusal
 from service.session.incoming import blocks
 from service.session.incoming.blocks import PART_VALUES
@@ -27,6 +28,8 @@ from service.session.outgoing.replies import Answer
 from service.session.session import Observation, Session
 from service.wire import packed
 from service.wire.stream import Stamp
+
+_TRACKING = STATUSES.index(Status.TRACKING)
 
 Bytes = bytes | memoryview
 # A packet's place in the call, its session, itself, its stamps, seconds and values, and its clock.
@@ -126,14 +129,15 @@ def _apply(
     result = _Result(items, _columns(items, out, ends, shape), starts, ends, stale)
     replies = _packed_replies(result, shape) if shape.packed else _json_replies(result, shape)
     wall = time.time()
-    no_phase = np.isnan(out.phase[np.array(ends) - 1]).tolist()
+    phase, statuses = out.phase, out.status_codes[np.array(ends) - 1].tolist()
     for i, (place, session, packet, stamps, _, _, clock) in enumerate(items):
         answers[place] = answer = [replies[i]]
         session.count(stamps, wall)
         if clock:
             session.timebase.keep(clock)
-        if i in events or no_phase[i] or session.announced[1] or i in stale:
-            answer += session.announce(stamps, out.phase[starts[i] : ends[i]], events.get(i, ()))
+        if i in events or statuses[i] != _TRACKING or session.announced[1] or i in stale:
+            own = slice(starts[i], ends[i])
+            answer += session.announce(stamps, phase[own], events.get(i, ()), STATUSES[statuses[i]])
         if session.cues:
             session.add_cues(answer, stamps[-1], t.item(ends[i] - 1))
         if seq := packet.seq:
@@ -141,7 +145,7 @@ def _apply(
             session.replies.add(seq, answer, packet.ack, now)
         if session.observer:
             own = slice(starts[i], ends[i])
-            session.observer(Observation(t[own], x[own], out.phase[own], answer[1:]))
+            session.observer(Observation(t[own], x[own], phase[own], answer[1:]))
 
 
 def _columns(items: list[_Item], out: Estimates, ends: list[int], shape: Shape) -> encode.Columns:
@@ -175,7 +179,7 @@ def _json_replies(result: _Result, shape: Shape) -> list[Any]:
 
 def _packed_replies(result: _Result, shape: Shape) -> list[Any]:
     items, columns, starts, ends, stale = result
-    stamps = [_as_view(item[3]) for item in items]
+    stamps = [each if type(each := item[3]) is memoryview else _as_view(each) for item in items]
     flags = [packed.INTEGER_STAMPS if each.format == "q" else 0 for each in stamps]
     if shape.latest:
         stamps, flags = [each[-1:] for each in stamps], [each | packed.LATEST for each in flags]
@@ -199,6 +203,4 @@ def _packed_replies(result: _Result, shape: Shape) -> list[Any]:
 
 
 def _as_view(stamps: Sequence[Stamp]) -> memoryview:
-    if isinstance(stamps, memoryview):
-        return stamps
     return memoryview(array("q" if isinstance(stamps[0], int) else "d", stamps))

@@ -239,7 +239,9 @@ class Session:
         stamps: Sequence[Stamp],
         phases: list[float] | NDArray[np.float64],
         events: tuple[Event, ...],
+        status: Status | None = None,
     ) -> list[str]:
+        """`status` is the latest sample's, if that is at hand."""
         texts, estimator = [], self.estimator
         for event in events:
             t = stamps[event.index]
@@ -255,7 +257,7 @@ class Session:
         # The engine has no event for a new reason, or for a lock lost to new settings.
         reason = estimator.reason
         if reason or self.announced[1]:
-            status = estimator.latest.status
+            status = status or estimator.latest.status
             if (status, reason) != self.announced:
                 texts.append(self._status(stamps[-1], status, reason, False))
         return texts

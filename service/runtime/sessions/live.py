@@ -20,6 +20,8 @@ from service.store.base import Checkpoint, Events, Record
 
 TYPICAL_CHECKPOINT_BYTES = 40_000  # until a session has had one
 
+_READY = Stage.READY  # looking a member up costs more than the rest of `is_free`
+
 Observer = Callable[[Observation], None]
 
 
@@ -70,7 +72,7 @@ class Live:
     @property
     def is_free(self) -> bool:
         """Whether it may be read and fed in place."""
-        return self.stage is Stage.READY and not self.turn.locked()
+        return self.stage is _READY and not self.turn.locked()
 
     @property
     def is_held(self) -> bool:
