@@ -5,7 +5,6 @@ case, since each cycle then has an entry of its own in the backlog of `/v1/event
 """
 
 import asyncio
-import random
 import tempfile
 import time
 from collections.abc import Callable
@@ -13,11 +12,12 @@ from pathlib import Path
 
 from redis import Redis
 
-from rope_engine import Event, PhaseEstimator, simulate
-from service.history import sets, tables
+from rope_engine import PhaseEstimator, simulate
+from service.history import tables
 from service.history.reader import Period, Reader
 from service.runtime.catalog.stored import identity
 from service.session.events.journal import Journal
+from service.session.outgoing.encode import record_of
 from service.settings import Settings
 from service.store import store_for
 from service.store.base import Checkpoint, Record
@@ -29,6 +29,7 @@ ROUNDS = 2000
 TIMED_ROUNDS = 100
 OWNER = "key-" + "0" * 32
 ESTIMATOR = PhaseEstimator(2.0)
+CYCLE = ESTIMATOR.process(*simulate.movement(10.0)[:2]).events[-1]  # of three channels
 
 
 class Saved:
@@ -55,8 +56,8 @@ class Saved:
         self.round += 1
         for record, journal in zip(self.records, self.journals, strict=True):
             for n in range(self.round * cycles, (self.round + 1) * cycles):
-                event = Event(0, "cycle", n, random.uniform(0.9, 1.1), random.random())
-                journal.cycle(1.7e9 + n, n, event, 0.03, 1.7e9 + n + 0.1, ESTIMATOR)
+                figures = record_of(CYCLE, 1.7e9 + n - CYCLE.end)
+                journal.cycle(1.7e9 + n, n, CYCLE, figures, 0.03, 1.7e9 + n + 0.1, ESTIMATOR)
             unsaved = journal.unsaved()
             checkpoints.append(Checkpoint(record, state, self.round, 0.0, False, *unsaved))
             journal.saved(unsaved.first_event + len(unsaved.events) - 1)
@@ -86,12 +87,11 @@ async def measure(name: str, size: Callable[[], int], **storage: object) -> None
         await saved.save(b"", Settings().max_history_events)
         reader, id, start = Reader(saved.store), saved.records[0].id, time.perf_counter()
         events = await reader.entries(id, await reader.numbers(id, Period()))
-        tables.cycles_csv(events, sets.GAP_SECONDS)
+        tables.cycles_csv(events, None)
         print(f"  a CSV of {len(events)} cycles: {time.perf_counter() - start:.1f} s")
 
 
 if __name__ == "__main__":
-    ESTIMATOR.process(*simulate.movement(10.0)[:2])
     with tempfile.TemporaryDirectory() as name, RedisServer(Path(name)) as server:
         folder = Path(name)
         file = folder / "rope.sqlite3"

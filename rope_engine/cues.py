@@ -49,10 +49,10 @@ class CueSchedule:
             self.given.clear()
         self.now, self.wait = now, max(WAIT_FADE * self.wait, min(elapsed, tau_max))
         until_zero = (estimator.due(0.0) - now) / period
-        if not 0 <= until_zero <= 1:
+        if not -1 <= until_zero <= 2:  # repaired stamps may put the estimator a little off `now`
             self.turns = None
             return []
-        turns = self._advance(latest.cycle, 1 - until_zero, elapsed / period)
+        turns = self._advance(latest.cycle, -until_zero % 1, elapsed / period)
         soonest = now + self.ahead
         last = soonest + WAIT_MARGIN * self.wait + SLACK * period
         cues = []
@@ -68,7 +68,8 @@ class CueSchedule:
                     continue
                 uncertainty = bound
                 if later:  # each further cycle adds what a forecast of nearly a whole one has
-                    whole = estimator.forecast(math.tau * ((0.99 - until_zero) % 1)).uncertainty
+                    just_past = latest.phase - math.tau * (estimator.settings.lead / period + 0.01)
+                    whole = estimator.forecast(just_past % math.tau).uncertainty
                     uncertainty = math.hypot(bound, math.sqrt(later) * whole)
                 if uncertainty <= MAX_UNCERTAINTY * period:
                     self.given[place] = cue = Cue(phase, cycle, due, uncertainty)

@@ -59,9 +59,8 @@ def _recordings(events: Iterable[Timed]) -> Iterator[Cycles]:
         if isinstance(entry, CycleEntry):
             before = run[-1][1] if run else entry
             # A clock that wraps interrupts nothing; a new recording does.
-            if (
-                interrupted and entry.seconds < before.seconds
-            ) or entry.channels != before.channels:
+            restarted = interrupted and entry.seconds < before.seconds
+            if restarted or entry.channels != before.channels:
                 yield run
                 run = []
             run.append((at, entry))

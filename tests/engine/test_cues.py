@@ -36,6 +36,16 @@ def test_each_phase_is_cued_once_a_cycle_and_early_enough(packet, ahead, lead):
         assert np.mean(np.abs(misses) < [cue.uncertainty for cue in own]) > 0.8
 
 
+def test_packets_with_bunched_stamps_lose_no_cue():
+    t, x, _ = simulate.movement(60, period=0.93, variability=0.01)
+    arrivals = np.repeat(t[19::20] + np.random.default_rng(0).uniform(0, 0.03, 300), 20)
+    cues, _ = cues_of(arrivals, x, np.arange(20, len(t), 20), (0.0, 2.0))
+    for phase in 0.0, 2.0:
+        dues = [cue.due for _, cue in cues if cue.phase == phase and cue.due > 10]
+        assert len(dues) > 50
+        np.testing.assert_allclose(np.diff(dues), 0.93, atol=0.1)
+
+
 def test_no_cue_comes_while_the_body_is_still():
     before = [*repetitions(8)]
     t, x = body(*before, stay(10), *repetitions(8))

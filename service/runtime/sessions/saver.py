@@ -9,7 +9,7 @@ from itertools import chain, takewhile
 
 from service.errors import StoreRefused, StoreUnavailable
 from service.metrics import Metrics
-from service.runtime.sessions.live import Live
+from service.runtime.sessions.live import TYPICAL_CHECKPOINT_BYTES, Live
 from service.runtime.sessions.stages import Stage
 from service.settings import Settings
 from service.store.base import Outcome, Store
@@ -73,7 +73,7 @@ class Saver:
             rate = self._settings.checkpoint_bytes_per_second
             allowance, before = min(allowance + (now - before) * rate, BATCH_BYTES), now
             due = _within(allowance, self._changed_before(now - self._settings.checkpoint_seconds))
-            allowance -= sum(live.checkpoint_size for live in due)
+            allowance -= sum(map(_cost, due))
             # From both ends, so that one caller does not wait behind another's thousands.
             half = self.batch_bytes / 2
             urgent = _within(half, self._urgent) + _within(half, reversed(self._urgent))
@@ -147,6 +147,11 @@ class Saver:
                 live.session.journal.saved(events.first + len(events.entries) - 1)
 
 
+def _cost(live: Live) -> int:
+    """Most of a checkpoint's CPU time is the same at any size, so small ones buy no more turns."""
+    return max(live.checkpoint_size, TYPICAL_CHECKPOINT_BYTES)
+
+
 def _within(budget: float, lives: Iterable[Live]) -> list[Live]:
     """The first sessions whose checkpoints use up the budget; the last may overdraw it."""
     chosen = []
@@ -154,5 +159,5 @@ def _within(budget: float, lives: Iterable[Live]) -> list[Live]:
         if budget <= 0:
             break
         chosen.append(live)
-        budget -= live.checkpoint_size
+        budget -= _cost(live)
     return chosen
