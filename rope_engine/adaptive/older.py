@@ -60,7 +60,7 @@ def _copy(source: Any, target: Any, same: str, **renamed: str) -> None:
 
 
 def _history(old: Any, old_channels: NDArray[Any], g: Any, traces: NDArray[Any]) -> None:
-    names = "tau_max tick origin ticks now spacing bridge gap gap_end"
+    names = "tau_max tick origin ticks now spacing bridge"
     _copy(old, g, names, first_value="heard", last_value="valued")
     _copy(old_channels, traces, "value seen")
     newest = old_channels["history"][:, (old["ticks"] - 1) % 1024]

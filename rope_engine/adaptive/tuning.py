@@ -70,11 +70,11 @@ class Tuning:
     # The chance of starting anywhere, as an early beat does.
     jump: float = _of(0.7, "per cycle", off=1e-06)
     # A body later than this is early for the next cycle.
-    late: float = _of(0.3, "cycles", off=1e09)
+    late: float = _of(0.3, "cycles", off=1e9)
+    # One odd cycle counts for no more.
+    jitter_clip: float = _of(3.0, "jitters", off=1e9)
     # The mean lateness that a new rhythm is taken to have.
     jitter: float = _of(0.047, "cycles")
-    # One odd cycle counts for no more.
-    jitter_clip: float = _of(3.0, "jitters", off=1e09)
     # The lateness that smooth noise alone would cause.
     blur_jitter: float = _of(0.12, "cycles", off=0)
     # Over which the period is averaged.
@@ -91,6 +91,8 @@ class Tuning:
     # Evidence.
     # The sum at which there is a phase.
     lock: float = _of(0.7, "evidence")
+    # That a lock needs before its cycles count.
+    proof: float = _of(1.3, "evidence")
     # Less is too little to act on.
     margin: float = _of(0.25, "evidence")
     # What one channel of rough noise reaches.
@@ -117,8 +119,6 @@ class Tuning:
     change: float = _of(3.5, "evidence")
     # What a cycle with no movement costs.
     stop: float = _of(2.7, "times the most evidence", off=1)
-    # Added for each e-fold by which the channels outgrow the loop.
-    growth: float = _of(1.0, "z", off=0)
 
     # Choice.
     # Closer periods are one rhythm at another tempo.
@@ -137,24 +137,12 @@ class Tuning:
     weakest_part: float = _of(0.1, "of the strongest", off=1e09)
     # A cycle below this has gone wrong.
     worse: float = _of(0.85, "of the usual match")
-    # After which a lost loop needs as much evidence as a new one.
+    # Over which a lost loop needs ever more evidence, and after which it is let go.
     forget: float = _of(100.0, "cycles", off=1e09)
     # For which the loop before a switch is kept.
     former: float = _of(8.0, "cycles", off=0)
-    # Temporary.
-    faster: float = _of(1.0, "switch", off=0)
-    # Temporary.
-    outdo: float = _of(1.0, "switch", off=0)
-    # Temporary.
-    patience: float = _of(1.0, "switch", off=0)
-    # Temporary.
-    dropout: float = _of(2.0, "switch", off=0)
-    # Temporary.
-    gapped: float = _of(2.0, "switch", off=0)
-    # Temporary.
-    announce: float = _of(1.0, "switch", off=0)
-    # Temporary.
-    seniority: float = _of(1.0, "switch", off=0)
+    # After which a shorter period must wait for the whole cycle to show itself again.
+    patience: float = _of(3.0, "cycles", off=1e9)
 
     # Phase zero.
     # Before the onset, so that a set's last cycle passes it.
@@ -165,15 +153,17 @@ class Tuning:
     known: float = _of(0.85, "fit")
     # By which an alignment must beat the present one.
     tie: float = _of(0.1, "fit")
-    # Temporary.
-    by_speed: float = _of(1.0, "switch", off=0)
     # That the body must have lost by standing still, for the phase to wait.
     resting: float = _of(5.0, "steps", off=1e09)
 
     # Counting. A step is 1/32 of a cycle, and a likelihood is 1 for a perfect fit.
+    # Of a step with the right speed in another direction.
+    odd: float = _of(0.53, "likelihood", off=0)
+    # Of the level's weight to the one that it has in the tracker.
+    level: float = _of(1.5, "ratio", off=1)
     # Of anything else.
     other: float = _of(0.55, "likelihood")
-    # The same, while there is no lock.
+    # Of anything else, while there is no lock.
     other_alone: float = _of(0.71, "likelihood")
     # Of standing still for a step.
     dwell: float = _of(0.85, "odds")
@@ -191,22 +181,10 @@ class Tuning:
     variety: float = _of(0.7, "of the variance")
     # From this to its inverse, a step fits fully.
     size: float = _of(0.6, "of the loop's speed", off=1)
-    # Of a step with the right speed in another direction.
-    odd: float = _of(0.53, "likelihood", off=0)
-    # Of the level's weight to the tracker's.
-    level: float = _of(1.5, "ratio")
-    # At which the level is followed.
-    drift: float = _of(0.8, "per cycle", off=0)
-    # Of its wander that counts as noise.
+    # Of the level's wander that counts as noise.
     wander: float = _of(3.0, "ratio", off=0)
-    # Temporary.
-    slope_noise: float = _of(2.0, "ratio", off=1)
     # From which a run's first or last part counts.
     part: float = _of(0.4, "cycles")
-    # That a lock needs before its cycles count.
-    proof: float = _of(1.3, "evidence")
-    # Temporary.
-    credit: float = _of(1.0, "cycles", off=0)
 
     # Naming.
     # The cost of changing the lag by one point.

@@ -1,7 +1,8 @@
-"""The phase of a whole recording, from its past and its future.
+"""The phase and the cycles of a whole recording, from its past and its future.
 
-`survey.py` runs the live method once, to learn the loops. `smoothing.py` runs that method's filter
-both ways along them. `runs.py` decides where the rhythm is, and `answers.py` lays out the result.
+    survey -> periods -> (learning <-> paths) -> zero -> times -> answers
+
+`run.py` takes a recording through them, and docs/method.md explains each.
 """
 
 from rope_engine.offline.run import hindsight

@@ -1,82 +1,87 @@
-"""From runs of cycles to an answer for each sample, and the events."""
+"""From runs and records to an answer for each sample."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rope_engine.adaptive.count.state import POINTS
 from rope_engine.adaptive.output.uncertainty import HALF_SURE
 from rope_engine.adaptive.stream import LAST_PHASE
+from rope_engine.events import Outputs
 from rope_engine.jit import Floats
-from rope_engine.offline.runs import Run
-from rope_engine.offline.smoothing import Path
-from rope_engine.offline.survey import Model
-from rope_engine.tracker import (
-    CHANGED,
-    CONFIDENCE,
-    CYCLE,
-    DURATION,
-    FIT,
-    LOST,
-    MATCH,
-    PERIOD,
-    PHASE,
-    REASON,
-    STATUS,
-    STOPPED,
-    TRACKING,
-    UNCERTAINTY,
-    ZERO_MOVED,
-)
+from rope_engine.offline.cycles import Run
+from rope_engine.offline.tuning import tuned
+from rope_engine.tracker import DURATION, END, MATCH, START, TRACKING
 
-# The uncertainty, in radians for each unit of what they are named after.
-BASE = 0.07
-BLUR = 2.2  # of a smooth signal
-MISMATCH = 0.5  # of the cycle with its loop
-UNEVENNESS = 0.3  # the log of the ratio of its length to its neighbours'
+MARGIN = 0.4  # cycles by which the phase goes on where the movement starts or stops
+
+
+class Span(NamedTuple):
+    """A stretch with a phase, which is a straight line from each of `times` to the next."""
+
+    times: Floats
+    phases: Floats
+    movement: int
+
+
+def spans(run: Run, end: float) -> list[Span]:
+    """Cut a run at its standstills. `end` is the recording's."""
+    edges = np.array([run.times[0], *np.ravel(run.standstills), run.times[-1]]).reshape(-1, 2)
+    whole, found = run.first + np.arange(len(run.zeros)), []
+    for first, last in edges.tolist():
+        inside = (run.zeros >= first) & (run.zeros <= last)
+        ends = np.interp([first, last], run.times, run.phases)
+        if ends[1] - ends[0] < 1 / POINTS:
+            continue
+        times, phases = run.zeros[inside], whole[inside]
+        if len(times) < 2:
+            times, phases = np.array([first, last]), ends
+        # Its first and last part go at the pace of the cycle beside them.
+        before, after = (
+            np.diff(times[at])[0] / np.diff(phases[at])[0] for at in (np.s_[:2], np.s_[-2:])
+        )
+        first = first - MARGIN * before if first > 2 * MARGIN * before else -1e-9
+        last = last + MARGIN * after if last + 2 * MARGIN * after < end else end + 1e-9
+        first, last = min(first, times[0] - 1e-9), max(last, times[-1] + 1e-9)
+        phases = np.r_[
+            phases[0] - (times[0] - first) / before, phases, phases[-1] + (last - times[-1]) / after
+        ]
+        found.append(Span(np.r_[first, times, last], phases, run.movement))
+    return found
 
 
 def fill(
-    table: Floats, times: Floats, runs: list[Run], path: Path, models: list[Model], tethered: bool
-) -> None:
-    """Write the runs into a table that has no phase yet. `times` never fall."""
-    starts = np.searchsorted(times, [run.start for run in runs]).tolist()
-    fits, moves, blur = np.array([(model.fit, model.moves, model.blur) for model in models]).T
-    counted, first_moves = 0, models[0].moves
-    for run, first, following in zip(runs, starts, [*starts[1:], len(times)], strict=True):
-        last = min(int(np.searchsorted(times, run.end, "right")), following)
-        if last <= first:
-            table[CYCLE, first:following] = counted
-            continue
-        t, during, after = times[first:last], table[:, first:last], table[:, last:following]
-        lengths = np.diff(run.zeros)
-        middles = np.minimum(
-            np.searchsorted(path.times, run.zeros[:-1] + lengths / 2), len(path.times) - 1
+    out: Outputs, times: Floats, found: list[Span], rows: Floats, blur: Floats
+) -> NDArray[np.int64]:
+    """Write the phase and what goes with it. Return the movement at each sample that has one."""
+    movements = np.zeros(len(times), np.int64)
+    match, middles = rows[:, MATCH], rows[:, [START, END]].mean(axis=1)
+    lengths = np.maximum(rows[:, DURATION], 1e-300)
+    around = np.convolve(np.pad(lengths, 1, "edge"), [0.5, 0, 0.5], "valid")
+    uneven = np.minimum(np.abs(np.log(lengths / around)), 1)
+    bounds = (
+        tuned.base
+        + tuned.blur * np.sqrt(blur)
+        + tuned.mismatch * (1 - match)
+        + tuned.uneven * uneven
+    )
+    for span in found:
+        edges = np.searchsorted(times, span.times)
+        sizes, during = np.diff(edges), slice(edges[0], edges[-1])
+        nearest = np.rint(
+            np.interp(0.5 * (span.times[1:] + span.times[:-1]), middles, np.arange(len(rows)))
         )
-        match, model = path.match[middles], path.model[middles]
-        around = np.convolve(np.pad(lengths, 1, "edge"), [0.5, 0, 0.5], "valid")
-        bound = BASE + BLUR * blur[model] + MISMATCH * (1 - match)
-        bound += UNEVENNESS * np.abs(np.log(lengths / around))
-
-        sizes = np.diff(np.searchsorted(t, run.zeros))
-        sizes[-1] += len(t) - sizes.sum()
-        # Each of these describes the cycle that a sample is in, or the one completed before it.
-        done = np.maximum(np.arange(len(lengths)) - 1, 0)
-        whole = math.floor(run.cycles + 0.5)
-        began = (run.zeros[1] - run.start) / lengths[0] > 0.75
-        for row, values in {
-            PERIOD: lengths,
-            UNCERTAINTY: np.minimum(bound, math.pi),
-            CONFIDENCE: match**2 / (1 + (bound / HALF_SURE) ** 2),
-            CYCLE: counted + np.clip(np.arange(len(lengths)) - (not began), 0, whole),
-            DURATION: lengths[done],
-            MATCH: match[done],
-            FIT: np.minimum(fits[model], match)[done] if tethered else np.full(len(done), np.nan),
-            ZERO_MOVED: np.maximum.accumulate(moves[model]) - first_moves,
-        }.items():
-            during[row] = np.repeat(values, sizes)
-        elapsed = t - np.repeat(run.zeros[:-1], sizes)
-        during[PHASE] = np.clip(math.tau * elapsed / during[PERIOD], 0, LAST_PHASE)
-        counted += whole
-        during[STATUS], during[CYCLE, -1] = TRACKING, counted
-        after[STATUS], after[REASON] = LOST, STOPPED if run.still else CHANGED
-        after[CYCLE], after[ZERO_MOVED] = counted, during[ZERO_MOVED, -1]
+        bound, fit = np.minimum(bounds[nearest.astype(int)], math.pi), match[nearest.astype(int)]
+        phase = np.interp(times[during], span.times, span.phases)
+        out.floats[0, during] = np.minimum(math.tau * (phase - np.floor(phase)), LAST_PHASE)
+        each = (
+            np.diff(span.times) / np.maximum(np.diff(span.phases), 1e-300),
+            fit**2 / (1 + (bound / HALF_SURE) ** 2),
+            bound,
+        )
+        for row, values in zip(out.floats[1:], each, strict=True):
+            row[during] = np.repeat(values, sizes)
+        out.statuses[during], movements[during] = TRACKING, span.movement
+    return movements

@@ -1,54 +1,59 @@
-"""One pass of the live method, which leaves its cleaned history and the loops that it chose."""
+"""One pass of the live method, which leaves the cleaned signal and a first guess at the cycles."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rope_engine.adaptive import AdaptiveTracker
-from rope_engine.adaptive.follow.state import MATCH
 from rope_engine.adaptive.signal.history import TICKS
-from rope_engine.jit import Floats
+from rope_engine.jit import Floats, Singles, entry
 from rope_engine.settings import Settings
-from rope_engine.tracker import REASON, ROWS, STATUS, TRACKING
+from rope_engine.tracker import CYCLE, END, MATCH, PERIOD, REASON, ROWS, START
 
-STRETCH = 1.5  # tau_max from one look at the live method to the next
+STRETCH = 1.9  # tau_max from one look at the live method to the next
+WILDEST = 1e12  # times the usual size
+LOOKS = 16
 LONGEST_GAP = 2  # tau_max; with STRETCH, less than the history holds
 
 
-@dataclass
-class Model:
-    """The chosen loop, as it was at the end of a stretch of time in which it gave the phase."""
-
-    start: float
-    end: float
-    loops: NDArray[Any]
-    match: NDArray[Any]  # one MATCH record
-    period: float
-    irregularity: float
-    usual: float  # match
-    chance: float  # the match that is no evidence either way
-    blur: float  # as in the live uncertainty
-    zero: float  # where on the loop it lies, in cycles
-    fit: float  # to the baseline
-    moves: int  # of zero so far
-    locks: int  # so far
-
-
 class Survey(NamedTuple):
-    """What the live method learned of a recording."""
+    """A recording on the history's even grid."""
 
-    models: list[Model]  # in order of time
-    ticks: Floats  # the history from start to end, (channels, ticks)
+    ticks: Singles  # (channels, ticks), in the tracker's order of channels and less `base`
+    base: Floats
+    scale: float  # that both were divided by, so that squares fit single precision
     origin: float  # the time at which the first tick starts
     tick: float  # seconds
+    spacing: float  # between samples
+    cycles: Floats  # the start, end and match of each that was counted live
+    periods: Floats  # a time and the live period then, or NaN, LOOKS times in each stretch
     reason: int  # for having no phase at the end
 
+    def means(self, edges: Floats) -> Singles:
+        """Return each channel's mean from each time to the next; NaN if any of it is missing."""
+        means = np.empty((len(self.ticks), len(edges) - 1), np.float32)
+        _means(
+            self.ticks, np.clip((edges - self.origin) / self.tick, 0, self.ticks.shape[1]), means
+        )
+        return means
 
-def survey(times: Floats, values: Floats, settings: Settings) -> Survey:
+
+@entry
+def _means(ticks: Singles, edges: Floats, means: Singles) -> None:
+    for c in range(len(ticks)):
+        for i in range(len(edges) - 1):
+            start, end, area = edges[i], edges[i + 1], 0.0
+            for tick in range(int(start), math.ceil(end)):
+                area += ticks[c, tick] * (min(end, tick + 1) - max(start, tick))
+            means[c, i] = area / (end - start) if end > start else math.nan
+
+
+def survey(
+    times: Floats, values: Floats, settings: Settings, done: Callable[[float], None]
+) -> Survey:
     """Track a recording whose times start at zero and have no gap over LONGEST_GAP."""
     tracker = AdaptiveTracker(settings, values.shape[1])
     history, traces = tracker.stream["history"], tracker.followed["history"]
@@ -56,50 +61,37 @@ def survey(times: Floats, values: Floats, settings: Settings) -> Survey:
     ticks = np.full((len(traces), int((times[-1] - origin) / tick) + 1), np.nan)
     marks = np.arange(0, times[-1] + tick, STRETCH * settings.tau_max)
     edges = np.unique(np.r_[np.searchsorted(times, marks), len(times)]).tolist()
-    models: list[Model] = []
-    done = 0
+    cycles, filled, counted = [np.empty((3, 0))], 0, 0.0
+    periods, looking = [], np.arange(LOOKS) * STRETCH * settings.tau_max / LOOKS
+    ring, base = traces["ticks"], traces["base"][:, None]
     for first, last in pairwise(edges):
         table = np.empty((ROWS, last - first))
         tracker.run(times[first:last], values[first:last], table)
-        new = np.arange(done, done := int(history["ticks"]))
-        ticks[:, new] = traces["ticks"][:, new % TICKS] + traces["base"][:, None]
-        tracked = times[first:last][table[STATUS] == TRACKING]
-        if len(tracked) and tracker.stream["count"]["generations"]:
-            _add_model(models, tracker, tracked[0], tracked[-1])
-    return Survey(models, ticks, origin, tick, int(tracker.stream["answer"][REASON]))
-
-
-def _add_model(models: list[Model], tracker: AdaptiveTracker, start: float, end: float) -> None:
-    s = tracker.stream
-    choice, zero = s["choice"], s["zero"]
-    # The future shows each cycle of a pattern, so the plain loop from before it will do.
-    if choice["parts"] > 1 and models:
-        models[-1].end = end
-        return
-    since = float(choice["since"])
-    if not models or choice["locks"] != models[-1].locks:
-        # A new lock replaces whatever was made of the time since its rhythm began.
-        while models and models[-1].start + models[-1].period >= since:
-            since = min(since, models.pop().start)
-        start = min(start, since)
-    if models:
-        models[-1].end = min(models[-1].end, start)
-    hypothesis = s["hypotheses"][choice["chosen"]]
-    f, usual = hypothesis["follower"], float(hypothesis["score"]["usual"])
-    models.append(
-        Model(
-            start,
-            end,
-            tracker.followed["loops"][:, choice["chosen"]].copy(),
-            np.array([f["match"]], MATCH),
-            float(f["pace"]["period"]),
-            float(f["timing"]["irregularity"]),
-            usual,
-            math.tanh(hypothesis["score"]["chance"]),
-            math.sqrt((1 - usual) * f["match"]["smoothness"] / f["match"]["independent"]),
-            float(zero["place"]),
-            float(zero["fit"]),
-            int(zero["moves"]),
-            int(choice["locks"]),
-        )
+        new = np.arange(filled, filled := int(history["ticks"]))
+        ticks[:, new[0] if len(new) else filled : filled] = ring[:, new % TICKS] + base
+        rises = np.searchsorted(table[CYCLE], np.arange(counted, counted := table[CYCLE, -1]) + 1)
+        cycles.append(table[:, rises][[START, END, MATCH]])
+        looks = np.searchsorted(times[first:last], times[first] + looking)
+        looks = looks[looks < last - first]
+        periods.append([times[first + looks], table[PERIOD, looks]])
+        done(last / len(times))
+    some = ticks[:, :: max(ticks.shape[1] // 1000, 1)]
+    # The middle value, so that single precision is enough. Missing ones are sorted last.
+    some = np.sort(some, axis=1)
+    middle = np.nan_to_num(some[np.arange(len(some)), np.isfinite(some).sum(axis=1) // 2])
+    ticks -= middle[:, None]
+    sizes = np.abs(some - middle[:, None])
+    scale = 2.0 ** np.frexp(np.median(sizes[sizes > 0]))[1] if (sizes > 0).any() else 1.0
+    ticks = np.clip(ticks / scale, -WILDEST, WILDEST)
+    reason, spacing = int(tracker.stream["answer"][REASON]), float(history["spacing"])
+    return Survey(
+        ticks.astype(np.float32),
+        middle / scale,
+        scale,
+        origin,
+        tick,
+        spacing,
+        np.hstack(cycles).T,
+        np.hstack(periods).T,
+        reason,
     )

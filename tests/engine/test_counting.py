@@ -20,7 +20,7 @@ def later(t, x, tau_max, **keywords):
     return cycles_of(hindsight(t, x, tau_max, **keywords))
 
 
-both_ways = pytest.mark.parametrize("cycles", [live])
+both_ways = pytest.mark.parametrize("cycles", [live, later])
 
 
 @both_ways

@@ -6,7 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rope_engine import Baseline, InputError, PhaseEstimator, Reason, hindsight, simulate
+from rope_engine.adaptive.tuning import tuned
 from tests.engine.measures import error
+from tests.engine.scenes import cycles_of
 from tests.engine.signals import baseline_loop, beats, bigeminy, exercise_set, heart
 
 
@@ -141,3 +143,59 @@ def test_the_outputs_keep_to_their_ranges_and_the_input_is_left_alone():
 def test_bad_input_is_named(t, x, keywords, cause):
     with pytest.raises(InputError, match=cause):
         hindsight(t, x, 2.0, **keywords)
+
+
+@pytest.mark.parametrize("rate", [128, 250, 1000])
+def test_beats_are_timed_between_samples_whatever_the_grid(rate):
+    lengths = beats(60, 0.8, 0.05)
+    t, x, _ = heart(lengths, rate=rate)
+    marks = 0.3 + np.r_[0, np.cumsum(lengths)]
+    for tau_max in 1.2, 3.0:
+        ends = np.array([event.end for event in cycles_of(hindsight(t, x, tau_max))])[1:-1]
+        late = ends - marks[np.abs(ends[:, None] - marks).argmin(axis=1)]
+        assert np.abs(late).max() < 0.004
+        assert late.std() < 0.001
+
+
+@pytest.mark.parametrize("height", [1.0, 1.5])
+def test_the_peak_is_the_r_wave_even_under_a_taller_t_wave(height):
+    lengths = beats(60, 0.55, 0.03)
+    t, x, truth = heart(lengths)
+    for mark in 0.3 + np.r_[0, np.cumsum(lengths)]:
+        x += (height - 0.25) * np.exp(-0.5 * ((t - mark - 0.24) / 0.05) ** 2)
+    assert error(hindsight(t, x, 1.5).phase, truth, shift=0) < 0.1
+    live = PhaseEstimator(1.5, zero="peak").process(t, x).phase
+    assert error(live[t > 8], truth[t > 8], shift=0) < 0.25
+
+
+def test_one_zero_serves_every_set_of_a_movement():
+    sets = [exercise_set(6, "infinity", period, seed=i) for i, period in enumerate((2, 1.3, 2.4))]
+    x, truth = (np.concatenate([each[part] for each in sets]) for part in (1, 2))
+    out = hindsight(np.arange(len(x)) / 50, x, 4.0)
+    assert out.cycle[-1] == 18
+    assert error(out.phase, truth) < 0.15
+    assert not any(event.zero_moved for event in out.events)
+
+
+def test_marks_give_zero():
+    t, x, truth = simulate.movement(30)
+    marks = np.interp(2 + 2 * np.pi * np.arange(3, 7), np.unwrap(truth), t)
+    assert error(hindsight(t + 9, x, 3.0, marks=marks + 9).phase, truth, shift=-2) < 0.08
+    with pytest.raises(InputError, match="outside the recording"):
+        hindsight(t, x, 3.0, marks=[31.0])
+
+
+def test_it_finds_a_rhythm_that_the_live_method_never_counted(monkeypatch):
+    monkeypatch.setattr(tuned, "lock", 1e9)
+    t, x, truth = simulate.movement(30)
+    assert PhaseEstimator(3.0).process(t, x).cycle[-1] == 0
+    out = hindsight(t, x, 3.0)
+    assert error(out.phase, truth) < 0.08
+    assert abs(out.cycle[-1] - np.ptp(np.unwrap(truth)) / (2 * np.pi)) < 1
+
+
+def test_progress_rises_to_one():
+    shares = []
+    hindsight(*simulate.movement(30)[:2], 3.0, progress=shares.append)
+    assert shares == sorted(shares)
+    assert 0 < shares[0] < shares[-1] == 1

@@ -39,7 +39,7 @@ def copy_loop(a: Record, rings: Record, loops: Record, zero: float, parts: int, 
         # A level that wanders, as an ECG's does, says little.
         wander = max(ring.wander - loop.noise[POSITION], 0.0)
         ring.noise[POSITION] = loop.noise[POSITION] + tuned.wander * wander
-        ring.noise[VELOCITY] = tuned.slope_noise * loop.noise[VELOCITY]
+        ring.noise[VELOCITY] = 2 * loop.noise[VELOCITY]  # the step is twice the tracker's
     prepare(a, rings)
 
 
@@ -148,8 +148,8 @@ def next_cycle(a: Record, final: bool) -> tuple[float, float, int]:
         return math.nan, math.nan, 0
     if earlier:
         start, end, zeros = a.ended, a.ended + (start - a.ended) / earlier, 0
-    a.found, a.idle = a.found + 1, a.idle if earlier else 0
-    _take_off(a, 1)
+    a.found, a.idle = a.found + 1, min(a.idle, round((a.time - end) / width))
+    take_off(a, 1)
     start = max(start, a.ended)
     return start, max(end, start + width), zeros
 
@@ -159,14 +159,14 @@ def _earlier(a: Record) -> int:
     """Settle how many cycles of another shape lie between the last good one and the next."""
     passed, between = _rounded(a.sure.laps) - 1, (a.sure.began - a.ended) / a.period
     earlier = passed if between < 2 * passed else 0
-    if between < BRIDGE:  # the path may have lost its way in them, so they count by time
-        earlier = max(earlier, round(between - a.idle / POINTS))
-    _take_off(a, passed - earlier)
+    if 0.5 < between < BRIDGE:  # the path may have lost its way in them, so they count by time
+        earlier = max(earlier, round((a.sure.crossed - a.ended) / a.period - a.idle / POINTS) - 1)
+    take_off(a, passed - earlier)
     return earlier
 
 
 @kernel
-def _take_off(a: Record, cycles: int) -> None:
+def take_off(a: Record, cycles: float) -> None:
     a.sure.laps -= cycles
     for j in range(POINTS):
         a.paths.laps[j] -= cycles

@@ -146,5 +146,5 @@ def follow_level(rings: Record, point: int) -> None:
         ring = rings[i]
         if _seen(ring) and ring.scale[POSITION] > 0:
             miss = (_feature(ring, POSITION) - ring.scaled[POSITION, point]) / ring.scale[POSITION]
-            ring.level += tuned.drift * miss / POINTS
+            ring.level += miss / POINTS
             ring.wander += (miss * miss - ring.wander) / (4 * POINTS)

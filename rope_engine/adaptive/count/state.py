@@ -73,6 +73,8 @@ COUNTER = layout(
         ("locks", "i8"),
         ("lessons", "f8"),
         ("place", "f8"),
+        ("spare", "f8"),  # the laps of the loop before, if the history no longer has their start
+        ("recount", "i8"),  # whether that loop had another period
         ("vouched", "f8"),  # when the tracker last stood behind it
         ("marks", "f8", MAX_MARKS),  # times that wait for a loop
         ("waiting", "i8"),

@@ -12,7 +12,7 @@ from rope_engine.adaptive.output.phase import jump
 from rope_engine.adaptive.output.state import AT_BASELINE
 from rope_engine.adaptive.output.zero import carry_zero, keep_zero
 from rope_engine.adaptive.score.evidence import judge, presence
-from rope_engine.adaptive.score.rivals import alike, challenge, compare, count_parts, is_former
+from rope_engine.adaptive.score.rivals import alike, challenge, is_former
 from rope_engine.adaptive.score.state import HYPOTHESES
 from rope_engine.adaptive.signal.history import OFF_GRID, earliest, latest
 from rope_engine.adaptive.tuning import tuned
@@ -27,7 +27,11 @@ def decide(s: Record, channels: Record) -> None:
     """Bring every hypothesis up to the present, look for new ones when due, and choose."""
     g, choice = s.history, s.choice
     for k in range(HYPOTHESES):
-        if s.hypotheses[k].score.alive and is_behind(g, s.hypotheses[k].follower):
+        f = s.hypotheses[k].follower
+        # By then a new search finds it as soon, and following it would double the cost of a rest.
+        forgotten = k == choice.chosen and not choice.tracking
+        forgotten = forgotten and g.now - choice.lost > tuned.forget * f.pace.period
+        if s.hypotheses[k].score.alive and is_behind(g, f) and not forgotten:
             _catch_up(s, channels, k)
     now = latest(g) + OFF_GRID * g.tick
     if now >= s.schedule.next_search:
@@ -40,11 +44,7 @@ def decide(s: Record, channels: Record) -> None:
             choice.reason = _why_none(g, s.schedule.moving)
     unsure = not choice.tracking or now < s.schedule.first_cycle
     # After a dropout the lost loop, whose period is known, is a better guess than the baseline.
-    dropout = (
-        choice.reason == NO_DATA
-        and choice.locks
-        and now - choice.lost < tuned.dropout * choice.unit
-    )
+    dropout = choice.reason == NO_DATA and choice.locks and now - choice.lost < 2 * choice.unit
     if s.zero.anchor == AT_BASELINE and unsure and not dropout and now >= s.schedule.next_glance:
         slot = glance(s, channels)
         if slot >= 0:
@@ -62,8 +62,7 @@ def _catch_up(s: Record, channels: Record, k: int) -> None:
         # A lost hypothesis keeps running on its loop as it was, so as to know it again.
         former = is_former(s, k)
         active = leading or not (k == choice.chosen or former)
-        still = leading and s.resting
-        followed = active and not still and presence(f.match) * f.match.value > 0
+        followed = active and presence(f.match) * f.match.value > 0
         if step(g, history, f, loops, score.usual, active, followed):
             judge(g, f, score, choice.tenure if leading else 0.0)
             if k == choice.chosen or former:
@@ -90,9 +89,9 @@ def _review(s: Record, channels: Record) -> None:
     g, choice, h = s.history, s.choice, s.hypotheses[s.choice.chosen]
     f, score = h.follower, h.score
     # Noise gets endless tries at a lost loop, so the longer ago, the more it has to show.
-    needed = tuned.lock * min((g.now - choice.lost) / f.pace.period / tuned.forget, 1.0)
+    needed = tuned.lock * (g.now - choice.lost) / f.pace.period / tuned.forget
     # After a rest, the same movement at a much faster tempo gets a hypothesis of its own.
-    faster = tuned.faster and choice.reason == STOPPED and tuned.same * last_lap(f) < f.pace.period
+    faster = choice.reason == STOPPED and tuned.same * last_lap(f) < f.pace.period
     if choice.tracking and score.support == 0:
         _lose(s, channels)
     elif not choice.tracking and score.support > needed and not faster:
@@ -120,38 +119,9 @@ def _lose(s: Record, channels: Record) -> None:
 @kernel
 def _contend(s: Record, channels: Record, k: int, cycles: float) -> None:
     """Weigh rival `k`'s last `cycles`, and change to it if it has won."""
-    choice, held = s.choice, s.hypotheses[s.choice.chosen]
     parts = challenge(s, channels, k, cycles)
-    if parts == 0:
-        return
-    f = s.hypotheses[k].follower
-    fallen = held.follower.match.value < tuned.worse * held.score.usual and (
-        held.score.evidence <= 0 or tuned.announce > 1
-    )
-    if (
-        tuned.announce
-        and choice.tracking
-        and fallen
-        and not alike(f.pace.period / parts, choice.unit)
-    ):
-        _lose(s, channels)  # not a better period for this movement, but another movement
-        return
-    # Any multiple of a rhythm repeats too, so the first new period to be proven need not be best.
-    other = HYPOTHESES * (HYPOTHESES - 1) // 2 - k - choice.chosen
-    keeps_unit = choice.tracking and alike(f.pace.period / parts, choice.unit)
-    if tuned.outdo and not keeps_unit and parts == 1 and _outdoes(s, channels, other, f):
-        k, parts = other, count_parts(s, channels, other)
-    _choose(s, channels, k, parts)
-
-
-@kernel
-def _outdoes(s: Record, channels: Record, k: int, winner: Record) -> bool:
-    if not s.hypotheses[k].score.alive:
-        return False
-    f = s.hypotheses[k].follower
-    if f.pace.period < winner.pace.period and not alike(f.pace.period, winner.pace.period):
-        return compare(s, channels, winner, f) < 0
-    return compare(s, channels, f, winner) > 0
+    if parts:
+        _choose(s, channels, k, parts)
 
 
 @kernel
@@ -163,7 +133,7 @@ def _choose(s: Record, channels: Record, k: int, parts: int) -> None:
         new.score.record = max(new.score.record, old.score.record)
     else:
         # A rival has been followed for a while before it wins.
-        choice.tenure = tuned.seniority * max(new.follower.learning.cycles - 2, 0.0)
+        choice.tenure = max(new.follower.learning.cycles - 2, 0.0)
         choice.unit, s.count.curves = length, 0.0
     carry_zero(s, channels, k, parts, same)
     before, old.score.was_lost = choice.chosen, not choice.tracking

@@ -7,7 +7,7 @@ import numpy as np
 from rope_engine.adaptive.follow.state import BINS, POSITION
 from rope_engine.adaptive.output.state import BASELINE
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Floats, Record, Singles, kernel, scratch
+from rope_engine.jit import Floats, Record, kernel, scratch
 from rope_engine.loops import vertex
 
 _TWICE = 2 * BINS
@@ -46,50 +46,6 @@ def align_part(channels: Record, k: int, row: int, parts: int) -> float:
         if fits[best] > closest:
             place, closest = part + best / BINS, fits[best]
     return place
-
-
-@kernel
-def align_speed(channels: Record, k: int, row: int) -> tuple[float, float]:
-    """Align by when the loops move fast, whichever way. Return the place and the fit.
-
-    This finds a heartbeat again after its shape has changed.
-    """
-    own, known = scratch(_TWICE, np.float64), scratch(BINS, np.float64)
-    fits = scratch(BINS, np.float64)
-    own[:] = 0.0
-    known[:] = 0.0
-    for i in range(len(channels)):
-        loop = channels[i].loops[k]
-        _add_speed(loop.points, loop.scale[POSITION], own)
-        _add_speed(channels[i].known[row], loop.scale[POSITION], known)
-    mean, spread = _centre_root(own)
-    size = BINS * spread * _centre_root(known)[1]
-    fits[:] = 0.0
-    for b in range(BINS):
-        own[b + BINS] = own[b]
-    _add_shifts(known, own, 1 / size, fits)
-    best = highest(fits)
-    # A nearly even speed says little about the place.
-    return best / BINS, fits[best] * min(1.0, spread / mean)
-
-
-@kernel
-def _add_speed(points: Singles, scale: float, squares: Floats) -> None:
-    for b in range(BINS):
-        squares[b] += (scale * (points[b - 1] - points[(b + 1) % BINS])) ** 2
-
-
-@kernel
-def _centre_root(values: Floats) -> tuple[float, float]:
-    """Replace BINS values by their roots about the roots' mean. Return that, and their spread."""
-    mean = variance = 1e-30
-    for b in range(BINS):
-        values[b] = math.sqrt(values[b])
-        mean += values[b] / BINS
-    for b in range(BINS):
-        values[b] -= mean
-        variance += values[b] ** 2 / BINS
-    return mean, math.sqrt(variance)
 
 
 @kernel

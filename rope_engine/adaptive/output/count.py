@@ -3,6 +3,7 @@
 import math
 
 from rope_engine.adaptive.count.aligner import (
+    LOOK_BACK,
     NEVER,
     copy_loop,
     is_behind,
@@ -11,6 +12,7 @@ from rope_engine.adaptive.count.aligner import (
     restart,
     start,
     step,
+    take_off,
 )
 from rope_engine.adaptive.count.record import add_curves, describe
 from rope_engine.adaptive.count.state import ALIGNERS, POINTS, RECENT
@@ -19,7 +21,8 @@ from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.state import MEMORY
 from rope_engine.adaptive.output.phase import zero_place
 from rope_engine.adaptive.output.state import AT_BASELINE
-from rope_engine.adaptive.signal.history import earliest, latest
+from rope_engine.adaptive.score.rivals import alike
+from rope_engine.adaptive.signal.history import TICKS, earliest, latest
 from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Floats, Record, Singles, kernel
 from rope_engine.tracker import CYCLE, END, FIT, MATCH, REGULAR, START
@@ -48,6 +51,12 @@ def take_loop(s: Record, channels: Record) -> None:
     c.lessons = f.learning.cycles
     if not (new or is_on_loop(a)):
         return
+    if new:
+        c.recount = not alike(period, a.period)
+        # The old loop has seen the run begin, and its part of a cycle then still counts.
+        seen = a.found * a.period > min(LOOK_BACK * period, TICKS * g.tick) - 2 * period
+        seen = seen or (a.found >= PROVEN and not c.recount)
+        c.spare = a.sure.laps if seen and idle < period else math.nan
     if c.locks != choice.locks and a.found >= PROVEN and idle > period:
         for k in range(ALIGNERS):  # it is remembered, in place of the longest unseen
             c.own = k if _last_seen(s.aligners[k]) < _last_seen(s.aligners[c.own]) else c.own
@@ -55,7 +64,7 @@ def take_loop(s: Record, channels: Record) -> None:
     copy_loop(a, rings, channels["loops"][:, choice.chosen], place, choice.parts, new)
     a.period, a.credit, c.locks, c.place = (
         period,
-        tuned.credit * proof + 2 * (s.zero.anchor == AT_BASELINE),
+        proof + 2 * (s.zero.anchor == AT_BASELINE),
         choice.locks,
         place,
     )
@@ -95,6 +104,8 @@ def count(
             begin, end, zeros = next_cycle(a, final and not is_behind(g, a))
             if not math.isnan(begin):
                 a.credit -= turn > 0 or begin > c.vouched
+                if a.found == 1 and not turn and not math.isnan(c.spare):
+                    take_off(a, a.sure.laps - c.spare)
                 since = _claim_from(a, begin, end, zeros)
                 out[START], out[END] = _time(g, history, c.rests, a, rings, begin, end, zeros)
                 if _enter(c, a, since, zeros == 1, turn == 0) and c.cycles > s.answer[CYCLE]:
@@ -168,6 +179,8 @@ def _enter(c: Record, a: Record, first: float, head: bool, own: bool) -> bool:
             if not own:
                 return False
             c.finders[r], c.cycles = 0, c.cycles - 1
+            if not c.recount:  # a loop of the same period may add cycles, but takes none away
+                break
     for r in range(RECENT):
         if c.finders[oldest] and (not c.finders[r] or c.middles[r] < c.middles[oldest]):
             oldest = r

@@ -13,7 +13,7 @@ from rope_engine.adaptive.count.aligner import BRIDGE
 from rope_engine.adaptive.follow.features import DELAY
 from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.state import BINS, MEMORY, POSITION
-from rope_engine.adaptive.output.alignment import align, align_part, align_speed, highest
+from rope_engine.adaptive.output.alignment import align, align_part, highest
 from rope_engine.adaptive.output.onset import find_onset, find_rest
 from rope_engine.adaptive.output.phase import phase_at
 from rope_engine.adaptive.output.state import AT_BASELINE, AT_PEAK, AT_REST, BASELINE, REPERTOIRE
@@ -45,7 +45,7 @@ def carry_zero(s: Record, channels: Record, k: int, parts: int, same_unit: bool)
     led_in = f.filter.phase - wrap(phase_at(s, f.pace.time) + z.shift)
     led_in = led_in if same_unit else onset - tuned.early
     unbroken = s.choice.tracking or s.history.now - s.choice.lost < BRIDGE * f.pace.period
-    row, place, fit = _recall(z, own, k, f.pace.period, led_in, True)
+    row, place, fit = _recall(z, own, k, f.pace.period, led_in)
     if fit >= tuned.recall:
         _adopt(z, row, place)
     elif same_unit and unbroken:
@@ -113,7 +113,7 @@ def _follow_peak(points: Floats, sign: float, place: float) -> float:
 @kernel
 def _revisit(z: Record, channels: Record, k: int, f: Record) -> None:
     """Take zero from the remembered loop that this one still is, or else remember this one."""
-    row, place, fit = _recall(z, channels, k, f.pace.period, z.place, False)
+    row, place, fit = _recall(z, channels, k, f.pace.period, z.place)
     if fit >= tuned.known:
         _adopt(z, row, place)
         z.uses[row] += 1
@@ -140,7 +140,7 @@ def _adopt(z: Record, row: int, place: float) -> None:
 
 @kernel
 def _recall(
-    z: Record, channels: Record, k: int, period: float, held: float, new: bool
+    z: Record, channels: Record, k: int, period: float, held: float
 ) -> tuple[int, float, float]:
     """Return the remembered loop that is most like this one, where its zero falls, and the fit."""
     best = -1, 0.0, 0.0
@@ -148,10 +148,6 @@ def _recall(
         if z.uses[row] == 0 or not 1 / TEMPO_RANGE < z.periods[row] / period < TEMPO_RANGE:
             continue
         place, fit, _ = align(channels, k, row, held - z.places[row])
-        if tuned.by_speed and new and fit < tuned.known:
-            other, speed_fit = align_speed(channels, k, row)
-            if tuned.known * speed_fit > fit:
-                place, fit = other, tuned.known * speed_fit
         if fit > best[2]:
             best = row, place + z.places[row], fit
     return best

@@ -65,13 +65,8 @@ def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
         return int(proven)
     # Any part of a long cycle may repeat, so the whole must have had time to show itself again.
     wait = (2 if choice.tracking else 1) * choice.unit
-    established = choice.tenure >= MEMORY
-    if (
-        tuned.patience
-        and established
-        and tuned.same * period < choice.unit
-        and g.now - rival.score.began < wait
-    ):
+    established = choice.tenure >= tuned.patience
+    if established and tuned.same * period < choice.unit and g.now - rival.score.began < wait:
         return 0
     if not choice.tracking and (same or g.now - held.score.favoured > period):
         return int(proven)

@@ -50,8 +50,6 @@ def contest(g: Record, channels: Record, windows: Record, short: float, long: fl
     for i in range(len(windows)):
         windows[i].repeats = max(windows[i].agreement[0], 0.0)
     short_miss = 1 - compare(windows, max(HALF, round(short / step)), span)[0]
-    # A gap spoils two comparisons of short cycles, but at most one of long ones.
-    long_miss += tuned.gapped * (g.gap / short) ** 2 if g.now - g.gap_end < 2 * long else 0.0
     # Beside other channels, one that repeats only after the long period speaks for it too.
     opposed = opposition(windows, tuned.unrelated * (1 - 1 / len(windows))) * max(
         1 - long_miss, 0.0

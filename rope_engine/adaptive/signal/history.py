@@ -30,8 +30,6 @@ HISTORY = layout(
         ("bridge", "f8"),  # the longest gap that is interpolated
         ("first_value", "f8"),  # when it came
         ("last_value", "f8"),
-        ("gap", "f8"),  # the length of the latest gap that was not bridged
-        ("gap_end", "f8"),
     ]
 )
 TRACE = layout(  # of one channel
@@ -57,8 +55,6 @@ def record(g: Record, channels: Record, t: float, x: Floats, row: int) -> None:
     gap = t - g.now
     joined = gap <= g.bridge
     if present:
-        if not joined and not math.isnan(g.first_value):
-            g.gap, g.gap_end = t - g.last_value, t
         g.last_value = t
         _adapt_bridge(g, t, gap)
     ticks = int((t - g.origin) / g.tick)

@@ -1,0 +1,132 @@
+"""Learning the loops and aligning the recording to them, in turns, until the path settles."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
+
+from rope_engine.adaptive.count.model import JOINED
+from rope_engine.adaptive.count.state import POINTS
+from rope_engine.adaptive.tuning import tuned as live
+from rope_engine.jit import Floats, Singles
+from rope_engine.offline.learning import OFF, Loops, Points, learn
+from rope_engine.offline.paths import Path, align
+from rope_engine.offline.periods import Periods
+from rope_engine.offline.survey import Survey
+from rope_engine.offline.tuning import tuned
+from rope_engine.offline.zero import Turns, find_turns
+
+SETTLED = 0.005  # of the path's length, by which it may still change in a round
+MAX_ROUNDS = 4
+SEED = 3  # cycles that are taken as they come, to start a loop
+
+
+class Fit(NamedTuple):
+    """A recording in steps of 1/POINTS of its period, and its path round the loops."""
+
+    edges: Floats  # of the steps, in seconds
+    levels: Singles  # (channels, steps)
+    loops: Loops
+    path: Path
+    runs: list[slice]  # of steps on the loop
+    turns: Turns
+
+
+def fit(
+    found: Survey, periods: Periods, signals: int, end: float, done: Callable[[float], None]
+) -> Fit | None:
+    """Return the settled path, or None if no loop could be learned."""
+    edges, frame = _steps(periods, end)
+    levels, rhythmic = found.means(edges), periods.rhythmic[frame]
+    others = np.where(_widened(rhythmic, POINTS), tuned.other, live.other_alone)
+    points, level, result, travel = _counted_live(found.cycles, edges, periods), None, None, 0
+    for turn in range(MAX_ROUNDS):
+        if turn == 1 or (turn == 0 and (points == OFF).all()):
+            _seed(points, rhythmic, periods.strength[frame], result.runs if result else [])
+            level = None
+        if np.isnan(levels[:, points != OFF]).all():
+            break
+        loops = learn(levels, points, level, signals)
+        path, level = align(levels, loops, others), loops.level
+        runs = _runs(path, rhythmic)
+        turns = find_turns(loops, path, runs, edges)
+        result, points = Fit(edges, levels, loops, path, runs, turns), np.full_like(points, OFF)
+        # Turned to one zero, so that the next round's path need not slip where two guesses met.
+        shifts = np.repeat(np.rint(turns.shift), POINTS)
+        # Loops are learned neither from a rest nor from a cycle of another shape.
+        rests = ~_widened(~path.still, POINTS // 2)
+        odd = _widened((path.shape < tuned.odd) & ~path.still, POINTS // 8)
+        unfit = path.resting | _widened(rests, POINTS // 2) | odd
+        for run in runs:
+            points[run] = np.where(unfit[run], OFF, (path.points[run] - shifts[run]) % POINTS)
+        done((turn + 1) / MAX_ROUNDS)
+        before, travel = travel, sum(int(path.moves[run].sum()) for run in runs)
+        if turn and abs(travel - before) <= max(SETTLED * travel, POINTS / 4):
+            break
+    return result if result and result.runs else None
+
+
+def _steps(periods: Periods, end: float) -> tuple[Floats, NDArray[np.int64]]:
+    """Return the edges of whole blocks of steps, and each step's frame."""
+    width = 2 * periods.times[0]
+    steps = np.r_[0, np.cumsum(width * POINTS / periods.periods)]
+    times = np.arange(len(steps)) * width
+    count = (int(np.interp(end, times, steps)) // POINTS + 1) * POINTS
+    steps[-1], times[-1] = steps[-1] + POINTS, times[-1] + periods.periods[-1]
+    edges = np.interp(np.arange(count + 1), steps, times)
+    return edges, np.minimum(edges[1:] / width, len(periods.times) - 1).astype(np.int64)
+
+
+def _counted_live(cycles: Floats, edges: Floats, periods: Periods) -> Points:
+    """Return each step's point in the live cycles that have about the path's period."""
+    starts, ends, match = cycles[np.argsort(cycles[:, 1])].T
+    ratio = (ends - starts) / np.interp(0.5 * (starts + ends), periods.times, periods.periods)
+    usual = np.quantile(match, 0.75) if len(match) else 0.0
+    fit = (np.abs(np.log(ratio)) < np.log(live.same)) & (match >= tuned.alike * usual)
+    starts, ends = starts[fit], ends[fit]
+    if not len(ends):
+        return np.full(len(edges) - 1, OFF, np.int8)
+    which = np.minimum(np.searchsorted(ends, edges[1:]), len(ends) - 1)
+    part = (edges[1:] - starts[which]) / (ends - starts)[which]
+    return np.where((part > 0) & (part <= 1), np.rint(part * POINTS) % POINTS, OFF).astype(np.int8)
+
+
+def _seed(points: Points, rhythmic: NDArray[np.bool_], strength: Floats, runs: list[slice]) -> None:
+    """Start a loop at the strongest part of each rhythmic stretch that has none."""
+    unexplained = rhythmic.copy()
+    for run in runs:
+        unexplained[run] = False
+    for stretch in stretches(unexplained):
+        length = min(stretch.stop - stretch.start, SEED * POINTS)
+        if length >= 2 * POINTS:
+            sums = np.convolve(strength[stretch], np.ones(length), "valid")
+            first = stretch.start + int(sums.argmax())
+            points[first : first + length] = np.arange(length) % POINTS
+
+
+def _runs(path: Path, rhythmic: NDArray[np.bool_]) -> list[slice]:
+    """Return the runs on the loop, each from its first step of the loop's own shape to its last."""
+    runs, ends = [], np.flatnonzero(np.r_[(path.moves == JOINED) | (path.points == OFF), True])
+    for first in np.flatnonzero(path.moves == JOINED).tolist():
+        run = slice(first, ends[np.searchsorted(ends, first, "right")])
+        good = np.flatnonzero(
+            (path.shape[run] > tuned.sure) & (path.moves[run] != 0) & ~path.still[run]
+        )
+        if len(good) > 1:
+            run = slice(first + int(good[0]), first + int(good[-1]) + 1)
+            moving = path.shape[run][~path.resting[run]]
+            if rhythmic[run].any() or moving.mean() > tuned.sure:
+                runs.append(run)
+    return runs
+
+
+def stretches(flags: NDArray[np.bool_]) -> list[slice]:
+    """Return each unbroken stretch of True."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    return [slice(first, last) for first, last in edges.tolist()]
+
+
+def _widened(flags: NDArray[np.bool_], steps: int) -> NDArray[np.bool_]:
+    return maximum_filter1d(flags, 2 * steps + 1)
