@@ -534,7 +534,7 @@ export interface SessionCreate {
   window?: Array<number> | null;
   /** Paper method: its elapsed-time term. */
   elapsed_time?: boolean;
-  /** Channels whose range and curve are reported. Default: all, up to 8; else none. */
+  /** Channels whose range and curve are reported. Default: all, if 8 or fewer. */
   measure?: Array<number> | null;
   /** Baselines, with distinct names, that name each cycle's `movement`. */
   baseline_ids?: Array<string>;

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +25,8 @@ class Variability(NamedTuple):
 class SetSummary(NamedTuple):
     """Figures are means over the cycles, times are seconds, and tuples have one entry a channel.
 
-    A change is from the first cycle to the last, on a straight line fitted to all of them, as a
-    share of the first: -0.2 is a fifth smaller, or slower.
+    A change is from the first cycle to the last, on a line through the medians of the first and
+    last third, as a share of the first: -0.2 is a fifth smaller, or slower.
     """
 
     start: float
@@ -131,10 +132,11 @@ def _ratio(a: float, b: float) -> float:
 
 
 def _growth(values: Iterable[float]) -> float:
-    """The last value over the first, on a least-squares line: those two are the least typical."""
-    known = np.array(_known(values))
+    """The last value over the first, on Tukey's resistant line: those two are the least typical."""
+    known = _known(values)
     if len(known) < 2:
         return math.nan
-    along = np.linspace(-1, 1, len(known))
-    middle, half_rise = float(known.mean()), float(known @ along / (along @ along))
-    return _ratio(max(middle + half_rise, 0.0), middle - half_rise)
+    third = math.ceil(len(known) / 3)
+    early, late = median(known[:third]), median(known[-third:])
+    beyond = (late - early) / (len(known) - third) * (third - 1) / 2
+    return _ratio(max(late + beyond, 0.0), early - beyond)

@@ -49,8 +49,8 @@ class EventPage(BaseModel):
 class CycleSet(BaseModel):
     """Cycles of one movement that followed each other without a pause.
 
-    A change is from the first cycle to the last, on a straight line fitted to all of them, as a
-    share of the first: -0.2 is a fifth smaller, or slower.
+    A change is from the first cycle to the last, on a line through the medians of the first and
+    last third, as a share of the first: -0.2 is a fifth smaller, or slower.
     """
 
     start: float = Field(description="Seconds on the sender's clock.")

@@ -51,6 +51,10 @@ def test_a_set_gives_its_range_times_and_changes():
     assert changes == pytest.approx((-0.2, -0.2, -0.2))
 
 
+def test_one_odd_cycle_is_no_change_of_tempo():
+    assert summarize(cycles([0.9, *[1.25] * 7])).tempo_change == 0
+
+
 def test_what_one_bare_cycle_cannot_tell_is_nan():
     figures = summarize(cycles([2.0]))
     assert (figures.rate, figures.range, figures.movement) == (30, (), None)
