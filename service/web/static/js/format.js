@@ -77,6 +77,10 @@ export const same = (a, b) => JSON.stringify(a ?? null) === JSON.stringify(b ?? 
 
 export const percent = (share) => (Number.isFinite(share) ? `${Math.round(100 * share)}%` : "–");
 
+/** A value in the sender's units, which may be of any size. */
+export const figures = (value) =>
+  Number.isFinite(value) ? `${Number(value.toPrecision(3))}`.replace("-", "−") : "–";
+
 export function signed(value, digits) {
   if (!Number.isFinite(value)) return "–";
   const size = Math.abs(value).toFixed(digits);

@@ -6,12 +6,20 @@ import { hintAtSeconds } from "./form.js";
 import { baselineLabels } from "./format.js";
 import { metadataIn, metadataText } from "./metadata.js";
 
+const numbers = (field) => field.value.match(/[\d.]+/g)?.map(Number) ?? null;
+const selected = (field) => [...field.selectedOptions].map((option) => option.value);
+
 /** How each setting is read from its field. */
 const READ = {
   name: (field) => field.value || null,
   tau_max: (field) => field.valueAsNumber,
   tau_min: (field) => field.valueAsNumber || null,
-  reference: (field) => field.value.match(/\d+/g)?.map(Number) ?? null,
+  reference: numbers,
+  zero: (field) => field.value,
+  measure: numbers,
+  cues: (field) => numbers(field) ?? [],
+  cue_ahead: (field) => field.valueAsNumber,
+  baseline_ids: selected,
   repair: (field) => field.checked,
   history: (field) => field.checked,
   metadata: (field) => metadataIn(field.value),
@@ -22,7 +30,7 @@ export const SETTINGS = Object.keys(READ);
 
 export class SessionFields {
   #baselines = [];
-  #deleted = null;
+  #deleted = new Set();
   #hint;
 
   constructor(parent, form) {
@@ -30,6 +38,7 @@ export class SessionFields {
     this.fields = form.elements;
     this.#hint = hintAtSeconds(this.fields.tau_max);
     this.fields.mode.addEventListener("change", () => this.loadBaselines());
+    parent.querySelector("details").addEventListener("toggle", () => this.loadBaselines());
     this.#showBaselines();
   }
 
@@ -37,11 +46,11 @@ export class SessionFields {
   async loadBaselines() {
     this.#showBaselines();
     this.#baselines = (await list("baselines").catch(() => null))?.items ?? this.#baselines;
-    const chosen = this.fields.baseline_id.value;
-    if (chosen && !this.#baselines.some(({ id }) => id === chosen)) {
+    for (const chosen of [this.fields.baseline_id.value, ...selected(this.fields.baseline_ids)]) {
+      if (!chosen || this.#baselines.some(({ id }) => id === chosen)) continue;
       await request("GET", `baselines/${chosen}`).then(
         (baseline) => this.#baselines.push(baseline),
-        (error) => error.status === 404 && (this.#deleted = chosen),
+        (error) => error.status === 404 && this.#deleted.add(chosen),
       );
     }
     this.#showBaselines();
@@ -49,7 +58,10 @@ export class SessionFields {
 
   /** What each field holds, which need not be valid yet. */
   get typed() {
-    const held = (field) => (field.type === "checkbox" ? field.checked : field.value);
+    const held = (field) => {
+      if (field.type === "select-multiple") return selected(field).sort().join();
+      return field.type === "checkbox" ? field.checked : field.value;
+    };
     return Object.fromEntries(SETTINGS.map((name) => [name, held(this.fields[name])]));
   }
 
@@ -64,30 +76,36 @@ export class SessionFields {
   }
 
   show(session) {
-    const { name, tau_max, tau_min, reference, repair, history, metadata, mode } = this.fields;
-    name.value = session.name ?? "";
-    tau_max.value = session.tau_max;
-    tau_min.value = session.tau_min ?? "";
-    reference.value = session.reference?.join(", ") ?? "";
-    repair.checked = session.repair;
-    history.checked = session.history;
-    metadata.value = metadataText(session.metadata);
-    mode.value = session.mode;
+    const { fields } = this;
+    for (const name of ["name", "tau_max", "tau_min", "zero", "cue_ahead", "mode"])
+      fields[name].value = session[name] ?? "";
+    for (const name of ["reference", "measure", "cues"])
+      fields[name].value = session[name]?.join(", ") ?? "";
+    for (const name of ["repair", "history"]) fields[name].checked = session[name];
+    fields.metadata.value = metadataText(session.metadata);
     this.#hint();
-    this.#showBaselines(session.baseline_id ?? "");
+    this.#showBaselines(session.baseline_id ?? "", session.baseline_ids);
     this.loadBaselines();
   }
 
-  #showBaselines(chosen = this.fields.baseline_id.value) {
+  #showBaselines(
+    tether = this.fields.baseline_id.value,
+    movements = selected(this.fields.baseline_ids),
+  ) {
     const select = this.fields.baseline_id;
     select.disabled = this.fields.mode.value !== "tethered";
+    const some = this.#baselines.length > 0;
+    const prompt = select.disabled ? "None" : some ? "Choose one" : "Capture one first";
+    select.replaceChildren(new Option(prompt, ""), ...this.#options(tether ? [tether] : []));
+    select.value = select.disabled ? "" : tether;
+    this.fields.baseline_ids.replaceChildren(...this.#options(movements));
+  }
+
+  #options(chosen) {
     const labels = baselineLabels(this.#baselines);
-    const prompt = select.disabled ? "None" : labels.size ? "Choose one" : "Capture one first";
-    if (chosen && !labels.has(chosen))
-      labels.set(chosen, chosen === this.#deleted ? "Its copy of a deleted baseline" : "Loading…");
-    const options = [...labels].map(([id, label]) => new Option(label, id));
-    select.replaceChildren(new Option(prompt, ""), ...options);
-    select.value = select.disabled ? "" : chosen;
+    for (const id of chosen.filter((id) => !labels.has(id)))
+      labels.set(id, this.#deleted.has(id) ? "Its copy of a deleted baseline" : "Loading…");
+    return [...labels].map(([id, label]) => new Option(label, id, false, chosen.includes(id)));
   }
 }
 

@@ -1,11 +1,14 @@
-// Figures over time. A timeline has `entries`, oldest first, each with a place `x`; the `range` of
-// x to show; the `gap` in x that breaks a line; and `label`, which writes along the bottom edge.
+// Figures over time, or over a cycle. A timeline has `entries`, oldest first, each with a place `x`;
+// the `range` of x to show; the `gap` in x that breaks a line; and `label`, which writes along the
+// bottom edge.
+import { figures } from "../format.js";
 import { colour, extent, scale, seriesColour, Sheet } from "./canvas.js";
 
 export const MAX_LINES = 32;
 const SHORTEST_SPAN = 20; // seconds; a live chart widens as its entries grow
 const GAP_SECONDS = 2;
 const LEFT = 34;
+const LEFT_OF_VALUES = 52;
 const LABEL_WIDTH = 150;
 const BREAK_SHARE = 0.015; // of a past chart's width stands for a pause, however long it was
 
@@ -36,17 +39,17 @@ export function pastTimeline(rows, paused, name) {
   return { entries, range: [0, x], gap: pause, label };
 }
 
-function chart(canvas, { entries, range, gap, label }, ticks) {
+function chart(canvas, { entries, range, gap, label }, ticks, left = LEFT) {
   const sheet = new Sheet(canvas);
   const right = sheet.width - 3;
-  const xOf = scale(range, [LEFT, right]);
+  const xOf = scale(range, [left, right]);
   const yOf = scale([ticks[0][0], ticks.at(-1)[0]], [sheet.height - 24, 7]);
   for (const [value, text] of ticks) {
-    const ends = [LEFT, right].map((x) => [x, yOf(value)]);
+    const ends = [left, right].map((x) => [x, yOf(value)]);
     sheet.line(ends, colour("line"));
-    sheet.text(text, [LEFT - 8, yOf(value)], "right");
+    sheet.text(text, [left - 8, yOf(value)], "right");
   }
-  label(sheet, LEFT, right);
+  label(sheet, left, right);
 
   /** The unbroken runs of one figure. A step of `jump` or more also begins a new one. */
   function runs(figureOf, jump = Infinity) {
@@ -64,7 +67,7 @@ function chart(canvas, { entries, range, gap, label }, ticks) {
   return { sheet, runs, floor: yOf(ticks[0][0]) };
 }
 
-const plainTicks = (values) => values.map((value) => [value, `${Number(value.toPrecision(3))}`]);
+const plainTicks = (values) => values.map((value) => [value, figures(value)]);
 
 /** Entries have `order`. */
 export function drawOrder(canvas, timeline) {
@@ -86,6 +89,30 @@ export function drawLags(canvas, timeline, members) {
     for (const run of runs((entry) => entry.lags[id], Math.PI))
       sheet.line(run, seriesColour(number), 1.7);
   }
+}
+
+/** The mean of the curves' channel at `place`, in a band of one standard deviation. */
+export function drawCurve(canvas, { percent, mean, sd }, place) {
+  const entries = percent
+    .map((x, i) => ({ x, mean: mean[i][place], sd: sd[i][place] ?? 0 }))
+    .filter((entry) => entry.mean !== null);
+  const [lower, upper] = [-1, 1].map((side) => (entry) => entry.mean + side * entry.sd);
+  const [low, high] = extent([...entries.map(lower), ...entries.map(upper)]);
+  function label(sheet, left, right) {
+    for (const x of [0, 25, 50, 75, 100]) {
+      const at = [scale([0, 100], [left, right])(x), sheet.height - 7];
+      sheet.text(`${x}%`, at, x === 100 ? "right" : "center");
+    }
+  }
+  const timeline = { entries, range: [0, 100], gap: 1.5 * percent[1], label };
+  const roomForZero = Math.min(-low, high) > (high - low) / 10;
+  const ticks = plainTicks(roomForZero ? [low, 0, high] : [low, high]);
+  const { sheet, runs } = chart(canvas, timeline, ticks, LEFT_OF_VALUES);
+  const below = runs(lower);
+  runs(upper).forEach((run, i) =>
+    sheet.area([...run, ...below[i].toReversed()], colour("accent"), 0.22),
+  );
+  for (const run of runs((entry) => entry.mean)) sheet.line(run, colour("accent"), 2);
 }
 
 /** Entries have `rate`. The scale starts at zero, so that small changes look small. */

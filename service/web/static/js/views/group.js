@@ -27,8 +27,8 @@ function about({ members, lags_meaningful }) {
   const count = `${tracked} of ${counted(members.length, "member")} tracked`;
   if (tracked < 2) return count;
   return lags_meaningful
-    ? `${count} · each is aligned to a baseline, so lags show who leads`
-    : `${count} · not all aligned to a baseline: rates and locking hold, but lags and synchrony are arbitrary`;
+    ? `${count} · each has marks or fits a baseline, so lags show who leads`
+    : `${count} · not all have marks or fit a baseline: rates and locking hold, but lags and synchrony are arbitrary`;
 }
 
 function aboutClocks({ clock, members }) {

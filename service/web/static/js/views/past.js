@@ -6,14 +6,17 @@ import { drawLags, drawOrder, drawRates, MAX_LINES, pastTimeline } from "../draw
 import {
   counted,
   duration,
+  figures,
   fixed,
   lagScale,
   memberLabels,
   moment,
   nameOf,
   percent,
+  signed,
 } from "../format.js";
 import { TICKS } from "../phase.js";
+import { detailList } from "./details.js";
 
 const REFRESH_MS = 4000;
 const PAUSE_PER_LOAD = 10; // a history that is slow to load is asked for this much less often
@@ -21,7 +24,6 @@ const MAX_CYCLES = 2000;
 const MAX_SETS = 12;
 const GROUP_ROWS = 600;
 const UNIX_TIME = 1e9; // a sender's clock may start anywhere; past 2001, it is taken for the date
-const LATE_SECONDS = 2; // by which a network's delay may make one set seem to overlap the last
 const ROW_GAP = 1.5; // steps between two rows that mean a pause
 
 /**
@@ -78,14 +80,15 @@ function card(parent, left, { table, fileName, version, load, show, off }) {
 const onSendersClock = (seconds) =>
   seconds > UNIX_TIME ? moment(seconds) : `${fixed(seconds, 0)} s`;
 
-/** Whether the sets arrived as they happened. An upload's arrival says nothing of their times. */
-function arrivedLive(sets) {
-  const seconds = (date) => new Date(date) / 1000;
-  return sets.every(({ start, end, started_at, ended_at }, i) => {
-    const [began, lasted] = [seconds(started_at), seconds(ended_at) - seconds(started_at)];
-    const inOrder = i === 0 || began > seconds(sets[i - 1].ended_at) - LATE_SECONDS;
-    return inOrder && lasted > (end - start) / 2;
+/** Whether the cycles arrived as they happened. An upload's arrival says nothing of their times. */
+function arrivedLive(cycles, firsts) {
+  let [lasted, took] = [0, 0];
+  cycles.forEach(({ cycle, at, duration }, i) => {
+    if (!i || firsts.has(cycle)) return;
+    lasted += duration;
+    took += (new Date(at) - new Date(cycles[i - 1].at)) / 1000;
   });
+  return took >= lasted / 2;
 }
 
 function fillSet(row, set) {
@@ -95,6 +98,48 @@ function fillSet(row, set) {
   setText(row.duration, duration(set.end - set.start));
   setText(row.variability, percent(set.variability));
   setText(row.fit, fixed(set.fit, 2));
+}
+
+function summaryRows(set) {
+  const unit = (value, digits, name) =>
+    value === null ? "–" : `${fixed(name === "ms" ? 1000 * value : value, digits)} ${name}`;
+  const change = (share) => (share === null ? "–" : `${signed(100 * share, 0)}%`);
+  const rows = [
+    set.movement && ["Movement", set.movement],
+    ["Time out", unit(set.time_out, 2, "s")],
+    ["Hold", unit(set.hold, 2, "s")],
+    ["Time back", unit(set.time_back, 2, "s")],
+    ["Size, first to last", change(set.size_change)],
+    ["Tempo, first to last", change(set.tempo_change)],
+    ["SDNN", unit(set.sdnn, 1, "ms")],
+    ["RMSSD", unit(set.rmssd, 1, "ms")],
+    ["Left out of those", counted(set.left_out, "cycle")],
+    ...set.channels.map((channel, i) => [
+      `Range, channel ${channel}`,
+      `${figures(set.range[i])} (${change(set.range_change[i] ?? null)})`,
+    ]),
+  ];
+  return rows.filter(Boolean).map(([term, value]) => [term, term, value]);
+}
+
+/** Returns a function that takes the sets, newest first, of which `select` picks one to show. */
+function setSummary(select, list) {
+  const showRows = detailList(list);
+  let sets = [];
+  const show = () => showRows(sets.length ? summaryRows(sets[select.selectedIndex]) : []);
+  select.addEventListener("change", show);
+  return (latest) => {
+    const name = (set, i) => (i ? `the set at ${set.when}` : "the latest set");
+    const options = latest.map((set, i) => new Option(name(set, i), set.first_cycle));
+    // Replacing the options would close the list under the user's hand.
+    if (select.length !== options.length || options.some((o, i) => !o.isEqualNode(select[i]))) {
+      const chosen = select.selectedIndex > 0 && select.value;
+      select.replaceChildren(...options);
+      if (options.some((option) => option.value === chosen)) select.value = chosen;
+    }
+    sets = latest;
+    show();
+  };
 }
 
 /** `current()` returns the session's latest view. */
@@ -113,6 +158,7 @@ export function showSessionPast(parent, left, id, current) {
   });
   const ui = stamp("session-past", body);
   const showSets = keyedList(ui.sets, "set", fillSet);
+  const showSummary = setSummary(ui.chosen, ui.summary);
 
   function show([{ items: sets }, { items: newest, next: cut }]) {
     const cycles = newest.toReversed();
@@ -124,15 +170,15 @@ export function showSessionPast(parent, left, id, current) {
       ui.shown,
       cut ? `per minute; the latest ${counted(MAX_CYCLES, "cycle")}` : "per minute",
     );
-    const live = sets.at(-1)?.start < UNIX_TIME && arrivedLive(sets);
-    const startOf = (set) => (live ? moment(set.started_at) : onSendersClock(set.start));
-    showSets(
-      sets
-        .map((set, id) => ({ ...set, id, when: startOf(set) }))
-        .slice(-MAX_SETS)
-        .reverse(),
-    );
     const firsts = new Set(sets.map((set) => set.first_cycle));
+    const live = sets.at(-1)?.start < UNIX_TIME && arrivedLive(cycles, firsts);
+    const startOf = (set) => (live ? moment(set.started_at) : onSendersClock(set.start));
+    const shown = sets
+      .map((set, id) => ({ ...set, id, when: startOf(set) }))
+      .slice(-MAX_SETS)
+      .reverse();
+    showSets(shown);
+    showSummary(shown);
     const timeline = pastTimeline(
       cycles.map((cycle) => ({ ...cycle, rate: cycle.duration ? 60 / cycle.duration : null })),
       (_, row) => firsts.has(row.cycle),
@@ -181,7 +227,7 @@ export function showGroupPast(parent, left, id, current, version) {
     say(
       ui.caveat,
       arbitrary
-        ? `For ${share} of this time the members were not all aligned to a baseline, so lags and synchrony there are arbitrary.`
+        ? `For ${share} of this time some members had no marks and fitted no baseline, so lags and synchrony there are arbitrary.`
         : null,
     );
     const name = (row) => onSendersClock(row.t);

@@ -13,6 +13,7 @@ import { SessionDetails } from "./details.js";
 import { Heading } from "./heading.js";
 import { Monitor, WATCH_RATE } from "./monitor.js";
 import { showSessionPast } from "./past.js";
+import { SessionRecords } from "./records.js";
 
 const LONGEST_STEM = 190; // characters of a name, which leaves room for a number
 const FITS = {
@@ -29,6 +30,7 @@ function about(session) {
     sample_rate && `${Number(sample_rate.toPrecision(3))} Hz`,
     alignment ? `${FITS[alignment.verdict]} (fit ${fixed(alignment.fit, 2)})` : session.mode,
     alignment?.hint,
+    session.marked && "phase zero is at its marks",
     stale && `${counted(stale, "late sample")} left out`,
   ]
     .filter(Boolean)
@@ -103,6 +105,7 @@ export function showSession(main, left, id) {
   const ui = stamp("session", main);
   const monitor = new Monitor(ui.monitor, heading, left);
   const details = new SessionDetails(ui.details, monitor, left);
+  const records = new SessionRecords(ui.records, left, id);
   const showSettings = guestToken ? () => {} : controls(ui, heading, monitor, id);
 
   const socket = openSocket({
@@ -116,6 +119,7 @@ export function showSession(main, left, id) {
     onMessage(message) {
       monitor.take(message);
       details.take(message);
+      records.take(message);
       const { session } = monitor;
       if (!session || message.type === "signal") return;
       if (!ui.past.firstChild) showSessionPast(ui.past, left, id, () => monitor.session);
