@@ -16,7 +16,7 @@ from rope_engine.recording.table import printable, quoted
 def checked_settings(
     recording: Recording, tau_max: float | None, settings: dict[str, Any]
 ) -> dict[str, Any]:
-    """Return the settings with `reference` as indices, or raise `InputError`."""
+    """Return the settings with `reference` and `measure` as indices, or raise `InputError`."""
     channels = recording.x.shape[1]
     if channels > MAX_CHANNELS:
         raise InputError(
@@ -32,12 +32,14 @@ def checked_settings(
             "blank it.",
             field="x",
         )
-    if settings.get("reference") is not None:
-        settings = settings | {"reference": _indices(settings["reference"], recording.columns)}
+    for field in ("reference", "measure"):
+        if settings.get(field) is not None:
+            settings = settings | {field: _indices(settings[field], recording.columns, field)}
     checked = PhaseEstimator(MAX_TAU if tau_max is None else tau_max, **settings).settings
     if checked.channels not in (None, channels):
+        owner = "baseline" if checked.baseline or checked.baselines else "frame"
         raise InputError(
-            f"The {'baseline' if checked.baseline else 'frame'} has {checked.channels} channels "
+            f"The {owner} has {checked.channels} channels "
             f"and the recording {channels}; pick the same ones with --columns.",
             field="columns",
             code="wrong_channels",
@@ -56,14 +58,14 @@ def reference_terms(reference: Any) -> list[Any]:
     return terms
 
 
-def _indices(reference: Any, names: list[str]) -> list[Any]:
+def _indices(wanted: Any, names: list[str], field: str) -> list[Any]:
     indices = []
-    for term in reference_terms(reference):
+    for term in reference_terms(wanted):
         found = channels_named(term, names) if isinstance(term, str) else [term]
         if not found:
             raise InputError(
-                f"reference {quoted([term])} matches none of the signals, {quoted(names, 40)}.",
-                field="reference",
+                f"{field} {quoted([term])} matches none of the signals, {quoted(names, 40)}.",
+                field=field,
             )
         indices += [index for index in found if index not in indices]
     return indices

@@ -20,7 +20,7 @@ BLOCK_CELLS = 1 << 16
 DECIMALS = 6  # of what ROPE works out; times and signals keep every digit
 _ROUNDED = re.compile(
     r"period|confidence|uncertainty|start|end|duration|rate_per_minute|match|fit|order|mean_phase"
-    r"|lag_seconds|chance_plv|p_value|(phase|lag|lag_ms|plv)(:.*)?"
+    r"|lag_seconds|chance_plv|p_value|turn|hold|size|(phase|lag|lag_ms|plv)(:.*)?"
 )
 
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
@@ -35,7 +35,7 @@ def write_table(table: Columns, path: Path, progress: Progress | None = None) ->
     check_suffix(path)
     as_json = path.suffix.lower() == ".json"
     # Excel takes a CSV for UTF-8 only if it has the mark.
-    texts = [text for values in table.values() if _is_text(values) for text in set(values)]
+    texts = [str(text) for values in table.values() if _is_text(values) for text in set(values)]
     plain = as_json or "".join([*table, *texts]).isascii()
     with path.open("w", encoding="utf-8" if plain else "utf-8-sig", newline="") as file:
         for share in (_write_json if as_json else _write_csv)(table, file):
@@ -61,9 +61,9 @@ def _is_text(values: NDArray[Any]) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def _text_cell(text: str) -> str:
+def _text_cell(text: str | bool | None) -> str:
     """Names come from the user's files: none may run as a formula, with any separator."""
-    text = _FORMULA.sub("'", text)
+    text = "" if text is None else _FORMULA.sub("'", str(text))
     return '"' + text.replace('"', '""') + '"' if re.search('[",\r\n]', text) else text
 
 

@@ -14,7 +14,7 @@ from rope_engine.analysis.plotting import (
     shortened,
     thinned,
 )
-from rope_engine.analysis.tables import Results
+from rope_engine.analysis.tables import Columns, Results
 from rope_engine.recording.table import Floats, printable
 
 SHOWN_CHANNELS = 4
@@ -24,16 +24,20 @@ UNTRACKED, DETAIL = "#ececec", "#ffe9b8"
 PHASE_TICKS = ([0, math.pi, math.tau], ["0", "π", "2π"])
 
 
-def draw(analysis: Results, path: Path, title: str) -> None:
+def draw(analysis: Results, curves: Columns, path: Path, title: str) -> None:
     with saved_figure(path, _headline(analysis, title)) as figure:
         panels = figure.subplot_mosaic(
-            [["signal", "loop"], ["phase", "loop"], ["confidence", "cycle"], ["rate", "cycle"]],
+            [["signal", "loop"], ["phase", "cycle"], ["confidence", "cycle"], ["rate", "cycle"]],
             width_ratios=[2.6, 1],
             height_ratios=[1.6, 1, 1, 1],
         )
         channels = _largest_channels(analysis)
         _draw_over_time(analysis, panels, channels)
-        _draw_loop(analysis, panels["loop"], panels["cycle"], channels)
+        _draw_loop(analysis, panels["loop"])
+        if len(curves["mean"]):
+            _draw_curves(analysis, curves, panels["cycle"], channels)
+        else:
+            _draw_learned_cycle(analysis, panels["cycle"], channels)
 
 
 def _headline(analysis: Results, title: str) -> str:
@@ -42,17 +46,19 @@ def _headline(analysis: Results, title: str) -> str:
     if summary.stretches:
         facts = (
             f"{summary.cycles:,} cycles, {summary.rate_per_minute:.1f} a minute, "
-            f"{summary.tracked:.0%} tracked"
+            f"{summary.tracked_while_recording:.0%} tracked"
         ) + ", with hindsight" * summary.hindsight
     return f"{printable(title)}: {facts}" if title else facts.capitalize()
 
 
 def _largest_channels(analysis: Results) -> list[int]:
-    """The channels that move the most within the loop, in the file's order."""
-    x = analysis.recording.x
-    if analysis.loop is None or x.shape[1] <= SHOWN_CHANNELS:
-        return list(range(min(x.shape[1], SHOWN_CHANNELS)))
-    return sorted(np.argsort(-analysis.loop.positions.std(axis=0))[:SHOWN_CHANNELS].tolist())
+    """The measured channels, or else any, that move the most in the loop, in the file's order."""
+    names = analysis.recording.columns
+    channels = [names.index(name) for name in analysis.summary.measured or names]
+    if analysis.loop is not None:
+        spread = analysis.loop.positions.std(axis=0)
+        channels.sort(key=lambda channel: -spread[channel])
+    return sorted(channels[:SHOWN_CHANNELS])
 
 
 def _draw_over_time(analysis: Results, panels: dict[str, Axes], channels: list[int]) -> None:
@@ -86,9 +92,7 @@ def _draw_over_time(analysis: Results, panels: dict[str, Axes], channels: list[i
     panels["phase"].set_ylabel("Phase")
     panels["confidence"].plot(*thinned(t, out.confidence), color=INK, linewidth=1)
     panels["confidence"].set(ylabel="Confidence", ylim=(0, 1.02))
-    cycles = analysis.cycles
-    size = 6 if summary.cycles < 200 else 2
-    panels["rate"].plot(cycles["end"], cycles["rate_per_minute"], ".", color=INK, markersize=size)
+    _draw_rates(analysis.cycles, panels["rate"])
     panels["rate"].set(ylabel="Cycles a minute", xlabel="Time (s)")
 
     edges = [whole[0], *(edge for s in summary.stretches for edge in (s.start, s.end)), whole[1]]
@@ -103,20 +107,64 @@ def _draw_over_time(analysis: Results, panels: dict[str, Axes], channels: list[i
         panel.set(xlim=span, ylim=limits)
 
 
-def _draw_loop(analysis: Results, shape: Axes, cycle: Axes, channels: list[int]) -> None:
+def _draw_rates(cycles: Columns, panel: Axes) -> None:
+    size = 6 if len(cycles["cycle"]) < 200 else 2
+    irregular = np.equal(cycles["regular"], False)
+    movements = list(dict.fromkeys(filter(None, cycles["movement"])))
+    for place, movement in enumerate([None, *movements]):
+        colour = f"C{place + SHOWN_CHANNELS - 1}" if movement else INK
+        own = cycles["movement"] == movement
+        for rows, mark in (own & ~irregular, "."), (own & irregular, "x"):
+            rates = cycles["rate_per_minute"][rows]
+            panel.plot(cycles["end"][rows], rates, mark, color=colour, markersize=size)
+    if movements:
+        names = [shortened(name) for name in movements]
+        panel.legend(panel.lines[2::2], names, ncols=8, fontsize=8, frameon=False)
+    if irregular.any():
+        caption(panel, "×: not regular")
+
+
+def _draw_curves(analysis: Results, curves: Columns, space: Axes, channels: list[int]) -> None:
+    """A band for each channel, of the movement that has the most cycles."""
+    most = int(np.argmax(curves["cycles"]))
+    movement, count = curves["movement"][most], curves["cycles"][most]
+    space.set_axis_off()
+    whose = f" of {shortened(movement)}" if movement else ""
+    caption(space, f"Mean ± SD, {count:,} regular cycle{'s' * int(count != 1)}{whose}")
+    height = 1 / len(channels)
+    for place, channel in enumerate(channels):
+        panel = space.inset_axes((0, 1 - (place + 1) * height, 1, 0.92 * height))
+        name = analysis.recording.columns[channel]
+        rows = (curves["movement"] == movement) & (curves["channel"] == name)
+        percent, mean, sd = (curves[column][rows] for column in ("percent", "mean", "sd"))
+        panel.fill_between(percent, mean - sd, mean + sd, color=f"C{place}", alpha=0.25, lw=0)
+        panel.plot(percent, mean, color=f"C{place}")
+        panel.set_ylabel(shortened(name), size=8)
+        panel.set_xlim(0, 100)
+        panel.tick_params(labelbottom=place == len(channels) - 1, labelsize=8)
+    panel.set_xlabel("Cycle (%)")
+
+
+def _draw_learned_cycle(analysis: Results, panel: Axes, channels: list[int]) -> None:
+    caption(panel, "One learned cycle")
+    panel.set_xticks(*PHASE_TICKS)
+    panel.set(xlabel="Phase", yticks=[])
+    if analysis.loop is not None:
+        loop = analysis.loop.positions
+        phase = np.linspace(0, math.tau, len(loop), endpoint=False)
+        for place, channel in enumerate(channels):
+            panel.plot(phase, _unit_range(loop[:, channel]) - 1.1 * place, color=f"C{place}")
+
+
+def _draw_loop(analysis: Results, shape: Axes) -> None:
     shape.set(xticks=[], yticks=[])
     caption(shape, "Learned loop, coloured by phase")
-    caption(cycle, "One learned cycle")
-    cycle.set_xticks(*PHASE_TICKS)
-    cycle.set(xlabel="Phase", yticks=[])
     if analysis.loop is None:
         shape.text(0.5, 0.5, "None", ha="center", color=MUTED, transform=shape.transAxes)
         return
     loop = analysis.loop.positions
     phase = np.linspace(0, math.tau, len(loop) + 1)
     closed = np.vstack([loop, loop[:1]])
-    for place, channel in enumerate(channels):
-        cycle.plot(phase, _unit_range(closed[:, channel]) - 1.1 * place, color=f"C{place}")
     if loop.shape[1] == 1:
         across, up = closed[:, 0], np.gradient(closed[:, 0])
         shape.set(xlabel="Value", ylabel="Rate of change")

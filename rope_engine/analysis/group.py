@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rope_engine.analysis import group_tables, members
 from rope_engine.analysis.export import write_table
 from rope_engine.analysis.group_tables import GroupResults, GroupSummary, Pair
 from rope_engine.analysis.members import Align, Source
-from rope_engine.analysis.run import Analysis, StrPath, analyze
-from rope_engine.analysis.tables import Columns
+from rope_engine.analysis.run import Analysis, StrPath, analyze, part_of
+from rope_engine.analysis.tables import Columns, stacked
 from rope_engine.errors import InputError
 from rope_engine.geometry import Baseline, Frame
 from rope_engine.recording.table import Progress
@@ -21,7 +22,7 @@ from rope_engine.recording.table import Progress
 
 @dataclass(frozen=True, eq=False)
 class GroupAnalysis(GroupResults):
-    """`samples`, `locking`, `pairs` and `cycles` are tables, with times on the common axis."""
+    """`samples`, `locking`, `pairs`, `cycles` and `curves` are tables, on the common time axis."""
 
     members: Mapping[str, Analysis]
 
@@ -37,9 +38,14 @@ class GroupAnalysis(GroupResults):
         parts = []
         for name, member in self.members.items():
             own, offset = member.cycles, self.summary.offsets[name]
-            times = {edge: own[edge] + offset for edge in ("start", "end")}
-            parts.append({"member": np.full(len(own["cycle"]), name, object)} | own | times)
-        return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
+            times = {edge: own[edge] + offset for edge in ("start", "end", "turn")}
+            parts.append(_of_member(name, own | times))
+        return stacked(parts)
+
+    @property
+    def curves(self) -> Columns:
+        """Each member's curves."""
+        return stacked([_of_member(name, each.curves) for name, each in self.members.items()])
 
     def write_samples(self, path: StrPath, progress: Progress | None = None) -> None:
         """Write the order, and each member's phase and lag, as CSV or JSON by the suffix."""
@@ -57,6 +63,10 @@ class GroupAnalysis(GroupResults):
         """Write one row for each cycle of each member."""
         write_table(self.cycles, Path(path))
 
+    def write_curves(self, path: StrPath) -> None:
+        """Write each member's curves."""
+        write_table(self.curves, Path(path))
+
     def plot(self, path: StrPath, title: str = "") -> None:
         """Draw the phases, the order, and the pairs' locking and lag. Needs the `plot` extra."""
         from rope_engine.analysis.group_figure import draw
@@ -64,11 +74,16 @@ class GroupAnalysis(GroupResults):
         draw(self, Path(path), title)
 
 
+def _of_member(name: str, table: Columns) -> Columns:
+    return {"member": np.full(len(table["movement"]), name, object)} | table
+
+
 def analyze_group(
     recordings: Sequence[Source] | Mapping[str, Source],
     tau_max: float | None = None,
     *,
-    baseline: Baseline | None = None,
+    baseline: Baseline | Sequence[Baseline | None] | None = None,
+    marks: Sequence[ArrayLike | None] | None = None,
     frames: Sequence[Frame | None] | None = None,
     align: Align | None = None,
     locking_window: float | None = None,
@@ -77,10 +92,11 @@ def analyze_group(
 ) -> GroupAnalysis:
     """Measure the synchrony of recordings, or of the files at paths. A mapping names them.
 
-    Phase zero comes from `baseline`, or else from the first recording's loop. `frames` has one
-    frame for each member, in order. `align` is "clock", to go by the recordings' times, or "start",
-    if they began at one instant. `locking_window` is the seconds over which the locking at each
-    time is measured; the default is eight cycles. `settings` go to `analyze`, for every member.
+    Phase zero comes from `marks` or `baseline`, or else from the first recording's loop. `marks`
+    and `frames` have an entry for each member, in order, and `baseline` may. `align` is "clock", to
+    go by the recordings' times, or "start", if they began at one instant. `locking_window` is the
+    seconds over which the locking at each time is measured; the default is eight cycles.
+    `settings` go to `analyze`, for every member.
     """
     if locking_window is not None and not 0 < locking_window < math.inf:
         raise InputError("The locking window must be above 0 seconds.", field="locking_window")
@@ -88,16 +104,26 @@ def analyze_group(
         raise InputError("Give frames, with one frame for each member.", field="frame")
     named = members.named_recordings(recordings)
     notes: list[str] = []
-    own_frames = members.frames_for(named, frames, notes)
+    own_frames = members.frames_for(named, frames, notes if marks is None else [])
+    own_marks = members.one_each(named, marks, "marks")
     offsets = members.time_offsets(named, align, notes)
-    baseline = baseline or members.first_loop(named, own_frames, tau_max, settings, notes)
-    analyses = {}
-    for name, recording in named.items():
+    if baseline is None and marks is None:
+        baseline = members.first_loop(named, own_frames, tau_max, settings, notes)
+    shared = baseline if isinstance(baseline, Baseline) else None
+    each = [baseline] * len(named) if isinstance(baseline, Baseline) else baseline
+    baselines = members.one_each(named, each, "baseline")
+    analyses: dict[str, Analysis] = {}
+    for done, (name, recording) in enumerate(named.items()):
         with members.naming_member(name):
-            frame = own_frames[name]
-            analyses[name] = analyze(recording, tau_max, baseline=baseline, frame=frame, **settings)
-        if progress:
-            progress(len(analyses) / len(named))
+            analyses[name] = analyze(
+                recording,
+                tau_max,
+                baseline=baselines[name],
+                frame=own_frames[name],
+                marks=own_marks[name],
+                progress=part_of(progress, done / len(named), (done + 1) / len(named)),
+                **settings,
+            )
 
     t, phases = group_tables.common_phases(analyses, offsets)
     samples = group_tables.sample_table(t, phases, analyses)
@@ -117,4 +143,4 @@ def analyze_group(
         half_cycle_ambiguous=ambiguous,
     )
     locking = group_tables.locking_table(t, phases, analyses, window)
-    return GroupAnalysis(analyses, baseline, t, phases, samples, locking, summary)
+    return GroupAnalysis(analyses, shared, t, phases, samples, locking, summary)

@@ -67,7 +67,9 @@ def _draw_over_time(group: GroupResults, pairs: list[Pair], panels: dict[str, Ax
     panels["order"].plot(*thinned(group.t, group.samples["order"]), color=INK, linewidth=1)
     panels["order"].set(ylabel="Order", ylim=(0, 1.03))
     if not summary.lags_meaningful:
-        caption(panels["order"], "Not all share a phase zero, so order and lags are arbitrary.")
+        caption(panels["order"], "Not all have a fixed zero, so order and lags are arbitrary.")
+    elif summary.half_cycle_ambiguous:
+        caption(panels["order"], "Without frames or marks, a lag may be off by half a cycle.")
     for pair in pairs:
         plv, lag = (locking[f"{figure}:{pair.a}:{pair.b}"] for figure in ("plv", "lag"))
         panels["plv"].plot(*thinned(locking["time"], plv), linewidth=1.2)
@@ -87,7 +89,8 @@ def _draw_pairs(pairs: list[Pair], panel: Axes) -> None:
         panel.barh(place, np.nan_to_num(pair.plv), 0.35, color=f"C{place}")
         panel.plot(pair.chance_plv, place, "|", color="black", markersize=12, markeredgewidth=2)
         chance = "" if math.isnan(pair.p_value) else f"   p = {max(pair.p_value, 0.001):.3f}"
-        panel.text(0.01, place - 0.25, _label(pair) + chance, size=9)
+        lag = f"   {pair.lag_ms:+.0f} ms" * pair.lag_meaningful
+        panel.text(0.01, place - 0.25, _label(pair) + lag + chance, size=9)
     panel.set(xlim=(0, 1.02), ylim=(max(len(pairs), 3) - 0.5, -0.7), yticks=[])
     caption(panel, "Locking overall. Mark: chance (p = 0.05)")
 

@@ -30,12 +30,12 @@ class Pair:
     plv: float  # the phase-locking value, 0 to 1
     lag: float  # radians by which a is ahead of b, in (−π, π]
     lag_seconds: float
-    lag_meaningful: bool  # both are aligned to the baseline; if not, the lag's zero is arbitrary
+    lag_meaningful: bool  # each has marks or fits a baseline; if not, the lag's zero is arbitrary
     p_value: float  # see `rope_engine.groups.locking_significance`
     chance_plv: float  # the locking value that one surrogate in twenty exceeds
     duration: float  # seconds
     lag_ms: float = math.nan
-    half_cycle_ambiguous: bool = False  # without a frame for both, the lag may be off by π
+    half_cycle_ambiguous: bool = False  # without a frame or marks for both, the lag may be off by π
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class GroupSummary:
 
     duration: float  # seconds in which at least two were recorded
     order: float  # the Kuramoto order parameter's mean over time
-    lags_meaningful: bool  # all who have a phase are aligned to the baseline
+    lags_meaningful: bool  # all who have a phase have marks or fit a baseline
     window: float  # seconds, for the locking over time
     offsets: dict[str, float]  # seconds added to each member's times
     members: dict[str, Summary]
@@ -58,7 +58,7 @@ class GroupResults:
     """What the analysis of a group found. Tables are dicts of arrays."""
 
     members: Mapping[str, Results]  # each on its recording's own clock
-    baseline: Baseline | None  # where phase zero came from
+    baseline: Baseline | None  # where phase zero came from, if all share one
     t: Floats
     phases: Floats  # (instants, members)
     samples: Columns
@@ -173,8 +173,8 @@ def judged(members: Mapping[str, Results], framed: Collection[str]) -> tuple[boo
     """Whether the lags of those with a phase mean something, and may still be half a cycle off."""
     summaries = [each.summary for each in members.values()]
     counted = [bool(each.stretches) for each in summaries]
-    fixed = [bool(each.alignment and each.alignment.verdict == "aligned") for each in summaries]
-    meaningful, ambiguous = judge_lags(counted, fixed, [name in framed for name in members])
+    oriented = [name in framed or each.summary.marked for name, each in members.items()]
+    meaningful, ambiguous = judge_lags(counted, [s.zero_is_fixed for s in summaries], oriented)
     return bool(meaningful) and sum(counted) > 1, bool(ambiguous)
 
 

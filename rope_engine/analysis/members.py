@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from rope_engine.analysis.run import StrPath, analyze
 from rope_engine.errors import InputError
@@ -14,6 +14,7 @@ from rope_engine.recording.table import distinct, printable, quoted
 
 Source = Recording | StrPath
 Align = Literal["clock", "start"]
+T = TypeVar("T")
 
 MAX_MEMBERS = 64  # 2,016 pairs
 
@@ -48,12 +49,21 @@ def frames_for(
             "With no frames, the members' axes are taken to point the same way. If two face each "
             "other, their lag may be off by half a cycle: give a --frame for each."
         )
-    if frames is not None and len(frames) != len(recordings):
+    return one_each(recordings, frames, "frames")
+
+
+def one_each(
+    recordings: Mapping[str, Recording], values: Sequence[T | None] | None, field: str
+) -> dict[str, T | None]:
+    """Name a setting's values, which are in the members' order."""
+    values = [None] * len(recordings) if values is None else values
+    if len(values) != len(recordings):
+        what = {"frames": "a frame", "baseline": "a baseline"}.get(field, field)
         raise InputError(
-            f"Give a frame for each of the {len(recordings)} members, in order, not {len(frames)}.",
-            field="frames",
+            f"Give {what} for each of the {len(recordings)} members, in order, not {len(values)}.",
+            field=field,
         )
-    return dict(zip(recordings, frames or [None] * len(recordings), strict=True))
+    return dict(zip(recordings, values, strict=True))
 
 
 def time_offsets(

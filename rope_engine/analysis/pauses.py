@@ -20,6 +20,13 @@ def pauses(t: Floats, longer_than: float) -> Indices:
     return np.flatnonzero(np.diff(t) > longer_than) + 1
 
 
+def in_pause(start: Floats, end: Floats, t: Floats, longer_than: float) -> NDArray[np.bool_]:
+    """Whether any of each span of time lies in a pause."""
+    after = pauses(t, longer_than)
+    begun = np.searchsorted(np.sort(t[after - 1]), end)
+    return np.asarray(begun > np.searchsorted(np.sort(t[after]), start, side="right"))
+
+
 def with_pauses_marked(
     t: Floats, x: Floats, tau_max: float, last: float = math.nan
 ) -> tuple[Floats, Floats, Indices]:

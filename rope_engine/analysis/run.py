@@ -2,16 +2,21 @@
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rope_engine.analysis import tables
 from rope_engine.analysis.checks import checked_settings
+from rope_engine.analysis.curves import curve_table
 from rope_engine.analysis.export import write_table
 from rope_engine.analysis.loops import median_loop
-from rope_engine.analysis.pauses import pauses, with_pauses_marked, without_rows
+from rope_engine.analysis.marks import checked_marks
+from rope_engine.analysis.pauses import with_pauses_marked, without_rows
 from rope_engine.analysis.proposal import propose_tau_max, without_hum_channels
 from rope_engine.analysis.tables import Columns, Results
 from rope_engine.conditioning import condition
@@ -28,11 +33,22 @@ StrPath = str | os.PathLike[str]
 FALLBACK_TAU = 5.0  # seconds; with no rhythm to go by, it covers gait, heart and most breathing
 BLOCKS = 500  # the learned loop is looked at, and progress reported, this often at most
 SETTLED_CYCLES = 8  # a loop that is younger than this is still being averaged
+LIVE_SHARE = 0.2  # of the work in hindsight, for progress
+
+
+class _Learned(NamedTuple):
+    loop: Baseline | None = None
+    alignment: Alignment | None = None
+    marked: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Analysis(Results):
-    """`samples` and `cycles` are tables: each maps a column's name to an array."""
+    """`samples`, `cycles` and `curves` are tables: each maps a column's name to an array."""
+
+    @cached_property
+    def curves(self) -> Columns:
+        return curve_table(self)
 
     @property
     def samples(self) -> Columns:
@@ -59,11 +75,15 @@ class Analysis(Results):
         """Write one row a cycle, as CSV or JSON by the file's suffix."""
         write_table(self.cycles, Path(path))
 
+    def write_curves(self, path: StrPath) -> None:
+        """Write each measured signal's mean and standard deviation over the cycle."""
+        write_table(self.curves, Path(path))
+
     def plot(self, path: StrPath, title: str = "") -> None:
-        """Draw the signal, phase, confidence, rate and learned loop. Needs the `plot` extra."""
+        """Draw the signal, phase, confidence, rate, loop and curves. Needs the `plot` extra."""
         from rope_engine.analysis.figure import draw
 
-        draw(self, Path(path), title)
+        draw(self, self.curves, Path(path), title)
 
 
 def analyze(
@@ -71,13 +91,15 @@ def analyze(
     tau_max: float | None = None,
     *,
     hindsight: bool = False,
+    marks: ArrayLike | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Analysis:
     """Analyse a recording, or the file at a path. `settings` go to `PhaseEstimator`.
 
-    Without `tau_max`, one is proposed from the recording. `reference` may name columns. The phases
-    are those of a live stream, unless `hindsight` lets each use the later samples too.
+    Without `tau_max`, one is proposed from the recording. `reference` and `measure` may name
+    columns. `marks` are times at which phase zero belongs. The phases are those of a live stream,
+    unless `hindsight` lets each use the later samples too.
     """
     if isinstance(recording, list | tuple | dict):
         raise InputError("analyze takes one recording; analyze_group takes several.")
@@ -91,10 +113,14 @@ def analyze(
     tau_max = tau_max or proposed or max(FALLBACK_TAU, 4 * (settings.get("tau_min") or 0))
     estimator = PhaseEstimator(tau_max, **settings)
     t, x, added = with_pauses_marked(used.t, used.x, tau_max)
-    out, loop, alignment = _track(estimator, t, x, progress)
+    times = checked_marks(marks, recording, tau_max)
+    live = part_of(progress, 0, LIVE_SHARE if hindsight else 1)
+    out, (loop, alignment, marked) = _track(estimator, t, x, times, live)
     reason = estimator.reason
     if hindsight:  # the live run has told what was repaired, and how the baseline fits
-        out = whole_recording(t, x, tau_max, **settings)
+        rest = part_of(progress, LIVE_SHARE, 1)
+        out = whole_recording(t, x, tau_max, marks=times, progress=rest, **settings)
+        marked = bool(len(times))
         x = condition(t, x, tau_max, estimator.settings.repair)[1]
         loop = median_loop(x, out, estimator.settings.frame)
         reasons = [event.reason for event in out.events if event.reason]
@@ -102,20 +128,25 @@ def analyze(
     out = without_rows(out, added)
     if reason is Reason.FLAT and np.isnan(out.phase).all() and _moves(recording):
         reason = Reason.NO_RHYTHM  # it is not flat throughout
-    cycles = tables.cycle_table(recording.t, out, pauses(recording.t, tau_max))
-    summary = tables.summarise(
+    cycles, summary = tables.tabulate(
         recording,
         out,
-        cycles,
         estimator.settings.tau_max,
+        tuple(recording.columns[i] for i in estimator.settings.measured(x.shape[1])),
         tau_max_proposed=proposed is not None,
         stale=estimator.stale,
         reason=reason,
         alignment=alignment,
         repairs=estimator.repairs,
         hindsight=hindsight,
+        marked=marked,
     )
     return Analysis(recording, out, cycles, summary, loop)
+
+
+def part_of(progress: Progress | None, start: float, end: float) -> Progress:
+    """The progress of a part of the work, which lies between two shares of the whole."""
+    return lambda share: progress(start + share * (end - start)) if progress else None
 
 
 def _moves(recording: Recording) -> bool:
@@ -123,21 +154,25 @@ def _moves(recording: Recording) -> bool:
 
 
 def _track(
-    estimator: PhaseEstimator, t: Floats, x: Floats, progress: Progress | None
-) -> tuple[Estimates, Baseline | None, Alignment | None]:
-    """Every sample's estimate, and the loop and alignment at their best in the longest stretch."""
+    estimator: PhaseEstimator, t: Floats, x: Floats, marks: Floats, progress: Progress
+) -> tuple[Estimates, _Learned]:
+    """Every sample's estimate, and what was learned, at its best in the longest stretch."""
     count = len(t)
     out = Estimates(
         np.empty(count), np.empty(count, np.int64), np.empty(count), np.empty(count),
         np.empty(count, np.uint8),
     )  # fmt: skip
-    size = max(1, count // BLOCKS)
+    # A mark is given as soon as the samples have reached it.
+    reached = np.searchsorted(np.maximum.accumulate(t), marks) + 1
+    stops = np.union1d(np.arange(count, 0, -max(1, count // BLOCKS)), reached).tolist()
     events = []
     began = 0
-    best: dict[int, tuple[float, Baseline, Alignment | None]] = {}  # by a stretch's first sample
-    for start in range(0, count, size):
-        rows = slice(start, start + size)
+    best: dict[int, tuple[float, _Learned]] = {}  # by a stretch's first sample
+    for start, stop in pairwise([0, *stops]):
+        rows = slice(start, stop)
         block = estimator.process(t[rows], x[rows])
+        for mark in marks[slice(*np.searchsorted(reached, [stop, stop + 1]))]:
+            estimator.mark(mark)
         for name in ("phase", "cycle", "period", "confidence", "status_codes", "uncertainty"):
             getattr(out, name)[rows] = getattr(block, name)
         for event in block.events:
@@ -147,13 +182,13 @@ def _track(
         latest = estimator.latest
         if latest.status is Status.TRACKING:
             age = min(1, (latest.cycle - out.cycle[began] + 1) / SETTLED_CYCLES)
-            merit = latest.confidence * age
+            merit = latest.confidence * age + estimator.marked
             if began not in best or merit > best[began][0]:
-                best[began] = (merit, estimator.capture_baseline(), estimator.alignment)
-        if progress:
-            progress(min(1, rows.stop / count))
+                loop = estimator.capture_baseline()
+                best[began] = merit, _Learned(loop, estimator.alignment, estimator.marked)
+        progress(stop / count)
     out.events = (*events, *(e._replace(index=count - 1) for e in estimator.finish().events))
     lengths = {first: stop - first for first, stop in tables.tracked_spans(out).tolist()}
     if not best:
-        return out, None, None
-    return out, *best[max(best, key=lambda first: lengths.get(first, 0))][1:]
+        return out, _Learned()
+    return out, best[max(best, key=lambda first: lengths.get(first, 0))][1]

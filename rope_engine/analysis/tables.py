@@ -1,18 +1,19 @@
 """Turn an estimator's output into a table of cycles, stretches of tracking and a summary."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine.analysis.pauses import Indices, pauses
+from rope_engine.analysis.pauses import Indices, in_pause, pauses
 from rope_engine.geometry import Baseline
 from rope_engine.recording import Recording
 from rope_engine.recording.table import Floats
-from rope_engine.results import Alignment, Estimates, Reason
+from rope_engine.results import Alignment, Estimates, Event, Reason
+from rope_engine.summary import SetSummary, split_sets, summarize, variability
 
 Columns = dict[str, NDArray[Any]]
 
@@ -56,6 +57,23 @@ class Summary:
     fit: float = math.nan  # the cycles' median fit to the baseline
     repairs: dict[str, int] = field(default_factory=dict)  # as `PhaseEstimator.repairs`
     hindsight: bool = False
+    paused: float = 0.0  # of the duration, the time in which the file has no samples
+    marked: bool = False  # phase zero comes from marks
+    measured: tuple[str, ...] = ()  # the signals that have a range and curves
+    sdnn: float = math.nan  # these two are of the regular cycles' lengths
+    rmssd: float = math.nan
+    left_out: int = 0  # cycles that were not regular
+    sets: tuple[SetSummary, ...] = ()
+
+    @property
+    def tracked_while_recording(self) -> float:
+        """The share of the time that has a phase, without the pauses."""
+        return self.tracked and min(1, self.tracked * self.duration / (self.duration - self.paused))
+
+    @property
+    def zero_is_fixed(self) -> bool:
+        """Whether phase zero comes from marks, or from a baseline that fits."""
+        return self.marked or bool(self.alignment and self.alignment.verdict == "aligned")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,55 +100,57 @@ def tracked_spans(out: Estimates, resumed: Indices | None = None) -> Indices:
     return edges.reshape(-1, 2)
 
 
-def cycle_table(t: Floats, out: Estimates, resumed: Indices) -> Columns:
-    """One row a cycle. One before tracking began, or cut by a pause, is counted with no times."""
-    wraps = np.flatnonzero(np.diff(out.phase) < -math.pi) + 1
-    starts = tracked_spans(out, resumed)[:, 0]
-    restarts = t[resumed]
-    rows = []
-    used = 0
-    cycles = (event for event in out.events if event.kind == "cycle")
-    for index, group in groupby(cycles, key=lambda event: event.index):
-        # A doubtful cycle is counted only once the next confirms it, so several may come at once.
-        events = list(group)
-        stretch = int(np.searchsorted(starts, index, side="right"))
-        reached = int(np.searchsorted(wraps, index, side="right"))
-        first = int(np.searchsorted(wraps, starts[stretch - 1])) if stretch else reached
-        for event, wrap in zip(events, range(reached - len(events), reached), strict=True):
-            end = duration = match = math.nan
-            if wrap >= max(used, first):
-                end, duration, match = t[wraps[wrap]], event.duration, event.match
-                if event is not events[-1] and wrap > first:
-                    duration = end - t[wraps[wrap - 1]]
-                if ((end - duration < restarts) & (restarts <= end)).any():
-                    end = duration = match = math.nan
-            rows.append((event.cycle, stretch, end - duration, end, duration, match, event.fit))
-        used = reached
-    number, stretches, start, ends, durations, matches, fits = np.array(rows).reshape(-1, 7).T
+def cycle_events(t: Floats, out: Estimates, tau_max: float) -> list[Event]:
+    """The cycles. One that is cut by a pause is counted, but nothing is known of it."""
+    events = [event for event in out.events if event.kind == "cycle"]
+    start, end = np.array([(event.start, event.end) for event in events]).reshape(-1, 2).T
+    return [
+        Event(event.index, "cycle", event.cycle, regular=False) if cut else event
+        for event, cut in zip(events, in_pause(start, end, t, tau_max), strict=True)
+    ]
+
+
+def cycle_table(events: list[Event], stretch_starts: Indices, measured: Sequence[str]) -> Columns:
+    """One row a cycle."""
+
+    def columns(names: str, kind: type = float) -> Columns:
+        return {n: np.array([getattr(e, n) for e in events], kind) for n in names.split()}
+
+    table = columns("cycle", np.int64)
+    table["stretch"] = np.searchsorted(stretch_starts, [e.index for e in events], side="right")
+    table |= columns("start end duration")
+    table["rate_per_minute"] = 60 / np.where(table["duration"] > 0, table["duration"], np.nan)
+    table |= columns("match fit turn hold size") | columns("regular movement", object)
+    for place, name in enumerate(measured):
+        table[f"low:{name}"] = np.array([e.low[place] if e.low else math.nan for e in events])
+        table[f"high:{name}"] = np.array([e.high[place] if e.high else math.nan for e in events])
+    return table
+
+
+def stacked(tables: Sequence[Columns]) -> Columns:
+    """The rows of all the tables. One that lacks a column has NaN there."""
+    blanks = [np.full(len(next(iter(table.values()))), np.nan) for table in tables]
     return {
-        "cycle": number.astype(np.int64),
-        "stretch": stretches.astype(np.int64),
-        "start": start,
-        "end": ends,
-        "duration": durations,
-        "rate_per_minute": 60 / np.where(durations > 0, durations, np.nan),
-        "match": matches,
-        "fit": fits,
+        name: np.concatenate([t.get(name, blank) for t, blank in zip(tables, blanks, strict=True)])
+        for name in dict.fromkeys(name for table in tables for name in table)
     }
 
 
-def summarise(
-    recording: Recording, out: Estimates, cycles: Columns, tau_max: float, **others: Any
-) -> Summary:
-    """The figures that follow from the estimates. `others` are the rest of the summary's fields."""
-    found = _stretches(recording.t, out, cycles, pauses(recording.t, tau_max))
+def tabulate(
+    recording: Recording, out: Estimates, tau_max: float, measured: tuple[str, ...], **others: Any
+) -> tuple[Columns, Summary]:
+    """The table of cycles and the summary. `others` are the rest of the summary's fields."""
+    resumed, events = pauses(recording.t, tau_max), cycle_events(recording.t, out, tau_max)
+    cycles = cycle_table(events, tracked_spans(out, resumed)[:, 0], measured)
+    timed = [event for event in events if math.isfinite(event.end)]
+    found = _stretches(recording.t, out, cycles, resumed)
     tracked = ~np.isnan(out.phase)
     period = median(out.period[tracked])
     # A pause in the file is time with no phase, however the sample before it ended.
     steps = np.diff(recording.t).clip(min=0)
     held = steps[tracked[1:] & tracked[:-1] & (steps < tau_max)]
     changes = sum(stretch.ended is Reason.CHANGED for stretch in found)
-    return Summary(
+    return cycles, Summary(
         samples=len(out),
         channels=recording.x.shape[1],
         duration=float(steps.sum()),
@@ -147,6 +167,10 @@ def summarise(
         stretches=found,
         uncertainty=median(out.uncertainty),
         fit=median(cycles["fit"]),
+        paused=float(steps[resumed - 1].sum()),
+        measured=measured,
+        sets=tuple(summarize(timed[rows]) for rows in split_sets(timed)),
+        **variability(events)._asdict(),
         **others,
     )
 

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rope_engine.errors import InputError
+from rope_engine.limits import MAX_MEASURED
 from service.cli import recording_options as options
 from service.cli.progress import compiling_notice, progress_bar
 
 if TYPE_CHECKING:
     from rope_engine.analysis import Analysis, GroupAnalysis
 
-TABLES = ("samples", "cycles", "pairs", "locking")
+TABLES = ("samples", "cycles", "curves", "pairs", "locking")
 GROUP_ONLY = ("pairs", "locking", "locking_window", "align")
 
 
@@ -27,6 +28,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="use later samples too, for a phase from the first cycle on (default: as if live)",
     )
     add(
+        "--marks",
+        action="append",
+        metavar="FILE",
+        help="times at which phase zero belongs, such as heel strikes, in seconds on the "
+        "recording's clock; one file for each person, in order",
+    )
+    add(
         "--locking-window",
         type=float,
         metavar="SECONDS",
@@ -35,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output (tables are .csv or .json)").add_argument
     add("--samples", type=Path, metavar="OUT", help="write a row for each sample")
     add("--cycles", type=Path, metavar="OUT", help="write a row for each cycle")
+    add("--curves", type=Path, metavar="OUT", help="write the mean and SD over 0-100%% of a cycle")
     add("--pairs", type=Path, metavar="OUT", help="write a row for each pair of people")
     add("--locking", type=Path, metavar="OUT", help="write each pair's locking and lag over time")
     add(
@@ -52,12 +61,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from rope_engine import PhaseEstimator
     from rope_engine.analysis import analyze, analyze_group
+    from rope_engine.analysis.marks import read_marks
     from service.cli import summaries
 
     _check(args)
     settings = options.estimator_settings(args) | {"hindsight": args.hindsight}
-    frames = options.load_frames(args)
+    frames, baselines = options.load_frames(args), options.load_baselines(args)
+    marks = options.load_for_each(args, "marks", read_marks)
     recordings = options.load_recordings(args)
+    if (
+        args.curves
+        and not args.measure
+        and any(len(r.columns) > MAX_MEASURED for r in recordings.values())
+    ):
+        raise InputError(f"--curves takes up to {MAX_MEASURED} signals; pick them with --measure.")
     with compiling_notice():
         PhaseEstimator(1.0, method=args.method or "adaptive").update(0.0, 0.0)
         if args.tau_max is None:
@@ -67,14 +84,15 @@ def run(args: argparse.Namespace) -> int:
     with progress_bar("Tracking") as progress:
         if len(recordings) == 1:
             (recording,) = recordings.values()
-            result = analyze(
-                recording, args.tau_max, frame=frames[0], progress=progress, **settings
-            )
+            settings |= {"frame": frames[0], "baseline": baselines[0], "marks": marks[0]}
+            result = analyze(recording, args.tau_max, progress=progress, **settings)
             lines = summaries.describe(result.summary, args.tau_max is not None)
             loop, extra = result.loop, {"columns": recording.columns, "notes": recording.notes}
         else:
             settings |= {
                 "frames": frames,
+                "baseline": baselines if len(args.baseline or ()) > 1 else baselines[0],
+                "marks": args.marks and marks,
                 "align": args.align,
                 "locking_window": args.locking_window,
             }
@@ -82,7 +100,8 @@ def run(args: argparse.Namespace) -> int:
             print(*result.summary.notes, sep="\n", file=sys.stderr)
             lines = summaries.describe_group(result.summary)
             columns = {name: recording.columns for name, recording in recordings.items()}
-            loop, extra = result.baseline, {"columns": columns}
+            loop = result.baseline or next(iter(result.members.values())).loop
+            extra = {"columns": columns}
     if args.json:
         print(json.dumps({"version": 1, **summaries.as_json(result.summary), **extra}))
     else:
@@ -106,6 +125,8 @@ def _check(args: argparse.Namespace) -> None:
         if alone and getattr(args, name) is not None:
             flag = name.replace("_", "-")
             raise InputError(f"--{flag} needs several people: give several files, or --member.")
+    if args.curves and args.method == "paper":
+        raise InputError("--curves needs the adaptive method.")
     outputs: list[tuple[Path, tuple[str, ...]]] = [
         (getattr(args, name), SUFFIXES) for name in TABLES
     ]

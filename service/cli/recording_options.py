@@ -2,14 +2,17 @@
 
 import argparse
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from rope_engine.errors import InputError
 from service.cli.progress import progress_bar
 
 if TYPE_CHECKING:
-    from rope_engine import Frame, Recording
+    from rope_engine import Baseline, Frame, Recording
+
+T = TypeVar("T")
 
 
 def add_recording_options(parser: argparse.ArgumentParser, files: str = "+") -> None:
@@ -66,10 +69,29 @@ def add_estimator_options(parser: argparse.ArgumentParser) -> None:
     add("--method", choices=["adaptive", "paper"], help="(default: adaptive)")
     add(
         "--zero",
-        choices=["start", "peak"],
-        help="where phase zero lies (default: start; in hindsight, peak)",
+        choices=["start", "peak", "rest"],
+        help="phase zero is where the lock began (default), on the main peak (default in "
+        "hindsight), or where the body rests between repetitions",
     )
-    add("--baseline", metavar="FILE", help="tether to this loop: JSON, or a table of one cycle")
+    add(
+        "--measure",
+        action="append",
+        metavar="LIST",
+        help="up to 8 signals whose range and curve are reported, picked like --reference "
+        "(default: all, if there are no more)",
+    )
+    add(
+        "--baseline",
+        action="append",
+        metavar="FILE",
+        help="tether to this loop: JSON, or a table of one cycle; one for all, or for each person",
+    )
+    add(
+        "--movement",
+        action="append",
+        metavar="NAME=FILE",
+        help="a baseline by which to name the cycles that follow it; repeat it, up to 16 times",
+    )
     add(
         "--frame",
         action="append",
@@ -79,12 +101,25 @@ def add_estimator_options(parser: argparse.ArgumentParser) -> None:
 
 
 def estimator_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """The estimator's keywords that were given, other than `tau_max` and the frames."""
+    """The estimator's keywords that were given, other than `tau_max`, baseline and frame."""
+    names = "tau_min", "reference", "repair", "method", "zero", "measure"
+    settings = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    return settings | ({"baselines": _load_movements(args)} if args.movement else {})
+
+
+def _movement_files(args: argparse.Namespace) -> dict[str, str]:
+    """Each movement's file. Without a name, it has the file's."""
+    named = (each.split("=", 1) for each in args.movement or ())
+    files = {parts[0] if parts[1:] else Path(parts[0]).stem: parts[-1] for parts in named}
+    if len(files) < len(args.movement or ()):
+        raise InputError("Give each --movement a name of its own, as in squat=squat.json.")
+    return files
+
+
+def _load_movements(args: argparse.Namespace) -> "dict[str, Baseline]":
     from rope_engine.analysis.baselines import read_baseline
 
-    names = "tau_min", "reference", "repair", "method", "zero"
-    settings = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
-    return settings | ({"baseline": read_baseline(args.baseline)} if args.baseline else {})
+    return {name: read_baseline(path) for name, path in _movement_files(args).items()}
 
 
 def member_count(args: argparse.Namespace) -> int:
@@ -95,12 +130,26 @@ def load_frames(args: argparse.Namespace) -> "list[Frame | None]":
     """One frame, or None, for each person."""
     from rope_engine.analysis.baselines import read_frame
 
-    count = member_count(args)
-    if args.frame and len(args.frame) != count:
+    return load_for_each(args, "frame", read_frame)
+
+
+def load_baselines(args: argparse.Namespace) -> "list[Baseline | None]":
+    """One baseline, or None, for each person. A single one is everyone's."""
+    from rope_engine.analysis.baselines import read_baseline
+
+    if args.baseline and len(args.baseline) == 1:
+        return [read_baseline(args.baseline[0])] * member_count(args)
+    return load_for_each(args, "baseline", read_baseline)
+
+
+def load_for_each(args: argparse.Namespace, flag: str, read: Callable[[str], T]) -> list[T | None]:
+    """Read the files of a flag that is given once for each person, or not at all."""
+    paths, count = getattr(args, flag), member_count(args)
+    if paths and len(paths) != count:
         raise InputError(
-            f"Give --frame once for each person, in order: {count} in all, not {len(args.frame)}."
+            f"Give --{flag} once for each person, in order: {count} in all, not {len(paths)}."
         )
-    return [read_frame(path) for path in args.frame] if args.frame else [None] * count
+    return [read(path) for path in paths] if paths else [None] * count
 
 
 def load_recordings(args: argparse.Namespace) -> "dict[str, Recording]":
@@ -155,7 +204,8 @@ def check_outputs(args: argparse.Namespace, outputs: list[tuple[Path, tuple[str,
     """Refuse now what would otherwise fail, or overwrite an input, after the work is done."""
     from rope_engine.analysis.export import SUFFIXES, check_suffix
 
-    taken = [Path(name) for name in (*args.files, args.baseline, *(args.frame or ())) if name]
+    given = (getattr(args, flag, None) or () for flag in ("files", "baseline", "frame", "marks"))
+    taken = [Path(name) for names in (*given, _movement_files(args).values()) for name in names]
     for path, suffixes in outputs:
         check_suffix(path, suffixes)
         if any(_same_file(path, other) for other in taken):

@@ -32,8 +32,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="in place of files, read the LSL stream with this name or source id until Ctrl-C; "
         "repeat it for a group",
     )
+    add(
+        "--lsl-marks",
+        action="append",
+        metavar="NAME[=TEXT]",
+        help="phase zero belongs at this stream's markers, or at those that say TEXT; one for all, "
+        "or for each person",
+    )
     add("--lsl-out", action="store_true", help="publish the phase and markers as LSL streams")
-    add("--osc", metavar="HOST:PORT", help="send phase, cycles and synchrony as OSC, over UDP")
+    add("--osc", metavar="HOST:PORT", help="send phase, cycles, cues and synchrony as OSC")
+    add(
+        "--cue",
+        action="append",
+        type=float,
+        metavar="PHASE",
+        help="announce this phase, in radians, before it comes in each cycle; up to 8",
+    )
+    add("--cue-ahead", type=float, metavar="SECONDS", help="the least warning (default: 0.1)")
     add = parser.add_argument_group("output").add_argument
     add("--samples", type=Path, metavar="OUT", help="write a row for each sample (.csv or .json)")
     add("--quiet", action="store_true", help="print no line for each cycle")
@@ -61,6 +76,10 @@ def _check_source(args: argparse.Namespace) -> None:
         raise InputError(f"{flag} is for files; leave it out with --lsl.")
     if args.lsl_out and not args.lsl:
         raise InputError("--lsl-out needs --lsl: a file's times are not on LSL's clock.")
+    if args.lsl_marks and not args.lsl:
+        raise InputError("--lsl-marks needs --lsl: a file's times are not on LSL's clock.")
+    if args.lsl_marks and len(args.lsl_marks) not in (1, options.member_count(args)):
+        raise InputError("Give --lsl-marks once for all, or once for each person, in order.")
     if args.speed is not None and not args.speed > 0:
         raise InputError("--speed must be above zero.")
     if out := args.samples:
@@ -72,8 +91,12 @@ def _check_source(args: argparse.Namespace) -> None:
 def _check_settings(args: argparse.Namespace) -> None:
     if args.baseline and args.baseline_id:
         raise InputError("Give --baseline or --baseline-id, not both.")
+    if args.cue_ahead is not None and not args.cue:
+        raise InputError("--cue-ahead needs a --cue.")
+    if args.lsl_marks and args.method == "paper":
+        raise InputError("--lsl-marks needs the adaptive method.")
     if args.session and options.member_count(args) > 1:
         raise InputError("--session takes one recording. Several go into a new group.")
-    own = args.tau_max is not None or args.baseline_id or args.frame
+    own = args.tau_max is not None or args.baseline or args.baseline_id or args.frame or args.cue
     if args.session and (own or options.estimator_settings(args)):
         raise InputError("--session has its own settings; leave out --tau-max and the like.")

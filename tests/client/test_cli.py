@@ -59,6 +59,15 @@ def test_settings_reach_the_session(file, client):
     assert (session.tau_min, session.reference, session.repair) == (0.5, [2], False)
 
 
+def test_measured_signals_and_movements_reach_the_session(file, client, tmp_path):
+    np.save(loop := tmp_path / "loop.npy", np.cos(np.arange(30)[:, None] / 5 - np.arange(3)))
+    flags = f"--fast --quiet --tau-max 2 --zero rest --measure z --movement ring={loop}"
+    assert main(["stream", file, *flags.split()]) == 0
+    session = next(client.sessions())
+    assert (session.zero, session.measured) == ("rest", [2])
+    assert [client.baseline(each).name for each in session.baseline_ids] == ["ring"]
+
+
 def test_several_files_make_a_group_with_their_true_lag(tmp_path, client, capsys):
     phase = np.unwrap(simulate.movement(25).phase)
     for name, lag, late in ("ann", 0, 0), ("bob", 1.0, 50):

@@ -99,6 +99,36 @@ def test_several_streams_make_a_group_on_one_clock(client, tmp_path):
     assert report.pairs.plv[0][1] > 0.99
 
 
+def test_each_foot_takes_its_marks_from_one_stream_and_is_cued(client, tmp_path):
+    feet = outlet("Left"), outlet("Right")
+    steps = pylsl.StreamOutlet(pylsl.StreamInfo("Heels", "Markers", 1, 0, "string", "heels"))
+    flags = "--lsl Left --lsl Right --lsl-marks Heels=l --lsl-marks Heels=r --tau-max 2 --lsl-out"
+    x = simulate.movement(phase=2 * np.pi * T).x
+    with (
+        Bridge(tmp_path, client.url, *flags.split(), "--cue", "0", "--cue-ahead", "0.2") as bridge,
+        reading(pylsl, "Right-events") as events,
+    ):
+        began, group = pylsl.local_clock(), next(client.groups())
+        steps.push_sample(["r"], began - 60)
+        for second, rows in enumerate(np.split(np.arange(len(T)), 20)):
+            for text, when in ("l", 0.1), ("r", 0.5):
+                steps.push_sample([text], began + second + when)
+            for part in np.split(rows, 4):
+                for foot in feet:
+                    foot.push_chunk(x[part], (began + T[part]).tolist())
+            sent = [rows[-1] + 1] * 2
+            eventually(lambda n=sent: [client.session(id).samples for id in group.members] == n)
+        report = client.group(group.id).report
+        texts, stamps = events.pull_chunk(0.2)
+        assert bridge.terminate() == 0
+    assert (report.lags_meaningful, report.half_cycle_ambiguous) == (True, False)
+    assert report.pairs.lag_ms[0][1] == pytest.approx(400, abs=30)
+    for kind in "cue/0.00/", "cycle/":
+        own = [when - began for [text], when in zip(texts, stamps, strict=True) if kind in text]
+        assert np.mod(own[-8:], 1) == pytest.approx([0.5] * 8, abs=0.04)
+    assert "Right: A mark was left out" in bridge.log.read_text()
+
+
 def test_a_wrong_or_shared_name_lists_the_streams(monkeypatch):
     outlets = outlet("Band", source_id="left"), outlet("Band", source_id="right")
     network = Network()

@@ -38,6 +38,9 @@ def test_overlapping_chunks_are_put_in_order_and_other_stamps_are_kept():
         ("--lsl Suit --fast", "--speed or --fast is for files"),
         ("--lsl Suit --time-unit ms", "--time-unit is for files"),
         ("--lsl Ann --lsl Bob --session one", "--session takes one"),
+        ("walk.csv --lsl-marks Steps", "--lsl-marks needs --lsl"),
+        ("--lsl Suit --lsl-marks A --lsl-marks B", "once for all, or once for each"),
+        ("--lsl Suit --cue-ahead 1", "needs a --cue"),
         ("--lsl Suit", 'needs the lab extra: pip install ".[lab]"'),
     ],
 )

@@ -21,7 +21,7 @@ def test_a_replayed_pair_gives_phases_cycles_and_synchrony(tmp_path):
         files.insert(0, str(file))
     with in_thread(tmp_path / "data") as service, OscReceiver() as osc:
         flags = ["--url", service.url, "--osc", osc.address, "--speed", "15", "--tau-max", "2.5"]
-        assert main(["stream", *files, *flags, "--quiet"]) == 0
+        assert main(["stream", *files, *flags, "--quiet", "--cue", "3"]) == 0
         estimator = PhaseEstimator(2.5)
         period = estimator.process(t, x).period[-1]
         eventually(lambda: osc.at("/rope/1/cycle")[-1][0] >= estimator.latest.cycle - 1)
@@ -29,6 +29,7 @@ def test_a_replayed_pair_gives_phases_cycles_and_synchrony(tmp_path):
     assert osc.at("/rope/1/phase")[-1][2] == pytest.approx(period, rel=0.05)
     assert osc.at("/rope/group/1/2")[-1] == pytest.approx((1, 1), abs=0.15)
     assert osc.at("/rope/group/order")[-1][::2] == pytest.approx((np.cos(0.5), 1), abs=0.1)
+    assert {values[0] for values in osc.at("/rope/2/cue")} == {3}
     numbers = [v for _, values, _ in osc.messages for v in values if not isinstance(v, str)]
     assert np.isfinite(numbers).all()
 

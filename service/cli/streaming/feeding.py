@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -9,7 +10,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol
 
-from rope_client import Client, Reply
+from rope_client import Client, Refused, Reply
 from rope_client.models import SessionView
 from rope_engine import Recording
 from rope_engine.analysis.pauses import arrays_without, with_pauses_marked
@@ -67,6 +68,13 @@ class Feeder:
         for output in self.outputs:
             output.phases(member, reply)
         return reply
+
+    def mark(self, member: str, t: float) -> None:
+        """A mark that came too late, or before any sample, must not end the recording."""
+        try:
+            self._streams[member].mark(t)
+        except Refused as error:
+            print(f"{self._label(member)}A mark was left out: {error}", file=sys.stderr)
 
     def poll(self) -> None:
         """Pass on the events that have come. They follow their reply, so `send` may miss them."""

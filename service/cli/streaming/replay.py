@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from rope_client import Client, Reply
+from rope_client.models import SessionView
 from rope_engine.analysis.export import write_table
 from rope_engine.analysis.group_tables import phase_at
 from rope_engine.analysis.members import time_offsets
 from rope_engine.analysis.tables import median
 from rope_engine.groups import phase_locking
+from rope_engine.groups.lags import judge_lags, lag_ms
 from rope_engine.recording.table import Floats, printable
 from service.cli import recording_options as options
 from service.cli.progress import progress_bar
@@ -55,9 +57,7 @@ def replay(client: Client, args: argparse.Namespace) -> None:
     finally:  # also after Ctrl-C or an error: what came back is not thrown away
         if args.samples and any(member.replies for member in members):
             _write(members, args.samples)
-    ends = feeder.report()
-    aligned = all(end.alignment and end.alignment.verdict == "aligned" for end in ends)
-    for line in _describe_lags(members, aligned):
+    for line in _describe_lags(members, _caveat(feeder.report())):
         print(line)
 
 
@@ -93,7 +93,16 @@ def _paced(clocks: list[Floats], speed: float) -> Iterator[list[slice]]:
             time.sleep(PACKET_SECONDS)
 
 
-def _describe_lags(members: list[_Member], aligned: bool) -> Iterator[str]:
+def _caveat(ends: list[SessionView]) -> str:
+    fixed = [e.marked or bool(e.alignment and e.alignment.verdict == "aligned") for e in ends]
+    oriented = [end.marked or end.frame is not None for end in ends]
+    meaningful, ambiguous = judge_lags([True] * len(ends), fixed, oriented)
+    if not meaningful:
+        return " (arbitrary: not all are aligned to a baseline)"
+    return " (without frames, it may be off by half a cycle)" if ambiguous else ""
+
+
+def _describe_lags(members: list[_Member], caveat: str) -> Iterator[str]:
     """The first member's locking and lag to each of the others, over the whole replay."""
     first, *others = members
     for other in others:
@@ -101,8 +110,9 @@ def _describe_lags(members: list[_Member], aligned: bool) -> Iterator[str]:
         plv, lag = (each[0, 1] for each in phase_locking(np.c_[first.column("phase"), phase]))
         if plv > 0:
             names = f"{printable(first.name)}, {printable(other.name)}"
-            caveat = "" if aligned else " (arbitrary: not all are aligned to one baseline)"
-            yield f"{names}: locking {plv:.2f}, lag {lag:+.2f} rad{caveat}"
+            hertz = np.mean([1 / median(each.column("period")) for each in (first, other)])
+            lags = f"{lag:+.2f} rad, {lag_ms(lag, hertz):+.0f} ms"
+            yield f"{names}: locking {plv:.2f}, lag {lags}{caveat}"
 
 
 def _write(members: list[_Member], path: Path) -> None:

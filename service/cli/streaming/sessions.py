@@ -39,35 +39,49 @@ def open_sessions(
 def _new_sessions(
     client: Client, recordings: dict[str, Recording], args: argparse.Namespace
 ) -> dict[str, str]:
-    """Several files get one baseline."""
-    settings = options.estimator_settings(args)
-    baseline, baseline_id = settings.pop("baseline", None), args.baseline_id
+    """Several files with no baseline get the first one's loop."""
+    settings, baselines = options.estimator_settings(args), options.load_baselines(args)
     notes: list[str] = []
     frames = members.frames_for(recordings, options.load_frames(args), notes)
-    if len(recordings) > 1:
-        if not (baseline or baseline_id) and args.lsl:
-            notes = ["With no --baseline, locking is valid, but lags rest on an arbitrary zero."]
-        elif not (baseline or baseline_id):
+    if len(recordings) > 1 and not args.lsl_marks:
+        if not (args.baseline or args.baseline_id) and args.lsl:
+            notes = ["With no --baseline or --lsl-marks, locking is valid, but lags are arbitrary."]
+        elif not (args.baseline or args.baseline_id):
             with compiling_notice():
-                baseline = members.first_loop(recordings, frames, args.tau_max, settings, notes)
+                loop = members.first_loop(recordings, frames, args.tau_max, settings, notes)
+            baselines = [loop] * len(recordings)
         sys.stderr.writelines(f"{note}\n" for note in notes)
+    tethers = members.one_each(recordings, baselines, "baseline")
     keywords = {}
     for name, recording in recordings.items():  # all are checked before anything is created
         with members.naming_member(name):
-            own = settings | {"baseline": baseline, "frame": frames[name]}
+            own = settings | {"baseline": tethers[name], "frame": frames[name]}
             keywords[name] = _session_keywords(recording, args.tau_max, own)
         if args.tau_max is None:
             whose = f" for {name}" * (len(recordings) > 1)
             proposed = f"{keywords[name]['tau_max']:g} s{whose}"
             print(f"tau_max: {proposed}, proposed from the file; see --tau-max", file=sys.stderr)
-    if baseline:
-        baseline_id = client.create_baseline(baseline, name="rope stream").id
+    common = _cues(args)
+    if movements := settings.get("baselines"):
+        common["baseline_ids"] = [
+            client.create_baseline(b, name=n).id for n, b in movements.items()
+        ]
+    stored = {id(None): args.baseline_id}  # a shared baseline is stored once
+    for baseline in baselines:
+        if baseline and id(baseline) not in stored:
+            stored[id(baseline)] = client.create_baseline(baseline, name="rope stream").id
     ids = {}
     for name in recordings:
         named = len(recordings) > 1 or args.member or args.lsl
         title = _title(name if named else Path(args.files[0]).name)
-        ids[name] = client.create_session(name=title, baseline_id=baseline_id, **keywords[name]).id
+        keywords[name] |= common | {"baseline_id": stored[id(tethers[name])]}
+        ids[name] = client.create_session(name=title, **keywords[name]).id
     return ids
+
+
+def _cues(args: argparse.Namespace) -> dict[str, Any]:
+    given = {"cues": args.cue, "cue_ahead": args.cue_ahead}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def _title(name: str) -> str:
@@ -83,5 +97,6 @@ def _session_keywords(
             tau_max = propose_tau_max(recording, **settings)
         if tau_max is None:
             raise InputError("The file shows no clear rhythm. Give --tau-max.")
-    del settings["baseline"]
-    return settings | {"tau_max": tau_max}
+    return {k: v for k, v in settings.items() if k not in ("baseline", "baselines")} | {
+        "tau_max": tau_max
+    }

@@ -43,33 +43,33 @@ def stream_live(client: Client, args: argparse.Namespace) -> None:
         args.tau_max = FALLBACK_TAU
         print(f"tau_max: {FALLBACK_TAU:g} s, a default; see --tau-max", file=sys.stderr)
     feeder = Feeder(client, args, network.lsl.local_clock)
+    marks = _marks(network, args.lsl_marks or [], list(members), feeder)
     with feeder.connected({name: _channels(member) for name, member in members.items()}):
         if args.lsl_out:
             feeder.outputs.append(LslOutput(network, {n: m.inlet.rate for n, m in members.items()}))
             published = [f"{name}-{kind}" for name in members for kind in ("phase", "events")]
             print(f"Publishing {quoted(published)}.", file=sys.stderr)
         with _stop_on_signal() as stop:
-            relay(members, feeder, stop)
+            relay(members, feeder, stop, *marks)
     feeder.report()
 
 
-def relay(
-    members: dict[str, Member], feeder: Feeder, stop: threading.Event, marks: Marks | None = None
-) -> None:
+def relay(members: dict[str, Member], feeder: Feeder, stop: threading.Event, *marks: Marks) -> None:
     """Send each chunk as it comes. Those that came during a send go on together."""
-    inlets = {member.inlet for member in members.values()} | ({marks.inlet} if marks else set())
+    inlets = {member.inlet for member in members.values()} | {each.inlet for each in marks}
     for chunks in _arrivals(inlets, stop):
         if not chunks:
             feeder.poll()
-        if marks and marks.inlet in chunks:
-            marks.add(chunks[marks.inlet])
+        for each in marks:
+            if each.inlet in chunks:
+                each.add(chunks[each.inlet])
         for name, (inlet, columns) in members.items():
             if inlet in chunks:
                 t, x = chunks[inlet]
                 x = x[:, [column.number - 1 for column in columns]].astype(np.float64)
                 feeder.send(name, t, np.where(np.abs(x) <= MAX_MAGNITUDE, x, np.nan))
-                if marks:
-                    marks.reached(name, t[-1])
+                for each in marks:
+                    each.reached(name, t[-1])
 
 
 def _arrivals(inlets: set[Inlet], stop: threading.Event) -> Iterator[dict[Inlet, Chunk]]:
@@ -144,6 +144,16 @@ def _members(network: Network, args: argparse.Namespace) -> dict[str, Member]:
             members[name] = Member(inlet, columns := _columns(inlet, wanted))
             print(f"{printable(name)}: signals {listed(columns)}.", file=sys.stderr)
     return members
+
+
+def _marks(network: Network, flags: list[str], members: list[str], feeder: Feeder) -> list[Marks]:
+    """Each flag is NAME or NAME=TEXT. A single one is for all members."""
+    wanted = [flag.partition("=") for flag in flags]
+    inlets = {name: Inlet(network, name) for name in dict.fromkeys(name for name, _, _ in wanted)}
+    return [
+        Marks(inlets[name], [member] if flags[1:] else members, feeder.mark, text or None)
+        for (name, _, text), member in zip(wanted, members, strict=False)
+    ]
 
 
 def _columns(inlet: Inlet, wanted: Selection | None) -> list[Column]:

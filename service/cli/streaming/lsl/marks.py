@@ -32,6 +32,6 @@ class Marks:
                     waiting.append(t)
 
     def reached(self, member: str, t: float) -> None:
-        waiting = self._waiting[member]
+        waiting = self._waiting.get(member)
         while waiting and waiting[0] <= t:
             self._send(member, waiting.popleft())

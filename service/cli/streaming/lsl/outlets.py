@@ -40,7 +40,7 @@ class LslOutput:
         if event.type == "status":
             text, when = f"status/{event.status}", event.t
         elif event.type == "cycle":
-            text, when = f"cycle/{event.cycle}", getattr(event, "end", None) or event.t
+            text, when = f"cycle/{event.cycle}", event.t if event.end is None else event.end
         elif event.type == "cue":
             text, when = f"cue/{event.phase:.2f}/{event.cycle}", event.due
         else:
