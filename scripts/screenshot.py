@@ -10,7 +10,7 @@ from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
 IMAGE = Path(__file__).resolve().parents[1] / "docs/images/live-page.png"
-VIEWPORT = {"width": 1280, "height": 695}
+VIEWPORT = {"width": 1280, "height": 1010}
 HISTORY_MS = 12_000  # until the signal fills its chart
 
 

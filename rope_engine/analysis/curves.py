@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from rope_engine.analysis.tables import Columns, Results, stacked
+from rope_engine.analysis.tables import Columns, Results, irregular, stacked
 from rope_engine.conditioning import condition
 
 PERCENT = np.arange(101.0)
@@ -20,7 +20,7 @@ def curve_table(analysis: Results) -> Columns:
     if summary.repairs:
         x = condition(t, x, summary.tau_max, True)[1]
     fresh = t >= np.maximum.accumulate(t)
-    usable = np.isfinite(cycles["end"]) & np.not_equal(cycles["regular"], False)
+    usable = np.isfinite(cycles["end"]) & ~irregular(cycles)
     parts = [_rows(None, "", np.empty((0, len(PERCENT))))]
     for movement in dict.fromkeys(cycles["movement"][usable]):
         own = usable & (cycles["movement"] == movement)

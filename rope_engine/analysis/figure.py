@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from rope_engine.analysis.plotting import (
     shortened,
     thinned,
 )
-from rope_engine.analysis.tables import Columns, Results
+from rope_engine.analysis.tables import Columns, Results, irregular
 from rope_engine.recording.table import Floats, printable
 
 SHOWN_CHANNELS = 4
@@ -109,18 +110,19 @@ def _draw_over_time(analysis: Results, panels: dict[str, Axes], channels: list[i
 
 def _draw_rates(cycles: Columns, panel: Axes) -> None:
     size = 6 if len(cycles["cycle"]) < 200 else 2
-    irregular = np.equal(cycles["regular"], False)
+    odd = irregular(cycles)
     movements = list(dict.fromkeys(filter(None, cycles["movement"])))
     for place, movement in enumerate([None, *movements]):
         colour = f"C{place + SHOWN_CHANNELS - 1}" if movement else INK
         own = cycles["movement"] == movement
-        for rows, mark in (own & ~irregular, "."), (own & irregular, "x"):
+        for rows, mark in (own & ~odd, "."), (own & odd, "x"):
             rates = cycles["rate_per_minute"][rows]
             panel.plot(cycles["end"][rows], rates, mark, color=colour, markersize=size)
     if movements:
         names = [shortened(name) for name in movements]
-        panel.legend(panel.lines[2::2], names, ncols=8, fontsize=8, frameon=False)
-    if irregular.any():
+        above: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 0.95)}
+        panel.legend(panel.lines[2::2], names, ncols=6, fontsize=8, frameon=False, **above)
+    if odd.any():
         caption(panel, "×: not regular")
 
 

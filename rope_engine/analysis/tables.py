@@ -44,7 +44,7 @@ class Summary:
     cycles: int
     period: float  # the median, over the time tracked
     rate_per_minute: float
-    variability: float  # standard deviation of a cycle's length within its stretch, over the mean
+    variability: float  # standard deviation of regular cycles' lengths in a stretch, over the mean
     tracked: float  # share of the time that has a phase
     confidence: float  # mean, while tracking
     changes: int  # times that the movement became another
@@ -127,6 +127,11 @@ def cycle_table(events: list[Event], stretch_starts: Indices, measured: Sequence
     return table
 
 
+def irregular(cycles: Columns) -> NDArray[np.bool_]:
+    """A cycle whose regularity is not known is taken to be regular."""
+    return np.asarray(np.equal(cycles["regular"], False))
+
+
 def stacked(tables: Sequence[Columns]) -> Columns:
     """The rows of all the tables. One that lacks a column has NaN there."""
     blanks = [np.full(len(next(iter(table.values()))), np.nan) for table in tables]
@@ -192,7 +197,8 @@ def _stretches(t: Floats, out: Estimates, cycles: Columns, resumed: Indices) -> 
 def _variability(cycles: Columns) -> float:
     """The cycle length's coefficient of variation, pooled so that a new movement adds nothing."""
     squares, freedom = 0.0, 0
-    for own in _by_stretch(cycles).values():
+    regular = np.where(irregular(cycles), np.nan, cycles["duration"])
+    for own in _by_stretch(cycles | {"duration": regular}).values():
         usual = median(own)
         own = own[(own > usual / MISCOUNTED) & (own < usual * MISCOUNTED)]
         if len(own) > 1:

@@ -122,6 +122,7 @@ def test_variability_leaves_out_a_premature_beat_and_says_so(capsys):
     summary = run(capsys, "ecg.csv --tau-max 1.5 --hindsight --json")
     assert summary["sdnn"] == pytest.approx(usual.std(), rel=0.1)
     assert summary["rmssd"] == pytest.approx(np.sqrt(np.mean(np.diff(usual) ** 2)), rel=0.1)
+    assert summary["variability"] == pytest.approx(usual.std() / usual.mean(), rel=0.1)
     assert 2 <= summary["left_out"] <= 5
     text = run(capsys, "ecg.csv --tau-max 1.5 --hindsight")
     assert f"with {summary['left_out']} irregular cycles left out" in text

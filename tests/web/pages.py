@@ -90,6 +90,7 @@ def figure(page, name):
 def shows_the_current_point(canvas):
     """Whether the canvas holds the orange that marks now."""
     return canvas.evaluate("""canvas => {
+        if (!canvas.width || !canvas.height) return false;
         const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
         return new Uint32Array(data.buffer).includes(0xff1a71e8);
     }""")
