@@ -164,7 +164,7 @@ class Tuning:
     # Of anything else.
     other: float = _of(0.55, "likelihood")
     # Of anything else, while there is no lock.
-    other_alone: float = _of(0.71, "likelihood")
+    other_alone: float = _of(0.66, "likelihood")
     # Of standing still for a step.
     dwell: float = _of(0.85, "odds")
     # How much more sharply a rest is told than a point of the loop.
@@ -178,13 +178,13 @@ class Tuning:
     # Against joining the loop, and against leaving it.
     switch: float = _of(35.0, "odds")
     # Added to the noise: repetitions differ.
-    variety: float = _of(0.7, "of the variance")
+    variety: float = _of(0.55, "of the variance")
     # From this to its inverse, a step fits fully.
     size: float = _of(0.6, "of the loop's speed", off=1)
     # Of the level's wander that counts as noise.
     wander: float = _of(3.0, "ratio", off=0)
     # From which a run's first or last part counts.
-    part: float = _of(0.4, "cycles")
+    part: float = _of(0.42, "cycles")
 
     # Naming.
     # The cost of changing the lag by one point.

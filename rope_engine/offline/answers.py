@@ -30,10 +30,11 @@ def spans(run: Run, end: float) -> list[Span]:
     """Cut a run at its standstills. `end` is the recording's."""
     edges = np.array([run.times[0], *np.ravel(run.standstills), run.times[-1]]).reshape(-1, 2)
     whole, found = run.first + np.arange(len(run.zeros)), []
+    longest = 2 * POINTS * float(np.diff(run.times).mean())
     for first, last in edges.tolist():
         inside = (run.zeros >= first) & (run.zeros <= last)
         ends = np.interp([first, last], run.times, run.phases)
-        if ends[1] - ends[0] < 1 / POINTS:
+        if ends[1] - ends[0] < MARGIN / 2:
             continue
         times, phases = run.zeros[inside], whole[inside]
         if len(times) < 2:
@@ -42,6 +43,7 @@ def spans(run: Run, end: float) -> list[Span]:
         before, after = (
             np.diff(times[at])[0] / np.diff(phases[at])[0] for at in (np.s_[:2], np.s_[-2:])
         )
+        before, after = min(before, longest), min(after, longest)
         first = first - MARGIN * before if first > 2 * MARGIN * before else -1e-9
         last = last + MARGIN * after if last + 2 * MARGIN * after < end else end + 1e-9
         first, last = min(first, times[0] - 1e-9), max(last, times[-1] + 1e-9)

@@ -51,7 +51,7 @@ def find_runs(fit: Fit, settings: Settings, marks: Floats) -> tuple[list[Run], l
         for first, last in pairwise(cuts):
             moving = first + np.flatnonzero(~path.still[first:last])
             parts += [slice(moving[0], moving[-1] + 1)] if len(moving) > 1 else []
-    unseen = np.isnan(fit.levels).all(axis=0)
+    unseen = np.logical_and.reduce(np.isnan(fit.levels))
     return [_run(fit, run, zero[run], unseen[run], movements[run.start]) for run in parts], anchors
 
 

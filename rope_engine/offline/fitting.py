@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
+from rope_engine.adaptive.count.aligner import BRIDGE
 from rope_engine.adaptive.count.model import JOINED
 from rope_engine.adaptive.count.state import POINTS
 from rope_engine.adaptive.tuning import tuned as live
@@ -65,7 +66,35 @@ def fit(
         before, travel = travel, sum(int(path.moves[run].sum()) for run in runs)
         if turn and abs(travel - before) <= max(SETTLED * travel, POINTS / 4):
             break
-    return result if result and result.runs else None
+    return _bridged(result) if result and result.runs else None
+
+
+def _bridged(fit: Fit) -> Fit:
+    """Join runs across short breaks in which the body kept moving, counting those by time."""
+    path, turns, runs = fit.path, fit.turns, fit.runs[:1]
+    for run in fit.runs[1:]:
+        last, first = runs[-1].stop - 1, run.start
+        between, before, after = slice(last + 1, first + 1), last // POINTS, first // POINTS
+        halted = path.still[between] | np.isnan(fit.levels[:, between]).all(axis=0)
+        if (
+            not 0 < first - last < BRIDGE * POINTS
+            or turns.movement[before] != turns.movement[after]
+            or any(each.stop - each.start >= POINTS for each in stretches(halted))
+        ):
+            runs.append(run)
+            continue
+        least = (int(path.points[first]) - int(path.points[last])) % POINTS
+        way = least + POINTS * max(round((first - last - least) / POINTS), 0)
+        travel = np.rint(np.linspace(0, way, first - last + 1)).astype(np.int64)
+        path.moves[between], path.resting[between] = np.diff(travel), False
+        path.points[between] = (path.points[last] + travel[1:]) % POINTS
+        path.arc[last + 1 : first] = path.points[last + 1 : first] / POINTS
+        turns.movement[before:after], turns.shift[before:after] = (
+            turns.movement[before],
+            turns.shift[before],
+        )
+        runs[-1] = slice(runs[-1].start, run.stop)
+    return fit._replace(runs=runs)
 
 
 def _steps(periods: Periods, end: float) -> tuple[Floats, NDArray[np.int64]]:

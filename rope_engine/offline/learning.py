@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from rope_engine.adaptive.count.state import POINTS
 from rope_engine.adaptive.tuning import tuned as live
-from rope_engine.jit import Singles, entry, kernel, scratch
+from rope_engine.jit import Floats, Singles, entry, kernel, scratch
 from rope_engine.offline.tuning import tuned
 
 REACH = 8  # blocks to either side that a loop is learned from
@@ -35,7 +35,8 @@ def learn(levels: Singles, points: Points, level: Singles | None, signals: int) 
     own = np.zeros((2, blocks, len(levels), POINTS), np.float32)
     _gather(known - level, used, points, own[0], own[1])
     loops, weights = np.empty_like(own[0]), np.empty((blocks, _NEAR), np.float32)
-    _average(own[0], own[1], tuned.itself, tuned.kinship, loops, weights)
+    scales = 1 / (np.einsum("bcp,bcp->c", own[0], own[0], dtype=float) + 1e-300)
+    _average(own[0], own[1], scales, tuned.itself, tuned.kinship, loops, weights)
     # A block with nothing near it takes the nearest loop.
     has = np.flatnonzero(own[1].any(axis=(1, 2)))
     nearest = has[np.rint(np.interp(np.arange(blocks), has, np.arange(len(has)))).astype(int)]
@@ -54,7 +55,7 @@ def learn(levels: Singles, points: Points, level: Singles | None, signals: int) 
     noise = np.stack([pooled((miss - level) ** 2), pooled(changes**2)], axis=2)
     noise /= pooled(used)[..., None] + 1e-9
     power = np.stack([loops.var(axis=2), (loops - np.roll(loops, 2, axis=2)).var(axis=2)], axis=2)
-    share = (power / (power + noise + 1e-37)) ** 3 * np.float32([live.level, live.velocity])
+    share = (power / (power + noise + 1e-37)) ** 3 * np.array([live.level, live.velocity], "f4")
     if len(levels) > signals:  # as live, a channel is preferred to its filtered copy if it is slow
         speed = power[..., 1] + noise[..., 1] + 1e-37
         clean = np.minimum(4 * speed[:, :signals] / speed[:, signals:], 1)[..., None]
@@ -94,7 +95,13 @@ def _gather(
 
 @entry
 def _average(
-    means: Singles, counts: Singles, itself: float, kinship: float, loops: Singles, weights: Singles
+    means: Singles,
+    counts: Singles,
+    scales: Floats,
+    itself: float,
+    kinship: float,
+    loops: Singles,
+    weights: Singles,
 ) -> None:
     """Average each block's neighbours, the more the nearer they are and the more like it.
 
@@ -103,12 +110,14 @@ def _average(
     blocks, total = len(means), scratch(POINTS, np.float32)
     for block in range(blocks):
         for near in range(_NEAR):
-            other, weights[block, near] = block + near - REACH, itself
-            if not 0 <= other < blocks:
-                weights[block, near] = 0
-            elif other != block:
-                alike = _likeness(means[block], counts[block], means[other], counts[other])
+            other, weights[block, near] = block + near - REACH, 0.0
+            if 0 <= other < blocks and other != block:
+                alike = _likeness(means[block], counts[block], means[other], counts[other], scales)
                 weights[block, near] = (1 - abs(near - REACH) / (REACH + 1)) * alike**kinship
+        most = 0.01
+        for near in range(_NEAR):
+            most = max(most, weights[block, near])
+        weights[block, REACH] = itself * most
         for c in range(means.shape[1]):
             loop = loops[block, c]
             for j in range(POINTS):
@@ -127,14 +136,16 @@ def _average(
 
 
 @kernel
-def _likeness(one: Singles, has: Singles, other: Singles, other_has: Singles) -> float:
-    """Return 0 to 1, from the channels' mean agreement at the points that both blocks have."""
-    agreement = 0.0
+def _likeness(
+    one: Singles, has: Singles, other: Singles, other_has: Singles, scales: Floats
+) -> float:
+    """Return 0 to 1, from the agreement at the points that both blocks have."""
+    shared, total = 0.0, 1e-300
     for c in range(len(one)):
         cross = power = np.float32(0)
         for j in range(POINTS):
             both = has[c, j] * other_has[c, j]
             cross += both * one[c, j] * other[c, j]
             power += both * (one[c, j] * one[c, j] + other[c, j] * other[c, j])
-        agreement += 2 * cross / power if power > 0 else 0.0
-    return 0.51 + 0.49 * agreement / len(one)
+        shared, total = shared + scales[c] * cross, total + scales[c] * power
+    return max(2 * shared / total, 0.1)

@@ -98,7 +98,9 @@ def _octave(found: Survey, step: float, times: Floats, end: float) -> tuple[Floa
     own = r[lags - LAGS // 3]
     scores = own - tuned.multiple * (own + np.maximum(at(lags / 2), at(lags / 3)))
     scores = uniform_filter1d(scores, max(int(2 * times[0] / step / LAGS), 1), axis=2)
-    return lags * step, scores[:, :, np.minimum(times / step / LAGS, hops - 1).astype(int)]
+    return lags.astype(float) * step, scores[
+        :, :, np.minimum(times / step / LAGS, hops - 1).astype(int)
+    ]
 
 
 def _votes(said: Floats, times: Floats, periods: Floats) -> Singles:
@@ -110,4 +112,4 @@ def _votes(said: Floats, times: Floats, periods: Floats) -> Singles:
     votes = np.bincount(cells, minlength=len(times) * len(periods)).reshape(len(times), -1)
     near = np.exp(-0.5 * (np.log(periods / periods[:, None]) / tuned.spread) ** 2)
     each = np.maximum(np.bincount(frames, minlength=len(times)), 1)[:, None]
-    return (votes @ near / each).astype(np.float32)  # type: ignore[no-any-return]
+    return (votes @ near / each).astype(np.float32)

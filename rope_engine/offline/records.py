@@ -36,12 +36,13 @@ def describe_all(found: Survey, fit: Fit, cycles: Floats, settings: Settings, wi
     periods = np.diff(fit.edges[::POINTS])[blocks]
     usual = _usual(np.where(cycles[:, 2], cycles[:, 1] - cycles[:, 0], periods))
     state = g, traces, counter, records.zeros(1, ALIGNER), rings, library
+    loops = found.ticks, fit.loops.points, fit.loops.share, fit.loops.noise
     about = blocks, periods, usual, cycles[:, 2] > 0, len(settings.measured(width))
-    _describe_each(*state, found.ticks, *fit.loops[:3], *about, rows)
+    _describe_each(*state, *loops, *about, rows)
     if counter["rests"][0]:  # a cycle's length between its rests is known only now
         usual[:], g["ticks"] = _usual(rows[:, DURATION]), 0
         rows[:, START], rows[:, END] = cycles[:, 0], cycles[:, 1]
-        _describe_each(*state, found.ticks, *fit.loops[:3], *about, rows)
+        _describe_each(*state, *loops, *about, rows)
     rows[:, LOW:] *= found.scale
     return rows
 

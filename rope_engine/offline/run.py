@@ -100,11 +100,8 @@ def _answer(
     short = times - times[0] - np.cumsum(excess)
     del excess
     out = Outputs.empty(len(times))
-    out.floats[:], out.cycles[:], out.statuses[:] = (
-        [[math.nan], [math.nan], [0], [math.nan]],
-        0,
-        LISTENING,
-    )
+    out.floats[:], out.cycles[:], out.statuses[:] = math.nan, 0, LISTENING
+    out.floats[2] = 0  # the confidence
     found = survey(short, values, settings, lambda share: done(SURVEY_SHARE * share))
     signals = values.shape[1] - len(settings.reference or ())
     periods = find_periods(found, signals, settings, short[-1])

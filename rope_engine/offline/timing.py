@@ -19,7 +19,7 @@ BATCH = 2048  # cycles at a time
 class Signal:
     """Channels that can be averaged over any stretch of time, joining samples by straight lines."""
 
-    def __init__(self, times: Floats, values: Floats, scale: float) -> None:
+    def __init__(self, times: Floats, values: Floats | Singles, scale: float) -> None:
         self._times, self._values, self._scale = times, values, scale
 
     def means(self, channel: int, edges: Floats) -> Floats:
@@ -48,7 +48,7 @@ def time_zeros(
     channels = np.argsort(-shares)[:CHANNELS]
     taper = np.hanning(2 * half + 3)[1:-1]
 
-    def slopes(times: Floats) -> Floats:
+    def slopes(times: Floats) -> Singles:
         """Return (cycles, channels, places)."""
         parts = np.array_split(times, len(times) // BATCH + 1)
         rows = [
@@ -56,13 +56,13 @@ def time_zeros(
         ]
         sums = np.cumsum(np.stack(rows, axis=1), axis=2)
         changes = sums[..., 2 * lag :] - 2 * sums[..., lag:-lag] + sums[..., : -2 * lag]
-        return (changes * np.sqrt(anchor.weights[channels, None])).astype(np.float32)  # type: ignore[no-any-return]
+        return (changes * np.sqrt(anchor.weights[channels, None])).astype(np.float32)
 
     changes = slopes(zeros)
     shift, variance = _slide(changes, taper, reach)
     if np.isnan(shift).any():  # a cycle of another shape is timed by when it moves fast
         speeds = uniform_filter1d(np.linalg.norm(changes, axis=1, keepdims=True), 2 * lag + 1)
-        shift = np.where(np.isnan(shift), _slide(speeds, taper, reach)[0], shift)
+        shift, variance = np.where(np.isnan(shift), _slide(speeds, taper, reach), (shift, variance))
     times = zeros + np.nan_to_num(shift) * width
     if anchor.peak:
         channel, sign = anchor.peak
@@ -111,4 +111,4 @@ def smoothed(zeros: Floats, variances: Floats) -> Floats:
     bands = np.zeros((3, len(zeros)))
     bands[2] = 1 / (variances + 1e-12) + np.convolve(stiff, [1, 4, 1])
     bands[1, 1:], bands[0, 2:] = np.convolve(stiff, [-2, -2]), stiff
-    return zeros - solveh_banded(bands, np.convolve(stiff * np.diff(lengths), [1, -2, 1]))  # type: ignore[no-any-return]
+    return zeros - solveh_banded(bands, np.convolve(stiff * np.diff(lengths), [1, -2, 1]))

@@ -20,9 +20,9 @@ class Tuning:
     leap: float = 3.0  # at most
     # Learning and aligning.
     itself: float = 0.02  # a block's weight in its own loop; more would let noise confirm itself
-    kinship: float = 2.0  # the power of a neighbour's likeness in its weight
-    alike: float = 0.8  # of the better cycles' match, that a live one needs to be a first guess
-    odd: float = 0.15  # the likelihood of shape below which a step is not learned from
+    kinship: float = 2.5  # the power of a neighbour's likeness in its weight
+    alike: float = 0.9  # of the better cycles' match, that a live one needs to be a first guess
+    odd: float = 0.2  # the likelihood of shape below which a step is not learned from
     other: float = 0.58  # the likelihood of anything else, where there is a rhythm
     sure: float = 0.7  # the likelihood of shape at a run's ends, and of a run away from any rhythm
     # Phase zero and its times.
@@ -33,9 +33,9 @@ class Tuning:
     smooth: float = 0.5  # how far unsure times are drawn towards an even rhythm
     # The uncertainty, in radians for each unit of what they are named after.
     base: float = 0.03
-    mismatch: float = 0.5  # of the cycle with its loop
+    mismatch: float = 1.2  # of the cycle with its loop
     uneven: float = 0.3  # the log of the ratio of its length to its neighbours'
-    blur: float = 2.0  # the standard deviation of its zero's time, in cycles
+    blur: float = 8.0  # the standard deviation of its zero's time, in cycles
 
 
 tuned = Tuning()

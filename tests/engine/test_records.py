@@ -51,7 +51,7 @@ def test_each_cycle_is_named_by_its_baseline_or_not_at_all(cycles):
     sets = [body(*repetitions(6), stay(4), towards=way)[1] for way in (SQUATTING, LEANING, LUNGING)]
     x = np.concatenate(sets)
     known = {"lunge": scenes.baseline(LUNGING), "squat": scenes.baseline()}
-    found = cycles(np.arange(len(x)) / scenes.RATE, x, 5.0, baselines=known)
+    found = cycles(np.arange(len(x)) / scenes.RATE, x, 5.0, baselines=known, zero="rest")
     assert [event.movement for event in found] == ["squat"] * 6 + [None] * 6 + ["lunge"] * 6
 
 

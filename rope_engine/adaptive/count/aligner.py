@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rope_engine.adaptive.count.model import JOINED, advance, follow_level, prepare, push, weigh
-from rope_engine.adaptive.count.state import POINTS
+from rope_engine.adaptive.count.state import POINTS, STILL
 from rope_engine.adaptive.follow.state import BINS, POSITION, VELOCITY
 from rope_engine.adaptive.signal.history import earliest, latest, mean_between
 from rope_engine.adaptive.tuning import tuned
@@ -97,7 +97,7 @@ def step(g: Record, channels: Record, a: Record, rings: Record, other: float) ->
         sure.crossed, sure.began = paths.crossed[best], paths.began[best]
     moved = (best - former + POINTS // 2) % POINTS - POINTS // 2
     a.resting = max(a.resting + 1 - moved, 0) if rest > 0.99 and is_on_loop(a) else 0
-    a.idle += rest > 0.9
+    a.idle += shapes[best] == 0 or a.energy < STILL**2 * a.power
     if came[best] > 0 and is_on_loop(a):
         follow_level(rings, best)
 
@@ -148,8 +148,10 @@ def next_cycle(a: Record, final: bool) -> tuple[float, float, int]:
         return math.nan, math.nan, 0
     if earlier:
         start, end, zeros = a.ended, a.ended + (start - a.ended) / earlier, 0
-    a.found, a.idle = a.found + 1, min(a.idle, round((a.time - end) / width))
-    take_off(a, 1)
+    # Time that this cycle overran by while moving may belong to an odd one after it.
+    overrun = min(max(round((end - start) / width) - a.idle - POINTS, 0), POINTS // 2)
+    a.found, a.idle = a.found + 1, min(a.idle, round((a.time - end) / width)) - overrun
+    _take_off(a, 1)
     start = max(start, a.ended)
     return start, max(end, start + width), zeros
 
@@ -161,12 +163,18 @@ def _earlier(a: Record) -> int:
     earlier = passed if between < 2 * passed else 0
     if 0.5 < between < BRIDGE:  # the path may have lost its way in them, so they count by time
         earlier = max(earlier, round((a.sure.crossed - a.ended) / a.period - a.idle / POINTS) - 1)
-    take_off(a, passed - earlier)
+    _take_off(a, passed - earlier)
     return earlier
 
 
 @kernel
-def take_off(a: Record, cycles: float) -> None:
+def keep_part(a: Record, laps: float) -> None:
+    """Give the run the part of a cycle that another aligner's `laps` have."""
+    _take_off(a, a.sure.laps - _rounded(a.sure.laps) - laps + _rounded(laps))
+
+
+@kernel
+def _take_off(a: Record, cycles: float) -> None:
     a.sure.laps -= cycles
     for j in range(POINTS):
         a.paths.laps[j] -= cycles

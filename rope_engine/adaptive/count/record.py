@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rope_engine.adaptive.count.likeness import compare
-from rope_engine.adaptive.count.state import CURVE_POINTS, POINTS
+from rope_engine.adaptive.count.state import CURVE_POINTS, POINTS, STILL
 from rope_engine.adaptive.count.timing import read_speeds
 from rope_engine.adaptive.follow.state import MEMORY, POSITION
 from rope_engine.adaptive.signal.history import TICKS, earliest, latest, mean_between
@@ -27,7 +27,6 @@ from rope_engine.tracker import (
 )
 
 # These define the record's fields; docs/cycles.md states them.
-STILL = 0.15  # of the loop's speed: any less is standing still
 BRIEF = 0.1  # cycles; a shorter standstill is only a change of direction
 EDGE = 0.25  # of a cycle's way: a standstill this near its start or end is the rest beside it
 LONG_REST = 2  # tau_max; a longer standstill ends a cycle wherever it comes
@@ -61,7 +60,7 @@ def describe(
     seen = _trace(g, channels, a, rings, held_from, held, out)
     match, out[SIZE] = compare(rings, rings["points"])
     out[MATCH], out[MOVEMENT] = (a.usual_match if math.isnan(match) else match), math.nan
-    closest = tuned.named * match
+    closest = tuned.named * max(match, a.usual_match)
     for row in range(len(library) - 1, -1, -1):
         fit, size = compare(rings[-g.signals :], library[row])
         if row == c.named:
@@ -95,6 +94,8 @@ def _find_standstills(
     slow = STILL * math.sqrt(a.power) * width * POINTS / a.period
     way = gone = 0.0
     for p in range(steps):
+        if 0 < p < steps - 1:  # one step of noise ends no standstill
+            speeds[p] = min(speeds[p], max(speeds[p - 1], speeds[p + 1]))
         way += speeds[p] if speeds[p] > slow else 0.0
     # Away from a rest, only a cycle that is too long has one: the pause between beats is none.
     long = rests or end - out[START] > (1 + 2 * ON_TIME) * a.period
@@ -160,7 +161,8 @@ def _trace(
     turn = out[START] + (far + 0.5 + between) * width
     turn += left_out if turn > cut else 0.0
     # A hold at the far point begins when the way out ends.
-    out[TURN] = math.nan if far == 0 else held_from if 0 <= turn - held_from <= held else turn
+    there = held > 0 and away[min(int((cut - out[START]) / width), POINTS - 1)] > 0.9 * away[far]
+    out[TURN] = math.nan if far == 0 else held_from if there else turn
     return seen == POINTS
 
 

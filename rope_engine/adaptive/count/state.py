@@ -11,6 +11,7 @@ POINTS = 32  # on a ring, and steps in a usual cycle
 ALIGNERS = 3  # the tracker's loop and the remembered ones
 TRIAL = ALIGNERS  # one more, which is working space
 RECENT = 32  # cycles that a better loop can count again
+STILL = 0.15  # of the loop's speed: any less is standing still
 CURVE_POINTS = 51  # from 0 to 100% of a cycle
 
 RING = layout(

@@ -8,11 +8,11 @@ from rope_engine.adaptive.count.aligner import (
     copy_loop,
     is_behind,
     is_on_loop,
+    keep_part,
     next_cycle,
     restart,
     start,
     step,
-    take_off,
 )
 from rope_engine.adaptive.count.record import add_curves, describe
 from rope_engine.adaptive.count.state import ALIGNERS, POINTS, RECENT
@@ -105,7 +105,7 @@ def count(
             if not math.isnan(begin):
                 a.credit -= turn > 0 or begin > c.vouched
                 if a.found == 1 and not turn and not math.isnan(c.spare):
-                    take_off(a, a.sure.laps - c.spare)
+                    keep_part(a, c.spare)
                 since = _claim_from(a, begin, end, zeros)
                 out[START], out[END] = _time(g, history, c.rests, a, rings, begin, end, zeros)
                 if _enter(c, a, since, zeros == 1, turn == 0) and c.cycles > s.answer[CYCLE]:
