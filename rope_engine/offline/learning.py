@@ -35,7 +35,8 @@ def learn(levels: Singles, points: Points, level: Singles | None, signals: int) 
     own = np.zeros((2, blocks, len(levels), POINTS), np.float32)
     _gather(known - level, used, points, own[0], own[1])
     loops, weights = np.empty_like(own[0]), np.empty((blocks, _NEAR), np.float32)
-    scales = 1 / (np.einsum("bcp,bcp->c", own[0], own[0], dtype=float) + 1e-300)
+    slopes = own[0] - np.roll(own[0], 2, axis=2)
+    scales = 1 / (np.einsum("bcp,bcp->c", slopes, slopes, dtype=float) + 1e-300)
     _average(own[0], own[1], scales, tuned.itself, tuned.kinship, loops, weights)
     # A block with nothing near it takes the nearest loop.
     has = np.flatnonzero(own[1].any(axis=(1, 2)))
@@ -139,13 +140,14 @@ def _average(
 def _likeness(
     one: Singles, has: Singles, other: Singles, other_has: Singles, scales: Floats
 ) -> float:
-    """Return 0 to 1, from the agreement at the points that both blocks have."""
+    """Return 0 to 1, from how the slopes agree at the points that both blocks have."""
     shared, total = 0.0, 1e-300
     for c in range(len(one)):
         cross = power = np.float32(0)
         for j in range(POINTS):
-            both = has[c, j] * other_has[c, j]
-            cross += both * one[c, j] * other[c, j]
-            power += both * (one[c, j] * one[c, j] + other[c, j] * other[c, j])
+            both = has[c, j] * other_has[c, j] * has[c, j - 2] * other_has[c, j - 2]
+            x, y = one[c, j] - one[c, j - 2], other[c, j] - other[c, j - 2]
+            cross += both * x * y
+            power += both * (x * x + y * y)
         shared, total = shared + scales[c] * cross, total + scales[c] * power
     return max(2 * shared / total, 0.1)

@@ -1,13 +1,16 @@
 """The period's path through the recording, from a map of how well the signal repeats."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
+from rope_engine.adaptive.count.aligner import LOOK_BACK
 from rope_engine.adaptive.search.proposals import MIN_SAMPLES, OCTAVES
 from rope_engine.adaptive.signal.history import SLACK
+from rope_engine.adaptive.tuning import tuned as live
 from rope_engine.jit import Floats, Singles
 from rope_engine.offline.survey import Survey
 from rope_engine.offline.tuning import tuned
@@ -45,6 +48,7 @@ def find_periods(found: Survey, signals: int, settings: Settings, end: float) ->
     weights += tuned.quiet
     repeats = np.einsum("pcf,cf->fp", each, weights / weights.sum(axis=0))
     repeats[:, periods < shortest] = -1
+    found = _corrected(found)
     lengths, parts = np.diff(found.cycles[:, :2]), (np.arange(PARTS) + 0.5) / PARTS
     counted = np.stack(np.broadcast_arrays(found.cycles[:, :1] + parts * lengths, lengths), axis=2)
     scores = repeats + tuned.counted * _votes(counted.reshape(-1, 2), times, periods)
@@ -101,6 +105,29 @@ def _octave(found: Survey, step: float, times: Floats, end: float) -> tuple[Floa
     return lags.astype(float) * step, scores[
         :, :, np.minimum(times / step / LAGS, hops - 1).astype(int)
     ]
+
+
+def _corrected(found: Survey) -> Survey:
+    """Replace each brief live period by the one that it gave way to, and drop its cycles."""
+    said, ends = found.periods.copy(), found.cycles[:, 1]
+    given = np.flatnonzero(~np.isnan(said[:, 1]))
+    times, periods = said[given].T
+    changes = np.flatnonzero(np.abs(np.diff(np.log(periods))) > np.log(live.same)) + 1
+    edges, kept, later = [0, *changes.tolist(), len(times)], np.ones(len(ends), bool), 0
+    for first, last in reversed(list(pairwise(edges))):
+        at_once = 0 < last < len(times) and times[last] - times[last - 1] < 2 * periods[last]
+        if at_once and last - first < tuned.brief * later:
+            since = times[first] - LOOK_BACK * periods[first]  # its cycles reach back that far
+            wrong = kept & (ends >= since) & (ends <= times[last])
+            wrong &= np.abs(np.log((ends - found.cycles[:, 0]) / periods[first])) < np.log(
+                live.same
+            )
+            since = found.cycles[wrong, 0].min(initial=times[first])
+            said[(said[:, 0] >= since) & (said[:, 0] < times[last]), 1] = periods[last]
+            kept, periods[first:last], later = kept & ~wrong, periods[last], later + last - first
+        else:
+            later = last - first
+    return found._replace(periods=said, cycles=found.cycles[kept])
 
 
 def _votes(said: Floats, times: Floats, periods: Floats) -> Singles:

@@ -38,11 +38,12 @@ def describe_all(found: Survey, fit: Fit, cycles: Floats, settings: Settings, wi
     state = g, traces, counter, records.zeros(1, ALIGNER), rings, library
     loops = found.ticks, fit.loops.points, fit.loops.share, fit.loops.noise
     about = blocks, periods, usual, cycles[:, 2] > 0, len(settings.measured(width))
-    _describe_each(*state, *loops, *about, rows)
+    arguments: Any = (*state, *loops, *about, rows)
+    _describe_each(*arguments)
     if counter["rests"][0]:  # a cycle's length between its rests is known only now
         usual[:], g["ticks"] = _usual(rows[:, DURATION]), 0
         rows[:, START], rows[:, END] = cycles[:, 0], cycles[:, 1]
-        _describe_each(*state, *loops, *about, rows)
+        _describe_each(*arguments)
     rows[:, LOW:] *= found.scale
     return rows
 

@@ -13,6 +13,7 @@ class Tuning:
     quiet: float = 0.001  # the weight of a channel that does not repeat
     counted: float = 0.8  # score, where the live method counted cycles of that period
     live: float = 0.4  # and where it gave a phase with it
+    brief: float = 0.25  # of the time at the next live period: any less was a wrong first lock
     spread: float = 0.15  # e-folds of period over which those two reach
     no_rhythm: float = 0.45  # the score of having none; noise reaches about 0.3
     onset: float = 0.6  # the cost of starting or ending a rhythm
@@ -20,7 +21,7 @@ class Tuning:
     leap: float = 3.0  # at most
     # Learning and aligning.
     itself: float = 0.02  # a block's weight in its own loop; more would let noise confirm itself
-    kinship: float = 2.5  # the power of a neighbour's likeness in its weight
+    kinship: float = 1.5  # the power of a neighbour's likeness in its weight
     alike: float = 0.9  # of the better cycles' match, that a live one needs to be a first guess
     odd: float = 0.2  # the likelihood of shape below which a step is not learned from
     other: float = 0.58  # the likelihood of anything else, where there is a rhythm
@@ -30,7 +31,7 @@ class Tuning:
     turn: float = 0.15  # the cost of moving zero by a point from one block to the next
     window: float = 0.3  # cycles to either side of zero that time it
     reach: float = 0.07  # cycles by which that may move it
-    smooth: float = 0.5  # how far unsure times are drawn towards an even rhythm
+    smooth: float = 0.15  # how far unsure times are drawn towards an even rhythm
     # The uncertainty, in radians for each unit of what they are named after.
     base: float = 0.03
     mismatch: float = 1.2  # of the cycle with its loop
