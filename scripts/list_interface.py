@@ -1,7 +1,7 @@
 """Print the public interface of the installed ROPE, one fact a line.
 
-`tests/released_interface.txt` is this script's output for the last release, and a test checks
-that each of its lines is still printed. Rewrite that file when you make a release.
+`tests/released_interface.txt` is this script's output for the releases, and a test checks
+that each of its lines is still printed. Add to that file when you make a release.
 """
 
 import argparse
@@ -57,7 +57,7 @@ def describe(name: str, value: Any) -> Iterator[str]:
         yield f"{name} unpacks as {', '.join(fields)}"
         yield from arguments(name, next(base for base in value.__mro__ if "_fields" in vars(base)))
     yield from (f"{name}.{field}" for field in getattr(value, "__dataclass_fields__", ()))
-    if not name.endswith("Stream"):  # only a client makes one
+    if not name.endswith(("Stream", "Streams")):  # only a client makes one
         yield from arguments(name, value)
     for member in dir(value):
         if not member.startswith("_") and not hasattr(Exception, member):

@@ -108,26 +108,23 @@ def _octave(found: Survey, step: float, times: Floats, end: float) -> tuple[Floa
 
 
 def _corrected(found: Survey) -> Survey:
-    """Replace each brief live period by the one that it gave way to, and drop its cycles."""
-    said, ends = found.periods.copy(), found.cycles[:, 1]
-    given = np.flatnonzero(~np.isnan(said[:, 1]))
-    times, periods = said[given].T
-    changes = np.flatnonzero(np.abs(np.diff(np.log(periods))) > np.log(live.same)) + 1
-    edges, kept, later = [0, *changes.tolist(), len(times)], np.ones(len(ends), bool), 0
-    for first, last in reversed(list(pairwise(edges))):
+    """Give each brief live period, and its cycles, the period that it at once gave way to."""
+    said, cycles = found.periods.copy(), found.cycles.copy()
+    times, periods = said[~np.isnan(said[:, 1])].T
+    same, ends, later = np.log(live.same), cycles[:, 1], 0
+    changes = np.flatnonzero(np.abs(np.diff(np.log(periods))) > same) + 1
+    for first, last in reversed(list(pairwise([0, *changes.tolist(), len(times)]))):
         at_once = 0 < last < len(times) and times[last] - times[last - 1] < 2 * periods[last]
-        if at_once and last - first < tuned.brief * later:
-            since = times[first] - LOOK_BACK * periods[first]  # its cycles reach back that far
-            wrong = kept & (ends >= since) & (ends <= times[last])
-            wrong &= np.abs(np.log((ends - found.cycles[:, 0]) / periods[first])) < np.log(
-                live.same
-            )
-            since = found.cycles[wrong, 0].min(initial=times[first])
-            said[(said[:, 0] >= since) & (said[:, 0] < times[last]), 1] = periods[last]
-            kept, periods[first:last], later = kept & ~wrong, periods[last], later + last - first
-        else:
+        if not (at_once and last - first < tuned.brief * later):
             later = last - first
-    return found._replace(periods=said, cycles=found.cycles[kept])
+            continue
+        wrong = np.abs(np.log((ends - cycles[:, 0]) / periods[first])) < same
+        wrong &= (ends >= times[first] - LOOK_BACK * periods[first]) & (ends <= times[last])
+        since = cycles[wrong, 0].min(initial=times[first])
+        said[(said[:, 0] >= since) & (said[:, 0] < times[last]), 1] = periods[last]
+        cycles[wrong, 0] = ends[wrong] - periods[last]
+        periods[first:last], later = periods[last], later + last - first
+    return found._replace(periods=said, cycles=cycles)
 
 
 def _votes(said: Floats, times: Floats, periods: Floats) -> Singles:
