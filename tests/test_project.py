@@ -23,6 +23,7 @@ def test_the_readmes_client_is_the_example_that_the_client_tests_run():
     [
         ("README.md", r"3\d beats, [67]\d a minute, tracking"),
         ("docs/library.md", r"tracking"),
+        ("docs/cycles.md", r"5: out \d.\d s, size [01].\d\d"),
         ("docs/repairs.md", r"clock_wraps"),
         ("docs/tethering.md", r"verdict='aligned'"),
     ],

@@ -141,7 +141,7 @@ def _runs(path: Path, rhythmic: NDArray[np.bool_]) -> list[slice]:
     for first in np.flatnonzero(path.moves == JOINED).tolist():
         run = slice(first, ends[np.searchsorted(ends, first, "right")])
         good = np.flatnonzero(
-            (path.shape[run] > tuned.sure) & (path.moves[run] != 0) & ~path.still[run]
+            (path.shape[run] > tuned.other) & (path.moves[run] != 0) & ~path.still[run]
         )
         if len(good) > 1:
             run = slice(first + int(good[0]), first + int(good[-1]) + 1)

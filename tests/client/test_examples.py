@@ -21,8 +21,10 @@ pytestmark = pytest.mark.usefixtures("environment")
 def test_the_streaming_example_locks_on(capsys):
     runpy.run_path(ROOT / "examples/stream.py")
     lines = capsys.readouterr().out.splitlines()
-    assert "listening" in lines[0]
-    assert "tracking" in lines[-1]
+    phases = [line for line in lines if "phase" in line]
+    assert "listening" in phases[0]
+    assert "tracking" in phases[-1]
+    assert any(line.startswith("repetition 5: out in") for line in lines)
 
 
 def test_the_two_people_are_in_step_and_then_opposed(capsys):

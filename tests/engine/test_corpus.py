@@ -40,7 +40,9 @@ def test_wearables_do_not_get_worse(shared):
         **{"belt": 0.255, "belt_moving": 0.5},
     }
     run = run_script(shared / "wild/score.py", "--fold", "tune", "--only", ",".join(ceilings))
-    errors = {row[0]: float(row[2]) for row in map(str.split, run.stdout.splitlines()[1:-1])}
+    rows = [line.split() for line in run.stdout.splitlines()[1:-1]]
+    errors = {row[0]: float(row[2]) for row in rows}
+    assert all(float(row[4]) < 0.05 for row in rows), run.stdout  # the miscounts
     assert errors.keys() == ceilings.keys(), run.stderr
     assert all(errors[family] <= most for family, most in ceilings.items()), run.stdout
 

@@ -59,7 +59,7 @@ def start(g: Record, a: Record, rings: Record, period: float) -> None:
     a.period = a.usual_length = period
     a.sure.laps = a.sure.arc = a.usual_match = 0.0
     a.sure.time = a.sure.crossed = a.sure.began = a.ended = NEVER
-    a.found = a.idle = a.sure.passes = 0
+    a.found = a.idle = a.owed = a.sure.passes = 0
     restart(g, a, rings, NEVER)
 
 
@@ -135,7 +135,11 @@ def next_cycle(a: Record, final: bool) -> tuple[float, float, int]:
     The start is NaN if none is due. The ends of cycles that were confirmed together are unknown.
     """
     sure, width = a.sure, a.period / POINTS
-    earlier = _earlier(a) if _rounded(sure.laps) > 0 else 0
+    if _rounded(sure.laps) < 1:
+        a.owed = 0
+    elif not a.owed:
+        a.owed = _earlier(a) + 1
+    earlier = max(min(a.owed, _rounded(sure.laps)) - 1, 0)
     due = _rounded(sure.laps) - (a.time - sure.crossed < WAIT * width and not final)
     start, end, zeros = sure.began, sure.crossed, int(sure.passes)
     if due < 1 and _rounded(sure.laps) < 1:
@@ -149,8 +153,10 @@ def next_cycle(a: Record, final: bool) -> tuple[float, float, int]:
     if earlier:
         start, end, zeros = a.ended, a.ended + (start - a.ended) / earlier, 0
     # Time that this cycle overran by while moving may belong to an odd one after it.
-    overrun = min(max(round((end - start) / width) - a.idle - POINTS, 0), POINTS // 2)
-    a.found, a.idle = a.found + 1, min(a.idle, round((a.time - end) / width)) - overrun
+    idle = max(a.idle, 0)
+    overrun = min(max(round((end - start) / width) - idle - POINTS, 0), POINTS // 2)
+    a.idle = min(idle, round((a.time - end) / width)) - overrun
+    a.found, a.owed = a.found + 1, earlier
     _take_off(a, 1)
     start = max(start, a.ended)
     return start, max(end, start + width), zeros
@@ -162,7 +168,8 @@ def _earlier(a: Record) -> int:
     passed, between = _rounded(a.sure.laps) - 1, (a.sure.began - a.ended) / a.period
     earlier = passed if between < 2 * passed else 0
     if 0.5 < between < BRIDGE:  # the path may have lost its way in them, so they count by time
-        earlier = max(earlier, round((a.sure.crossed - a.ended) / a.period - a.idle / POINTS) - 1)
+        moving = (a.sure.crossed - a.ended) / a.period - a.idle / POINTS
+        earlier = max(earlier, min(round(moving) - 1, math.ceil(between)))
     _take_off(a, passed - earlier)
     return earlier
 

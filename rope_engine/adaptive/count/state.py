@@ -50,6 +50,7 @@ ALIGNER = layout(
         ("best", "i8"),  # point
         ("resting", "i8"),  # steps that it has fallen behind by while the signal was still
         ("idle", "i8"),  # steps since the last cycle in which it was still, or unseen
+        ("owed", "i8"),  # cycles that were confirmed together and are still to be found
         ("found", "i8"),  # cycles
         ("credit", "f8"),  # cycles that it may yet find without the tracker
         ("ended", "f8"),  # the last of them
