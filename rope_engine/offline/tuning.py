@@ -15,8 +15,8 @@ class Tuning:
     live: float = 0.4  # and where it gave a phase with it
     brief: float = 0.25  # of the time at the next live period: any less was a wrong first lock
     spread: float = 0.15  # e-folds of period over which those two reach
-    no_rhythm: float = 0.45  # the score of having none; noise reaches about 0.3
-    onset: float = 0.6  # the cost of starting or ending a rhythm
+    no_rhythm: float = 0.5  # the score of having none; noise reaches about 0.3
+    onset: float = 0.8  # the cost of starting or ending a rhythm
     glide: float = 2.0  # and of changing its period, for each e-fold
     leap: float = 3.0  # at most
     # Learning and aligning.
@@ -25,7 +25,7 @@ class Tuning:
     alike: float = 0.9  # of the better cycles' match, that a live one needs to be a first guess
     odd: float = 0.2  # the likelihood of shape below which a step is not learned from
     other: float = 0.58  # the likelihood of anything else, where there is a rhythm
-    sure: float = 0.7  # the likelihood of shape that a run needs away from any rhythm
+    sure: float = 0.9  # the likelihood of shape that a run needs away from any rhythm
     # Phase zero and its times.
     same: float = 0.5  # the correlation from which two stretches are the same movement
     turn: float = 0.15  # the cost of moving zero by a point from one block to the next
@@ -33,10 +33,10 @@ class Tuning:
     reach: float = 0.07  # cycles by which that may move it
     smooth: float = 0.15  # how far unsure times are drawn towards an even rhythm
     # The uncertainty, in radians for each unit of what they are named after.
-    base: float = 0.03
-    mismatch: float = 1.2  # of the cycle with its loop
-    uneven: float = 0.3  # the log of the ratio of its length to its neighbours'
-    blur: float = 8.0  # the standard deviation of its zero's time, in cycles
+    base: float = 0.02
+    mismatch: float = 0.5  # of the cycle with its loop
+    uneven: float = 0.05  # the log of the ratio of its length to its neighbours'
+    blur: float = 13.0  # the standard deviation of its zero's time, in cycles
 
 
 tuned = Tuning()

@@ -120,7 +120,13 @@ def _lose(s: Record, channels: Record) -> None:
 def _contend(s: Record, channels: Record, k: int, cycles: float) -> None:
     """Weigh rival `k`'s last `cycles`, and change to it if it has won."""
     parts = challenge(s, channels, k, cycles)
-    if parts:
+    if parts == 0:
+        return
+    choice, held, f = s.choice, s.hypotheses[s.choice.chosen], s.hypotheses[k].follower
+    fallen = held.follower.match.value < tuned.worse * held.score.usual and held.score.evidence <= 0
+    if choice.tracking and fallen and not alike(f.pace.period / parts, choice.unit):
+        _lose(s, channels)  # not a better period for this movement, but another movement
+    else:
         _choose(s, channels, k, parts)
 
 

@@ -23,6 +23,7 @@ from rope_engine.adaptive.follow.state import (
 from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Floats, Record, kernel
 
+_MOST = 400  # times the power; a channel that grows more counts no more
 _LAST = BINS - 1
 
 
@@ -89,6 +90,7 @@ def measure(m: Record, loops: Record) -> None:
     """Describe the last cycle in `m`."""
     value = extent = velocity = speed = smoothness = covered = 0.0
     total = moving = square = 1e-12
+    growth, counted = 0.0, 0
     for i in range(len(loops)):
         loop, both = loops[i], 0.0
         for k in range(FEATURES):
@@ -111,13 +113,16 @@ def measure(m: Record, loops: Record) -> None:
                 velocity += agreement
                 speed += weight * size
                 moving += weight
+                grown = signal / (loop.power[k] + loop.noise[k])
+                growth, counted = growth + 0.5 * math.log(min(max(grown, 1), _MOST)), counted + 1
                 smoothness += both * min(max(echo / power, 0.0), 1.0) ** 2
         total, square = total + both, square + both * both
     m.value, m.velocity = min(max(value / total, 0.0), 1.0), min(max(velocity / moving, 0.0), 1.0)
     # At rest, noise keeps up the velocity, and the settling mean keeps up the position.
     m.size = min(speed / moving, extent / max(total - moving, 1e-12))
     m.covered, m.smoothness = covered, smoothness / total
-    m.trust = total
+    # One channel that grows is a deep breath or a tall beat, not another movement.
+    m.trust, m.growth = total, growth * max(counted - 1, 0) / max(counted, 1) ** 2
     m.independent = min(max(total * total / square, 1.0), MAX_INDEPENDENT)
 
 

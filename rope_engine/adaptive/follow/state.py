@@ -67,6 +67,7 @@ MATCH = layout(  # of the last cycle with the loop
         ("smoothness", "f8"),  # 1 for a smooth signal, 0 for white noise
         ("independent", "f8"),  # the effective number of channels
         ("trust", "f8"),  # of all features together
+        ("growth", "f8"),  # e-folds by which the channels move faster than in the loop
     ]
 )
 ACTIVITY = layout(

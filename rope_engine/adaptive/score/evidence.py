@@ -69,7 +69,7 @@ def open_score(score: Record, evidence: float, usual: float, began: float) -> No
 def judge(g: Record, f: Record, score: Record, tenure: float) -> None:
     """Once a block: add the evidence to the support, whose limit grows with `tenure` in cycles."""
     m, plain = f.match, weigh_cycle(g, f)
-    other = fisher(score.usual) - tuned.fall
+    other = fisher(score.usual) - tuned.fall + m.growth
     # The floor lets an established rhythm coast through one cycle, however odd.
     unchanged = max(fisher(presence(m) * m.value) - other, -tuned.fall / 2)
     evidence = min(
