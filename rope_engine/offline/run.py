@@ -6,26 +6,25 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from rope_engine.adaptive.count.state import POINTS
 from rope_engine.arrays import as_block, as_floats
 from rope_engine.conditioning import condition
-from rope_engine.conditioning.stream import NEW_CLOCK
 from rope_engine.errors import InputError
-from rope_engine.events import Outputs, cycle_event
+from rope_engine.events import Outputs
 from rope_engine.jit import Floats
 from rope_engine.offline.answers import fill, spans
-from rope_engine.offline.cycles import Run, counted, find_runs
-from rope_engine.offline.fitting import Fit, fit
+from rope_engine.offline.cycles import counted, find_runs
+from rope_engine.offline.events import cycle_events, status_events
+from rope_engine.offline.fitting import fit
 from rope_engine.offline.periods import find_periods
 from rope_engine.offline.records import describe_all
-from rope_engine.offline.survey import LONGEST_GAP, Survey, survey
-from rope_engine.offline.timing import Signal, smoothed, time_zeros
-from rope_engine.offline.zero import Anchor
-from rope_engine.results import Estimates, Event, Reason
+from rope_engine.offline.refining import signal_of, time_runs
+from rope_engine.offline.survey import LONGEST_GAP, survey
+from rope_engine.results import Estimates, Event
 from rope_engine.settings import Settings
-from rope_engine.tracker import END, FIT, LISTENING, LOST, MATCH, START, TRACKING, TURN
+from rope_engine.tracker import END, FIT, LISTENING, MATCH
 
 SURVEY_SHARE = 0.4  # of the work, for progress
 
@@ -109,129 +108,22 @@ def _answer(
         found, periods, signals, short[-1], lambda share: done(SURVEY_SHARE + 0.5 * share)
     )
     events: list[Event] = []
-    if fitted:
-        if len(marks):
-            order = np.argsort(stamps, kind="stable")
-            marks = np.interp(marks, stamps[order], short[order])
-        runs, anchors = find_runs(fitted, settings, marks)
-        blur = _time_runs(
-            runs, anchors, fitted, _signal(found, short, values, settings), marks, settings
-        )
+    if len(marks):
+        order = np.argsort(stamps, kind="stable")
+        marks = np.interp(marks, stamps[order], short[order])
+    runs, anchors = find_runs(fitted, settings, marks) if fitted else ([], [])
+    if fitted and any(len(counted(run)) for run in runs):
+        signal = signal_of(found, short, values, settings)
+        blur = time_runs(runs, anchors, fitted, signal, marks, settings)
         cycles = [counted(run) for run in runs]
+        rows = describe_all(found, fitted, np.vstack(cycles), settings, values.shape[1])
+        steps = np.minimum(np.searchsorted(fitted.edges, rows[:, END]), len(fitted.edges) - 2)
+        fits = np.array([anchor.fit for anchor in anchors])
+        rows[:, FIT] = np.minimum(fits[fitted.turns.movement[steps // POINTS]], rows[:, MATCH])
         runs = [run for run, own in zip(runs, cycles, strict=True) if len(own)]
-        if runs:
-            rows = describe_all(found, fitted, np.vstack(cycles), settings, values.shape[1])
-            steps = np.minimum(np.searchsorted(fitted.edges, rows[:, END]), len(fitted.edges) - 2)
-            fits = np.array([anchor.fit for anchor in anchors])[
-                fitted.turns.movement[steps // POINTS]
-            ]
-            rows[:, FIT] = np.minimum(fits, rows[:, MATCH])
-            every = [span for run in runs for span in spans(run, short[-1])]
-            movements = fill(out, short, every, rows, np.interp(rows[:, END], *blur))
-            events = _statuses(out, short, movements, fitted, settings)
-            events += _cycles(out, stamps, times, short, rows, settings, values.shape[1])
-            events = [
-                e._replace(cycle=int(out.cycles[e.index])) if e.kind != "cycle" else e
-                for e in events
-            ]
+        every = [span for run in runs for span in spans(run, short[-1])]
+        movements = fill(out, short, every, rows, np.interp(rows[:, END], *blur))
+        counts = cycle_events(out, stamps, times, short, rows, settings, values.shape[1])
+        events = status_events(out, short, movements, fitted, settings) + counts
     done(1.0)
     return out.estimates(tuple(sorted(events, key=lambda event: event.index)))
-
-
-def _signal(found: Survey, times: Floats, values: Floats, settings: Settings) -> Signal:
-    """Return the samples themselves, unless something had to be taken out of them."""
-    if settings.reference or settings.tau_min:
-        middles = found.origin + (np.arange(found.ticks.shape[1]) + 0.5) * found.tick
-        return Signal(middles, found.ticks.T, 1.0)
-    return Signal(times, values, found.scale)
-
-
-def _time_runs(
-    runs: list[Run],
-    anchors: list[Anchor],
-    fitted: Fit,
-    signal: Signal,
-    marks: Floats,
-    settings: Settings,
-) -> tuple[Floats, Floats]:
-    """Refine the runs' zeros in place. Return their times and variances."""
-    zeros, steps = np.concatenate([r.zeros for r in runs]), np.concatenate([r.steps for r in runs])
-    blocks, variances = steps // POINTS, np.zeros(len(zeros))
-    periods = np.diff(fitted.edges[::POINTS])[blocks]
-    for movement, anchor in enumerate(anchors):
-        own = fitted.turns.movement[blocks] == movement
-        if own.any() and not (settings.zero == "rest" and not settings.baseline and not len(marks)):
-            shares = fitted.loops.share[blocks[own]].sum(axis=(0, 2))
-            zeros[own], variances[own] = time_zeros(
-                signal, zeros[own], periods[own], anchor, shares
-            )
-            late = (
-                marks - zeros[own][np.abs(zeros[own][:, None] - marks).argmin(axis=0)]
-                if len(marks)
-                else marks
-            )
-            if len(late := late[np.abs(late) < np.median(periods[own]) / 4]):
-                zeros[own] += late.mean()
-    first = 0
-    for run in runs:
-        own = slice(first, first := first + len(run.zeros))
-        better = smoothed(zeros[own], variances[own])
-        if (np.diff(better) > 0).all():
-            run.zeros[:] = better
-    return np.r_[-1.0, zeros], np.r_[variances[:1].sum(), variances]
-
-
-def _statuses(
-    out: Outputs, times: Floats, movements: NDArray[np.int64], fitted: Fit, settings: Settings
-) -> list[Event]:
-    """Mark what follows the first phase as lost, and return the changes of status."""
-    tracking = out.statuses == TRACKING
-    out.statuses[np.maximum.accumulate(tracking) & ~tracking] = LOST
-    events, last = [], None
-    for i in np.flatnonzero(np.diff(tracking, prepend=False)).tolist():
-        if tracking[i]:
-            moved = last not in (None, movements[i]) and not settings.baseline
-            events.append(Event(i, "tracking", 0, zero_moved=bool(moved)))
-            continue
-        last, step = movements[i - 1], int(np.searchsorted(fitted.edges, times[i - 1]))
-        after = slice(min(step, len(fitted.edges) - 2), step + POINTS)
-        reason = Reason.STOPPED if fitted.path.still[after].mean() > 0.5 else Reason.CHANGED
-        unseen = np.isnan(fitted.levels[:, after]).all(axis=0).mean() > 0.5
-        events.append(
-            Event(
-                i,
-                "lost",
-                0,
-                reason=Reason.NO_DATA
-                if unseen and times[i] < fitted.edges[-POINTS - 1]
-                else reason,
-            )
-        )
-    return events
-
-
-def _cycles(
-    out: Outputs,
-    stamps: Floats,
-    times: Floats,
-    short: Floats,
-    rows: Floats,
-    settings: Settings,
-    width: int,
-) -> list[Event]:
-    """Write the count, and return the cycles with their times on the sender's clock."""
-    at = np.minimum(np.searchsorted(short, np.maximum.accumulate(rows[:, END])), len(short) - 1)
-    out.cycles[:] = np.cumsum(np.bincount(at, minlength=len(short)))
-    origins = stamps - times
-    clocks = np.r_[0, np.flatnonzero(np.abs(np.diff(origins)) > NEW_CLOCK) + 1]
-    middles = np.searchsorted(short, rows[:, [START, END]].mean(axis=1))
-    origins = origins[clocks[np.searchsorted(clocks, middles, "right") - 1]]
-    before = np.maximum(np.searchsorted(short, np.nan_to_num(rows[:, START : TURN + 1])) - 1, 0)
-    rows[:, START : TURN + 1] += times[before] - short[before]
-    measured, names = len(settings.measured(width)), tuple(settings.baselines or ())
-    return [
-        cycle_event(index, number + 1, row, origin, measured, names)
-        for number, (index, row, origin) in enumerate(
-            zip(at.tolist(), rows.tolist(), origins.tolist(), strict=True)
-        )
-    ]
