@@ -25,7 +25,7 @@ class Tuning:
     alike: float = 0.9  # of the better cycles' match, that a live one needs to be a first guess
     odd: float = 0.2  # the likelihood of shape below which a step is not learned from
     other: float = 0.58  # the likelihood of anything else, where there is a rhythm
-    sure: float = 0.9  # the likelihood of shape that a run needs away from any rhythm
+    sure: float = 0.8  # the likelihood of shape that a run needs away from any rhythm
     # Phase zero and its times.
     same: float = 0.5  # the correlation from which two stretches are the same movement
     turn: float = 0.15  # the cost of moving zero by a point from one block to the next
