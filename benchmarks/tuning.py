@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from changes import opening, spacing, splices
 from corpus import Labelled, load, load_wild, print_table
 from scipy.signal import butter, lfilter
 
@@ -31,6 +32,7 @@ RUNS = ((0.96, 0.0), (1.04, 0.13))  # times tau_max, and the tau_max left out at
 LONGEST = 200  # tau_max of a labelled recording, from its middle
 # What adds 1 to the loss. A phase error counts by its logarithm, so that all families weigh alike.
 SCALES = {"miscount": 0.05, "sets": 0.15, "wrong": 0.25, "false an hour": 20.0, "phase": 0.1}
+SMOOTH = ("log error", "phase")
 
 Scores = dict[tuple[str, str], dict[str, list[float]]]  # by family and figure, then by person
 
@@ -104,6 +106,20 @@ def situations(folder: Path) -> Iterator[Case]:
             yield Case("situations", f"{name}{seed}", t, x, settings, score, False)
 
 
+def changes(recordings: list[Labelled]) -> Iterator[Case]:
+    """One movement and then another, which must be announced within two cycles."""
+    for old, new in splices(recordings):
+        before, step = opening(old), spacing(old)
+        x = np.concatenate([before, opening(new)])
+        soon = slice(len(before), len(before) + int(2 * old.period / step))
+
+        def score(phase: Floats, *_: Any, soon: slice = soon) -> dict[str, float]:
+            return {"wrong": float(np.isfinite(phase[soon]).all())}
+
+        settings = {"tau_max": max(old.tau_max, new.tau_max)}
+        yield Case("changes", old.name, np.arange(len(x)) * step, x, settings, score)
+
+
 def simulated() -> Iterator[Case]:
     for seed in range(4):
         white = np.random.default_rng(seed).normal(size=(8000, 12))
@@ -130,8 +146,10 @@ def _share_with_phase(phase: Floats, *_: Any) -> dict[str, float]:
 
 
 def cases(folder: Path) -> list[Case]:
-    clean = [labelled(r, r.name)._replace(family="rhythms") for r in load(folder / "rhythms")]
-    return [*wearables(folder / "wild"), *clean, *situations(folder / "rhythms"), *simulated()]
+    recordings = load(folder / "rhythms")
+    clean = [labelled(r, r.name)._replace(family="rhythms") for r in recordings]
+    made = [*situations(folder / "rhythms"), *changes(recordings), *simulated()]
+    return [*wearables(folder / "wild"), *clean, *made]
 
 
 @contextmanager
@@ -188,17 +206,24 @@ def compare(name: str, scores: Scores, base: Scores) -> list[str]:
 
 
 def fit(every: list[Case], names: list[str], generations: int) -> dict[str, float]:
+    """Fit to the phase errors and to noise. A count changes in jumps, which would drown them."""
     import cma
+
+    def smooth_loss(values: dict[str, float]) -> float:
+        scores = measure([case for case in every if case.family in phased], values)
+        return loss({key: each for key, each in scores.items() if key[1] in SMOOTH})
+
+    phased = {family for family, figure in measure(every, {}) if figure in SMOOTH}
 
     start = np.array([getattr(tuned, name) for name in names])
 
     def values(logs: Floats) -> dict[str, float]:
         return dict(zip(names, (start * np.exp(logs)).round(3).tolist(), strict=True))
 
-    search = cma.CMAEvolutionStrategy(np.zeros(len(names)), 0.15, {"seed": 1, "verbose": -9})
+    search = cma.CMAEvolutionStrategy(np.zeros(len(names)), 0.25, {"seed": 1, "verbose": -9})
     for _ in range(generations):
         tries = search.ask()
-        search.tell(tries, [loss(measure(every, values(logs))) for logs in tries])
+        search.tell(tries, [smooth_loss(values(logs)) for logs in tries])
         print(values(search.mean), file=sys.stderr, flush=True)
     return values(search.mean)
 

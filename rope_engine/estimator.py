@@ -26,7 +26,7 @@ from rope_engine.geometry import Baseline, Frame
 from rope_engine.jit import Floats
 from rope_engine.limits import MARK_TAUS
 from rope_engine.loops import main_peak, turned
-from rope_engine.pipeline import TRACKERS, Pipeline, Workspace
+from rope_engine.pipeline import PACKET, TRACKERS, Pipeline, Workspace
 from rope_engine.results import (
     Alignment,
     Curves,
@@ -116,6 +116,9 @@ class PhaseEstimator:
     def process(self, times: ArrayLike, samples: ArrayLike) -> Estimates:
         """Take a block of shape (samples, channels), or (samples,) for one channel."""
         t, x = as_block(times, samples)
+        pipeline = self._pipeline
+        if pipeline and x.shape[1] == pipeline.channels and 0 < x.size <= PACKET:
+            return pipeline.packet(t, x)
         out = Outputs.empty(len(t))
         events = self._admit(t, x).block(t, x, out) if len(t) else ()
         return out.estimates(events)

@@ -35,6 +35,7 @@ from rope_engine.tracker import (
 # A reader's memory is the latest column, then the cycles that earlier trackers counted, and then
 # the count, status and ZERO_MOVED that events have told so far.
 _BASE, _TOLD_CYCLE, _TOLD_STATUS, _TOLD_MOVES = range(ROWS, ROWS + 4)
+_COUNT, _CODE = np.dtype(np.int64), np.dtype(np.uint8)
 
 
 class Outputs(NamedTuple):
@@ -46,7 +47,8 @@ class Outputs(NamedTuple):
 
     @classmethod
     def empty(cls, count: int) -> "Outputs":
-        return cls(np.empty((4, count)), np.empty(count, np.int64), np.empty(count, np.uint8))
+        arrays = np.empty((4, count)), np.empty(count, _COUNT), np.empty(count, _CODE)
+        return tuple.__new__(cls, arrays)  # far faster than its constructor
 
     def estimates(self, events: tuple[Event, ...] = ()) -> Estimates:
         floats, cycles, statuses = self
@@ -100,7 +102,8 @@ class Reader:
     def block(self, table: Floats, start: int, out: Outputs, index: int) -> tuple[Event, ...]:
         """Copy a table into `out` from `start` on. Return its events, counted from `index`."""
         self._news = ()
-        changes = self._copy_out(self._memory, table, start, *out)
+        floats, cycles, statuses = out
+        changes = self._copy_out(self._memory, table, start, floats, cycles, statuses)
         if not changes:
             return ()
         columns = table[:, :changes].T.tolist()

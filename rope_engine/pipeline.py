@@ -4,6 +4,8 @@ The tricks for speed are here. Making an array or a slice costs more than tracki
 the compiled loops take an offset and write into a `Workspace` that is used again.
 """
 
+import functools
+from threading import get_ident
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +18,13 @@ from rope_engine.conditioning.late import shift_phases
 from rope_engine.events import Outputs, Reader
 from rope_engine.jit import Floats
 from rope_engine.paper import PaperTracker
-from rope_engine.results import Estimate, Event
+from rope_engine.results import Estimate, Estimates, Event
 from rope_engine.settings import Method, Settings
 from rope_engine.tracker import ORIGIN, ROWS, Tracker
 
 TRACKERS: dict[Method, type[Tracker]] = {"adaptive": AdaptiveTracker, "paper": PaperTracker}
 BLOCK = 4096  # samples to a workspace, which then stays in the processor's cache
+PACKET = 4096  # values, up to which a block's workspace is kept for the thread's next one
 
 
 class Workspace(NamedTuple):
@@ -35,6 +38,11 @@ class Workspace(NamedTuple):
     def empty(cls, count: int, channels: int) -> "Workspace":
         empty = np.empty
         return cls(empty(count), empty((count, channels)), empty((ROWS, count)))
+
+
+@functools.lru_cache(maxsize=32)
+def _kept(count: int, channels: int, thread: int) -> Workspace:
+    return Workspace.empty(count, channels)
 
 
 class Pipeline:
@@ -65,6 +73,13 @@ class Pipeline:
         self._stamp[0], self._row[...] = stamp, row
         self.track(self._stamp, self._sample, 0, self._one)
         return self.reader.one()
+
+    def packet(self, stamps: Floats, x: Floats) -> Estimates:
+        """Answer from 1 to PACKET values, with as few calls as there can be."""
+        count = len(stamps)
+        work, out = _kept(count, self.channels, get_ident()), Outputs.empty(count)
+        self.track(stamps, x, 0, work)
+        return out.estimates(self.reader.block(work[2], 0, out, 0))
 
     def block(self, stamps: Floats, x: Floats, out: Outputs) -> tuple[Event, ...]:
         """Answer any number of samples in `out`, and return their events."""

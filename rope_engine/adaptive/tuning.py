@@ -29,8 +29,6 @@ class Tuning:
     half: float = _of(5.0, "of the match", off=0)
     # For a long period, if all do so after the short one.
     opposed: float = _of(4.5, "evidence", off=0)
-    # Less after the short period counts as opposite.
-    unrelated: float = _of(0.3, "of the agreement", off=0)
     # Against a long period in one channel, where luck is larger.
     alone: float = _of(0.5, "evidence", off=0)
     # And for each e-fold of spare channels.
@@ -57,8 +55,6 @@ class Tuning:
     largest: float = _of(1.4, "of the loop's size", off=1)
     # A feature that misses by this counts half.
     straying: float = _of(12.0, "noise variances", off=1e09)
-    # A wilder value is clipped, or it spoils the mean.
-    glitch: float = _of(3.0, "of the loop's reach", off=1e09)
     # How much speed alone counts, in a loop like a heartbeat.
     spikes: float = _of(70.0, "odds", off=0)
     # Of that speed.
@@ -71,16 +67,12 @@ class Tuning:
     jump: float = _of(0.7, "per cycle", off=1e-06)
     # A body later than this is early for the next cycle.
     late: float = _of(0.3, "cycles", off=1e9)
-    # One odd cycle counts for no more.
-    jitter_clip: float = _of(3.0, "jitters", off=1e9)
     # The mean lateness that a new rhythm is taken to have.
     jitter: float = _of(0.047, "cycles")
     # The lateness that smooth noise alone would cause.
     blur_jitter: float = _of(0.12, "cycles", off=0)
     # Over which the period is averaged.
     period_memory: float = _of(3.3, "cycles")
-    # A faster move is a jump, not a tempo.
-    max_speed: float = _of(8.0, "bins a step", off=1e09)
     # Of staying or skipping a bin, as a cycle is learned.
     path_bend: float = _of(0.4, "odds")
     # How far people stray from a baseline.
@@ -157,14 +149,12 @@ class Tuning:
     resting: float = _of(5.0, "steps", off=1e09)
 
     # Counting. A step is 1/32 of a cycle, and a likelihood is 1 for a perfect fit.
-    # Of a step with the right speed in another direction.
-    odd: float = _of(0.53, "likelihood", off=0)
     # Of the level's weight to the one that it has in the tracker.
     level: float = _of(1.5, "ratio", off=1)
-    # Of anything else.
+    # Of anything else, and of a step with the right speed in another direction.
     other: float = _of(0.55, "likelihood")
-    # Of anything else, while there is no lock.
-    other_alone: float = _of(0.66, "likelihood")
+    # Of anything else, before a lock's first cycle and after its loss.
+    other_alone: float = _of(0.7, "likelihood")
     # Of standing still for a step.
     dwell: float = _of(0.85, "odds")
     # How much more sharply a rest is told than a point of the loop.

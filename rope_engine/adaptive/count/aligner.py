@@ -108,18 +108,19 @@ def _extend_paths(a: Record, came: NDArray[np.int8]) -> None:
     laps, passes = scratch(POINTS, np.float32), scratch(POINTS, np.uint8)
     crossed, began = scratch(POINTS, np.float64), scratch(POINTS, np.float64)
     for j in range(POINTS):
-        laps[j], passes[j], crossed[j], began[j] = p.laps[j], p.passes[j], p.crossed[j], p.began[j]
-    for j in range(POINTS):
         old = (j - came[j]) & (POINTS - 1)
+        laps[j], passes[j] = p.laps[old], p.passes[old]
+        crossed[j], began[j] = p.crossed[old], p.began[old]
+    now, width = a.time, a.period / POINTS
+    for j in range(POINTS):
         if came[j] == JOINED:
-            p.laps[j], p.passes[j] = whole - a.arc[j], 0
-            p.crossed[j] = p.began[j] = a.time - a.period / POINTS
+            laps[j], passes[j] = whole - a.arc[j], 0
+            crossed[j] = began[j] = now - width
         elif j < came[j]:
-            p.laps[j], p.passes[j] = laps[old] + 1, min(passes[old] + 1, 2)
-            p.crossed[j], p.began[j] = a.time - a.period / POINTS * j / came[j], crossed[old]
-        else:
-            p.laps[j], p.passes[j] = laps[old], passes[old]
-            p.crossed[j], p.began[j] = crossed[old], began[old]
+            laps[j], passes[j] = laps[j] + 1, min(passes[j] + 1, 2)
+            crossed[j], began[j] = now - width * j / came[j], crossed[j]
+    for j in range(POINTS):
+        p.laps[j], p.passes[j], p.crossed[j], p.began[j] = laps[j], passes[j], crossed[j], began[j]
 
 
 @kernel

@@ -44,12 +44,16 @@ def prepare(a: Record, rings: Record) -> None:
     length, a.power = 1e-9, 0.0
     for j in range(POINTS):
         length, a.power = length + math.sqrt(a.arc[j]), a.power + a.arc[j] / POINTS
-    way = 0.0
+    way, a.lap = 0.0, 1.0
     for j in range(POINTS):
         part = math.sqrt(a.arc[j]) / length
         way += part * (j > 0)
         # A stretch in which the loop hardly moves is easily cut short, as by an early beat.
-        a.arc[j], a.skip[j] = way, math.exp(-tuned.skip * (part * POINTS + tuned.skip_still))
+        skip = math.exp(-tuned.skip * (part * POINTS + tuned.skip_still))
+        # Only the first point costs just that: three times the tempo would be a false start.
+        a.arc[j], a.reach[j], a.lap = way, a.lap, a.lap * skip * skip
+        a.leave[(j - 1) & _LAST] = skip / a.lap
+    a.leave[_LAST] /= a.lap
 
 
 @kernel
@@ -100,7 +104,7 @@ def weigh(a: Record, rings: Record, other: float, moves: Singles, shapes: Single
     a.energy = max(speed, tuned.settling * a.energy, 1e-12)
     rest = tuned.dwell / (1 + tuned.stillness * a.energy)
     per_other, one = np.float32(1 / max(other, rest)), np.float32(1)
-    low, high, odd = np.float32(tuned.size), np.float32(1 / tuned.size), np.float32(tuned.odd)
+    low, high, odd = np.float32(tuned.size), np.float32(1 / tuned.size), np.float32(tuned.other)
     square, root = np.float32(speed), np.float32(math.sqrt(speed))
     for j in range(POINTS):
         size = min(max(along[j] / speeds[j], low), high)
@@ -118,25 +122,43 @@ def advance(a: Record, moves: Singles, rest: float, came: NDArray[np.int8]) -> b
 
     Returns whether the best path is confirmed: even if it ends here, it beats anything else.
     """
-    odds, switch, dwell = scratch(POINTS, np.float32), tuned.switch, tuned.dwell
-    passing, far, best = 0.0, 0, 0
-    for at in range(-POINTS // 2, POINTS):  # from half a lap before, to reach across zero
-        before = (at - 1) & _LAST
-        # Twice the tempo is far likelier than three times, which a false start would need.
-        passing, far = passing * a.skip[before] * (a.skip[before] if far > 1 else 1), far + 1
-        if a.odds[before] >= passing:
-            passing, far = a.odds[before] + 0.0, 1
-        if at >= 0:
-            staying = a.odds[at] * max(moves[at] * dwell, rest)
-            arriving = max(passing, 1 / switch) * moves[at]
-            came[at] = 0 if staying >= arriving else far if passing * switch >= 1 else JOINED
-            odds[at] = max(staying, arriving, 1e-12)
-            best = at if odds[at] > odds[best] else best
+    odds, before = scratch(POINTS, np.float32), scratch(POINTS, np.float32)
+    passing = scratch(POINTS, np.float32)
+    for j in range(POINTS):
+        odds[j], before[j] = a.odds[j] * a.leave[j], a.odds[(j - 1) & _LAST]
+        passing[j] = odds[j] * np.float32(a.lap)
+    ranks, sources, most = odds.view(np.int32), passing.view(np.int32), 0
+    for j in range(POINTS // 2, _LAST):  # from half a lap before, to reach across zero
+        most = max(most, _ranked(sources[j], j))
+    entering = _ranked(sources[_LAST], _LAST)
+    for j in range(POINTS):
+        sources[j], most, entering = most, max(most, entering), _ranked(ranks[j], j)
+    switch, dwell, still = tuned.switch, np.float32(tuned.dwell), np.float32(rest)
+    joining, least = np.float32(1 / switch), np.float32(1e-12)
+    for j in range(POINTS):
+        skipping, staying = passing[j] * a.reach[j], a.odds[j] * max(moves[j] * dwell, still)
+        far, moving = (1 if before[j] >= skipping else (j - sources[j]) & _LAST), max(before[j], skipping)
+        arriving = max(moving, joining) * moves[j]
+        came[j] = 0 if staying >= arriving else far if moving >= joining else JOINED
+        odds[j] = max(staying, arriving, least)
+    most = 0
+    for j in range(POINTS):
+        most = max(most, _ranked(ranks[j], _LAST - j))
+    best = _LAST - (most & _LAST)
     scale = min(switch / odds[best], 1.0)
     for j in range(POINTS):
-        a.odds[j] = odds[j] * scale
+        a.odds[j] = odds[j] * np.float32(scale)
     a.best = best
     return bool(scale < 1)
+
+
+@kernel
+def _ranked(bits: int, point: int) -> int:
+    """Put a point in the last bits of positive odds, which sort as their bits do.
+
+    One integer maximum then finds both, with no branch for the processor to mispredict.
+    """
+    return bits & ~_LAST | point
 
 
 @kernel

@@ -59,7 +59,10 @@ ALIGNER = layout(
     ],
     derived=[
         ("arc", "f4", POINTS),  # the share of the way round, by distance
-        ("skip", "f4", POINTS),  # the odds of passing over a point
+        # The odds of passing over the points between two are the one's `leave` and the other's `reach`.
+        ("leave", "f4", POINTS),
+        ("reach", "f4", POINTS),
+        ("lap", "f8"),  # and this too, if zero is among them
         ("power", "f8"),  # the loop's mean squared speed
     ],
 )
@@ -76,7 +79,7 @@ COUNTER = layout(
         ("lessons", "f8"),
         ("place", "f8"),
         ("spare", "f8"),  # the laps of the loop before, if the history no longer has their start
-        ("recount", "i8"),  # whether that loop had another period
+        ("recount", "i8"),  # whether that loop had a shorter period
         ("vouched", "f8"),  # when the tracker last stood behind it
         ("marks", "f8", MAX_MARKS),  # times that wait for a loop
         ("waiting", "i8"),

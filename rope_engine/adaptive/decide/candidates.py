@@ -24,6 +24,7 @@ from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, kernel
 
 SEARCHES = 8  # per tau_max without a phase, and twice as many when a lock looks near
+SOON = 2 / SEARCHES  # tau_max between searches with a new or poor match, or after long without one
 GLANCES = 32  # per tau_max, for the baseline's movement
 OLD_WAIT = 8  # tau_max between searches in the end, while the match stays good
 
@@ -33,10 +34,13 @@ def search(s: Record, channels: Record) -> int:
     """Start a hypothesis on the best period, if it deserves one. Return its slot, or -1."""
     g, choice, chosen = s.history, s.choice, s.hypotheses[s.choice.chosen]
     period, evidence = _best_period(s, channels)
-    wait = 1 / SEARCHES / (1 + (period > 0 or g.now - g.first_value < 2.5 * g.tau_max))
     if choice.tracking:
         age = (g.now - choice.since) / g.tau_max
-        wait = min(max(age - 2, 1) ** 2 / SEARCHES, OLD_WAIT)
+        wait = min(SOON * max(age - 2, 1) ** 2, OLD_WAIT)
+    elif period > 0 or g.now - g.first_value < 2.5 * g.tau_max:
+        wait = 0.5 / SEARCHES
+    else:
+        wait = SOON if g.now - max(choice.lost, g.first_value) > OLD_WAIT * g.tau_max else 1 / SEARCHES
     s.schedule.searched, s.schedule.next_search = g.now, latest(g) + wait * g.tau_max
     if period < g.shortest:  # periods under tau_min compete, so that their multiples cannot win
         return -1

@@ -2,7 +2,7 @@
 
 import math
 
-from rope_engine.adaptive.decide.candidates import SEARCHES, glance, search
+from rope_engine.adaptive.decide.candidates import SOON, glance, search
 from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.follower import is_behind, learn_if_due, step
 from rope_engine.adaptive.follow.match import newest_size
@@ -18,8 +18,6 @@ from rope_engine.adaptive.signal.history import OFF_GRID, earliest, latest
 from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, kernel
 from rope_engine.tracker import CHANGED, FLAT, NO_DATA, NO_RHYTHM, STOPPED, WARMING_UP
-
-SOON = 2 / SEARCHES  # tau_max from one search to the next, while the match is poor
 
 
 @kernel
@@ -63,7 +61,7 @@ def _catch_up(s: Record, channels: Record, k: int) -> None:
         former = is_former(s, k)
         active = leading or not (k == choice.chosen or former)
         followed = active and presence(f.match) * f.match.value > 0
-        if step(g, history, f, loops, score.usual, active, followed):
+        if step(g, history, f, loops, score.usual, followed):
             judge(g, f, score, choice.tenure if leading else 0.0)
             if k == choice.chosen or former:
                 score.support = max(score.support, 0.0)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from rope_engine.adaptive.follow.features import features
-from rope_engine.adaptive.follow.state import BINS, VELOCITY
+from rope_engine.adaptive.follow.state import BINS, SPAN, VELOCITY
 from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, Singles, kernel
 
@@ -64,7 +64,7 @@ def weigh_activity(
             speed, present = speed + velocity * velocity, True
     if not present:  # a gap is not a rest
         return power
-    power += tuned.smoothing * (min(speed, 4 * a.most) - power)
+    power += (1 - (1 - tuned.smoothing) ** SPAN) * (min(speed, 4 * a.most) - power)
     busy = np.float32(math.sqrt(min(power / a.most, 1.0)))
     weight = np.float32(strength)
     for b in range(BINS):

@@ -4,7 +4,6 @@ import math
 
 from rope_engine.adaptive.follow.state import BINS, SPAN, TRAIL
 from rope_engine.adaptive.signal.history import level
-from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, kernel
 
 DELAY = 1  # steps by which the position trails the signal
@@ -40,9 +39,7 @@ def _mean_level(c: Record, start: float, width: float) -> float:
 
 
 @kernel
-def next_features(
-    g: Record, channels: Record, pace: Record, loops: Record, seconds: float, clip: bool
-) -> None:
+def next_features(g: Record, channels: Record, pace: Record, loops: Record, seconds: float) -> None:
     """Take one step through the history, and add its position to the trail."""
     start = (pace.time - g.origin) / g.tick
     end = start + seconds / g.tick
@@ -58,9 +55,6 @@ def next_features(
         if math.isnan(loop.base):  # the channel's first value
             loop.base = value
         value -= loop.base
-        if clip and loop.trust[0] > 0.5:
-            mean, limit = loop.total / BINS, tuned.glitch * loop.reach
-            value = min(max(value, mean - limit), mean + limit)
         before = loop.levels[(slot - 1) & (BINS - 1)]
         loop.total -= loop.levels[slot]
         loop.levels[slot] = value

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive.follow.state import BINS, TEMPOS
+from rope_engine.adaptive.follow.state import BINS, SPAN, TEMPOS
 from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, load, spread, store, total
@@ -12,7 +12,7 @@ from rope_engine.jit.lanes import WIDTH, load, spread, store, total
 MIDDLE = TEMPOS // 2
 _COS = np.cos(np.arange(BINS) * math.tau / BINS).astype(np.float32)
 _SIN = np.sin(np.arange(BINS) * math.tau / BINS).astype(np.float32)
-_WRAPPED = BINS + 2
+_WRAPPED = BINS + WIDTH
 _CELLS = TEMPOS * _WRAPPED
 
 
@@ -37,30 +37,28 @@ def start_filter(s: Record, phase: float, width: float) -> None:
 
 @kernel
 def advance(s: Record, likelihood: Singles, irregularity: float, distinct: float) -> None:
-    """Move the belief on by one step, weigh it, and read the phase off it."""
+    """Move the belief on by SPAN steps, weigh it for each, and read the phase off it."""
     mixed = scratch(_CELLS, np.float32)
     _change_tempo(s, mixed)
     # An uneven rhythm gets a wider range of tempos and more jumps, and a steady one less.
     loose = irregularity / tuned.jitter
     step = min(tuned.tempo_step * math.sqrt(loose * math.sqrt(loose)), 0.2)
     # A jump between parts that look alike, such as the steps of a stride, is most likely wrong.
-    jumps = tuned.jump * loose**2 * distinct**4 / BINS**2
+    jumps = tuned.jump * loose**2 * distinct**4 * SPAN / BINS**2
     mass = east = north = hurry = spread(0)
-    for row in range(TEMPOS):
-        extra = (row - MIDDLE) * step
-        # A faster tempo sometimes skips a bin, and a slower one sometimes stays.
-        bent, straight = spread(abs(extra)), spread(1 - abs(extra))
-        # A little belief everywhere lets an early beat pull the phase to it at once.
-        jump = spread(jumps if row == MIDDLE else 0.0)
-        at = row * _WRAPPED
-        mixed[at], mixed[at + 1] = mixed[at + BINS], mixed[at + BINS + 1]
-        other = at if extra > 0 else at + 2
-        for b in range(0, BINS, WIDTH):
-            odds = jump + bent * load(mixed, other + b) + straight * load(mixed, at + b + 1)
-            odds = odds * load(likelihood, b)
+    for b in range(0, BINS, WIDTH):
+        weight, here = load(likelihood, b) * load(likelihood, b), spread(0)
+        for row in range(TEMPOS):
+            extra = (row - MIDDLE) * step
+            # A tempo moves the belief by a whole number of bins, and a part of it by one more.
+            whole = int(SPAN * (1 + extra))
+            part, at = SPAN * (1 + extra) - whole, row * _WRAPPED + WIDTH + b - whole
+            odds = spread(1 - part) * load(mixed, at) + spread(part) * load(mixed, at - 1)
+            # A little belief everywhere lets an early beat pull the phase to it at once.
+            odds = (odds + spread(jumps if row == MIDDLE else 0.0)) * weight
             store(s.belief[row], b, odds)
-            mass, hurry = mass + odds, hurry + spread(extra) * odds
-            east, north = east + odds * load(_COS, b), north + odds * load(_SIN, b)
+            here, hurry = here + odds, hurry + spread(extra) * odds
+        mass, east, north = mass + here, east + here * load(_COS, b), north + here * load(_SIN, b)
     s.mass = total(mass)
     x, y = total(east) / s.mass, total(north) / s.mass
     s.tempo, s.focus = 1 + total(hurry) / s.mass, min(1.0, math.sqrt(x * x + y * y))
@@ -74,7 +72,7 @@ def advance(s: Record, likelihood: Singles, irregularity: float, distinct: float
 def _change_tempo(s: Record, mixed: Singles) -> None:
     """Let each tempo leak into its neighbours, more readily towards the usual one."""
     scale = 1 / s.mass
-    leak = scale * tuned.tempo_leak
+    leak = scale * tuned.tempo_leak * SPAN
     pull = leak / 4  # more towards the usual tempo, for each tempo away from it
     for row in range(TEMPOS):
         side = row - MIDDLE
@@ -82,7 +80,8 @@ def _change_tempo(s: Record, mixed: Singles) -> None:
         from_slower = spread((leak + pull * max(1 - side, 0)) * (row > 0))
         from_faster = spread((leak + pull * max(1 + side, 0)) * (row < TEMPOS - 1))
         keep = spread(scale - leak * (faster - slower) - pull * abs(side))
-        at = row * _WRAPPED
+        at = row * _WRAPPED + WIDTH
         for b in range(0, BINS, WIDTH):
             odds = keep * load(s.belief[row], b) + from_slower * load(s.belief[slower], b)
-            store(mixed, at + b + 2, odds + from_faster * load(s.belief[faster], b))
+            store(mixed, at + b, odds + from_faster * load(s.belief[faster], b))
+        store(mixed, at - WIDTH, load(mixed, at + BINS - WIDTH))

@@ -10,7 +10,7 @@ from rope_engine.adaptive.follow.filter import advance
 from rope_engine.adaptive.follow.learning import WAIT, learn
 from rope_engine.adaptive.follow.likelihood import blur, set_weights, weigh_bins
 from rope_engine.adaptive.follow.match import add_step, measure, update_noise
-from rope_engine.adaptive.follow.state import BINS, BLOCK
+from rope_engine.adaptive.follow.state import BINS, BLOCK, SPAN
 from rope_engine.adaptive.follow.timing import note_timing, own_irregularity
 from rope_engine.adaptive.signal.history import SLACK, latest
 from rope_engine.adaptive.tuning import tuned
@@ -19,21 +19,21 @@ from rope_engine.jit import Record, kernel, scratch
 
 @kernel
 def is_behind(g: Record, f: Record) -> bool:
-    """Return whether the history is complete for another step."""
-    return bool(f.pace.time + f.pace.period / BINS <= latest(g))
+    """Return whether the history is complete for SPAN more steps."""
+    return bool(f.pace.time + SPAN * f.pace.period / BINS <= latest(g))
 
 
 @kernel
 def step(
-    g: Record, channels: Record, f: Record, loops: Record, usual: float, clip: bool, adapt: bool
+    g: Record, channels: Record, f: Record, loops: Record, usual: float, adapt: bool
 ) -> bool:
-    """Take one step. Return whether it ended a block, and so measured the match.
+    """Take SPAN steps. Return whether they ended a block, and so measured the match.
 
-    `usual` is the match to expect. `clip` limits wild values to the loop's size, and `adapt` lets
-    the period follow the tempo.
+    `usual` is the match to expect. `adapt` lets the period follow the tempo.
     """
     likelihood = scratch(BINS, np.float32)
-    next_features(g, channels, f.pace, loops, f.pace.period / BINS, clip)
+    for _ in range(SPAN - f.pace.steps % SPAN):  # an older snapshot may be between two
+        next_features(g, channels, f.pace, loops, f.pace.period / BINS)
     weigh_bins(loops, f.pace.steps - 1, f.match, usual, likelihood)
     strength = tuned.spikes * f.activity.calm**12
     if strength > 2:  # for any other loop it would only add noise
@@ -71,9 +71,9 @@ def learn_if_due(g: Record, f: Record, loops: Record, usual: float, wanted: bool
 def _adapt_period(g: Record, f: Record, moved: float) -> None:
     """Follow the body's tempo. `period` also heeds the filter's own, which jumps do not sway."""
     pace = f.pace
-    speed = min(max(moved * BINS, -tuned.max_speed), tuned.max_speed)
-    pace.rate += (speed / pace.period - pace.rate) / (tuned.period_memory * BINS)
+    speed = moved * BINS / SPAN
+    pace.rate += (speed / pace.period - pace.rate) * SPAN / (tuned.period_memory * BINS)
     pace.rate = min(max(pace.rate, 0.5 / pace.period), 2 / pace.period)
     hurry = 0.5 * (speed + f.filter.tempo) - 1
-    period = pace.period * (1 - hurry / min(f.learning.cycles, tuned.period_memory) / BINS)
+    period = pace.period * (1 - hurry * SPAN / BINS / min(f.learning.cycles, tuned.period_memory))
     pace.period = min(max(period, g.shortest), SLACK * g.tau_max)

@@ -9,12 +9,13 @@ from rope_engine.adaptive.follow.resampling import WEIGHTS, plan_reading, read
 from rope_engine.adaptive.follow.state import BINS, MEMORY, SPAN, TRAIL
 from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
+from rope_engine.jit.lanes import WIDTH, greater, load, spread, store, total
 
 WAIT = 0.2  # cycles that pass before a cycle is learned from
 PATH_SMOOTH = 2  # steps each side over which a path is averaged, to fall between bins
 _EDGES = BINS + 1
-_WRAPPED = BINS + 2
-_MOVES = TRAIL * BINS
+_WRAPPED = BINS + WIDTH
+_CELLS = (TRAIL // SPAN + 1) * _WRAPPED
 _PAD = SPAN + 1
 _PADDED = BINS + _PAD + 1
 
@@ -58,10 +59,9 @@ def _trace_cycle(f: Record, loops: Record, usual: float, when: Floats) -> bool:
         return False
     for p in range(count):
         reach = min(PATH_SMOOTH, p, count - 1 - p)
-        total = 0.0
+        smooth[p] = 0.0
         for q in range(p - reach, p + reach + 1):
-            total += path[q]
-        smooth[p] = total / (2 * reach + 1)
+            smooth[p] += path[q] / (2 * reach + 1)
     if smooth[1] > 0 or smooth[count - 3] <= BINS:
         return False
     p = 1
@@ -74,34 +74,43 @@ def _trace_cycle(f: Record, loops: Record, usual: float, when: Floats) -> bool:
 
 @kernel
 def _likeliest_path(f: Record, loops: Record, usual: float, count: int, path: Floats) -> bool:
-    """Viterbi's algorithm on the last `count` steps: a path stays, or moves on one bin or two."""
-    best, before = scratch(BINS, np.float32), scratch(_WRAPPED, np.float32)
-    likelihood, moves = scratch(BINS, np.float32), scratch(_MOVES, np.uint8)
-    best[:] = 1
-    for p in range(count):
-        weigh_bins(loops, f.pace.steps - count + p, f.match, usual, likelihood)
-        total = np.float32(0)
-        for b in range(BINS):
-            before[b + 2] = best[b]
-            total += best[b]
-        before[0], before[1] = before[BINS], before[BINS + 1]
-        scale, bend, row = np.float32(1) / total, np.float32(tuned.path_bend), moves[p * BINS :]
-        for b in range(BINS):
-            stay, move, skip = before[b + 2] * bend, before[b + 1], before[b] * bend
-            bent = max(stay, skip)
-            row[b] = 1 if move >= bent else (0 if stay >= skip else 2)
-            best[b] = max(max(move, bent) * scale, np.float32(1e-12)) * likelihood[b]
-    at = 0
+    """Viterbi's algorithm on the last `count` steps, in strides that may be two bins off."""
+    best, likelihood = scratch(_CELLS, np.float32), scratch(BINS, np.float32)
+    strides, bend, scale = (count - 1) // SPAN + 1, spread(tuned.path_bend), spread(1)
+    best[:_WRAPPED] = 1
+    for p in range(strides):
+        newest = f.pace.steps - 1 - (strides - 1 - p) * SPAN
+        weigh_bins(loops, newest, f.match, usual, likelihood)
+        mass, row = spread(0), (p + 1) * _WRAPPED + WIDTH
+        for b in range(0, BINS, WIDTH):
+            at, weight = row - _WRAPPED + b - SPAN, load(likelihood, b)
+            odds = bend * greater(load(best, at - 2), load(best, at + 2))
+            odds = bend * greater(odds, greater(load(best, at - 1), load(best, at + 1)))
+            odds = greater(greater(odds, load(best, at)) * scale, spread(1e-12)) * weight * weight
+            store(best, row + b, odds)
+            mass = mass + odds
+        store(best, row - WIDTH, load(best, row + BINS - WIDTH))
+        scale = spread(1 / total(mass))
+    at, row = 0, strides * _WRAPPED + WIDTH
     for b in range(BINS):
-        if best[b] > best[at]:
-            at = b
+        at = b if best[row + b] > best[row + at] else at
     if not 3 <= at < BINS // 2:
         return False
     at += BINS
-    for p in range(count - 1, -1, -1):
-        path[p] = at
-        at -= moves[p * BINS + at % BINS]
+    for p in range(count - 1, -1, -SPAN):
+        row, move, most = row - _WRAPPED, 0, 0.0
+        for off in range(-2, 3):
+            odds = best[row + (at & (BINS - 1)) - SPAN - off] * _bent(off)
+            move, most = (SPAN + off, odds) if odds > most else (move, most)
+        for q in range(min(SPAN, p + 1)):
+            path[p - q] = at - move * q / SPAN
+        at -= move
     return True
+
+
+@kernel
+def _bent(bins: int) -> float:
+    return 1.0 if bins == 0 else tuned.path_bend * (1.0 if abs(bins) == 1 else tuned.path_bend)
 
 
 @kernel

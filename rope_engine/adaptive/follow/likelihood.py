@@ -19,7 +19,7 @@ from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, greater, lesser, load, spread, store
 
-_LEAST = np.float32(1e-6)  # keeps products clear of denormal numbers, which are slow
+_LEAST = np.float32(1e-4)  # keeps products clear of denormal numbers, which are slow
 _FAR = 1e15  # standard deviations; keeps squares within single precision
 
 
@@ -48,14 +48,13 @@ def set_weights(f: Record, loops: Record) -> None:
 
 @kernel
 def _set_trust(learning: Record, loop: Record) -> None:
-    reach = mean = square = speed = 0.0
+    mean = square = speed = 0.0
     for b in range(BINS):
         point = loop.points[b] + 0.0
-        reach = max(reach, abs(point))
         mean += point / BINS
         square += point * point / BINS
         speed += (point - loop.points[(b - SPAN) & (BINS - 1)]) ** 2 / BINS
-    loop.reach, loop.power[POSITION], loop.power[VELOCITY] = reach, max(square - mean**2, 0), speed
+    loop.power[POSITION], loop.power[VELOCITY] = max(square - mean**2, 0), speed
     # A steady drift is a staircase of ticks, which repeats perfectly but is no movement.
     moves = loop.power[POSITION] > max(2 * abs(mean) * learning.tick, 1e-30) ** 2
     for k in range(FEATURES):

@@ -31,15 +31,13 @@ _LAST = BINS - 1
 def add_step(f: Record, loops: Record) -> None:
     """Add the newest features, and the loop's at the filter's phase, to the current block."""
     step = f.pace.steps - 1
-    if step % SPAN:  # the features are smoothed over that many steps
-        return
     block = step // BLOCK % BLOCKS
     at = (f.filter.phase - math.floor(f.filter.phase)) * BINS
     b, part = int(at), at - int(at)
     for i in range(len(loops)):
         loop = loops[i]
         sums, points = loop.sums[block], loop.points
-        if step % BLOCK == 0:
+        if step % BLOCK < SPAN:
             for kind in range(SUM_MORE + 1):
                 sums[POSITION, kind] = sums[VELOCITY, kind] = 0.0
         x, v = features(loop, step)

@@ -8,7 +8,7 @@ from rope_engine.adaptive.follow.follower import step
 from rope_engine.adaptive.follow.learning import WAIT
 from rope_engine.adaptive.follow.likelihood import set_weights
 from rope_engine.adaptive.follow.match import measure, update_noise
-from rope_engine.adaptive.follow.state import BINS, FEATURES
+from rope_engine.adaptive.follow.state import BINS, FEATURES, SPAN
 from rope_engine.adaptive.follow.timing import start_timing
 from rope_engine.adaptive.signal.history import latest, level
 from rope_engine.adaptive.tuning import tuned
@@ -25,7 +25,7 @@ def start_on_history(
     start = latest(g) - trial.period - trial.earlier - 1e-3 * g.tick  # so that the last step fits
     start_features(g, channels, f.pace, loops, start, trial.earlier)
     for _ in range(BINS):
-        next_features(g, channels, f.pace, loops, trial.earlier / BINS, False)
+        next_features(g, channels, f.pace, loops, trial.earlier / BINS)
     for i in range(len(loops)):
         for b in range(BINS):
             loops[i].points[b] = 0.0 if math.isnan(loops[i].trail[b]) else loops[i].trail[b]
@@ -35,8 +35,8 @@ def start_on_history(
         for k in range(FEATURES):
             loops[i].noise[k] = loops[i].power[k] * 2 * (1 - repeats)
     set_weights(f, loops)
-    for _ in range(BINS):
-        step(g, channels, f, loops, trial.match.value, False, False)
+    for _ in range(BINS // SPAN):
+        step(g, channels, f, loops, trial.match.value, False)
     for i in range(len(loops)):
         for b in range(SEAM):
             onward = loops[i].trail[BINS + b]
@@ -71,8 +71,8 @@ def start_on_points(
         for i in range(len(loops)):
             loops[i].noise[k] = tuned.known_noise * 0.5 * (loops[i].power[k] + mean)
     set_weights(f, loops)
-    for _ in range(steps):
-        step(g, channels, f, loops, 1 - tuned.known_noise, False, False)
+    for _ in range(steps // SPAN):
+        step(g, channels, f, loops, 1 - tuned.known_noise, False)
     measure(f.match, loops[: g.signals])
 
 

@@ -13,7 +13,7 @@ BLOCKS = 4  # the match covers the last cycle, and moves on in this many blocks
 BLOCK = BINS // BLOCKS  # steps
 FEATURES = 2  # for each channel
 POSITION, VELOCITY = range(FEATURES)
-SPAN = 2  # steps across which velocity is taken
+SPAN = 2  # steps across which the features are smoothed, so the filter takes them together
 # Sums over a block, of the signal's feature (x) and the loop's (y). The last counts the steps for
 # the position, and multiplies each velocity with the one before for the velocity.
 SUM_X, SUM_Y, SUM_XX, SUM_YY, SUM_XY, SUM_MORE = range(6)
@@ -100,7 +100,6 @@ LOOP = layout(
         ("recent", "f8", FEATURES),  # its miss over the last few steps, in those variances
     ],
     derived=[
-        ("reach", "f8"),  # the loop's farthest point from its mean
         ("power", "f8", FEATURES),  # variance of the loop
         ("trust", "f8", FEATURES),  # 1 for a feature that repeats exactly, 0 for noise
         ("share", "f8", FEATURES),  # of the distance to the loop; they add up to 1

@@ -26,7 +26,7 @@ def note_timing(f: Record) -> None:
     late = abs((entered - w.entered[at]) / f.pace.period - 1)
     if late < 0.5:
         rate = 1 / (min(f.learning.cycles, MEMORY) + 4)
-        w.jitter[at] += rate * (min(late, tuned.jitter_clip * w.jitter[at]) - w.jitter[at])
+        w.jitter[at] += rate * (late - w.jitter[at])
         w.jitter[at] = max(w.jitter[at], tuned.jitter / 20)
     w.sector, w.entered[at], w.irregularity = sector, entered, w.jitter[at]
     for other in range(SECTORS):

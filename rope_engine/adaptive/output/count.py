@@ -52,10 +52,10 @@ def take_loop(s: Record, channels: Record) -> None:
     if not (new or is_on_loop(a)):
         return
     if new:
-        c.recount = not alike(period, a.period)
+        c.recount = period > tuned.same * a.period
         # The old loop has seen the run begin, and its part of a cycle then still counts.
         seen = a.found * a.period > min(LOOK_BACK * period, TICKS * g.tick) - 2 * period
-        seen = seen or (a.found >= PROVEN and not c.recount)
+        seen = seen or (a.found >= PROVEN and alike(period, a.period))
         c.spare = a.sure.laps if seen and idle < period else math.nan
     if c.locks != choice.locks and a.found >= PROVEN and idle > period:
         for k in range(ALIGNERS):  # it is remembered, in place of the longest unseen
@@ -115,7 +115,8 @@ def count(
                     _give_out(s, history, curves, turn == 0, out)
                     return True
             elif is_behind(g, a) and not _is_spent(c, a, turn > 0):
-                alone = turn or a.time > c.vouched
+                # Getting into place is before the lock's first cycle, and is no repetition.
+                alone = turn or a.time > c.vouched or (a.time < s.choice.since and not a.found)
                 step(g, history, a, rings, tuned.other_alone if alone else tuned.other)
             else:
                 break
@@ -179,7 +180,7 @@ def _enter(c: Record, a: Record, first: float, head: bool, own: bool) -> bool:
             if not own:
                 return False
             c.finders[r], c.cycles = 0, c.cycles - 1
-            if not c.recount:  # a loop of the same period may add cycles, but takes none away
+            if not c.recount:  # only a loop of a longer period takes cycles away
                 break
     for r in range(RECENT):
         if c.finders[oldest] and (not c.finders[r] or c.middles[r] < c.middles[oldest]):

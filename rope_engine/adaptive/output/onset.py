@@ -21,7 +21,7 @@ def find_onset(s: Record, channels: Record, k: int) -> float:
     copy_loop(a, rings, channels["loops"][:, k], 0.0, 1, True)
     start(g, a, rings, s.hypotheses[k].follower.pace.period)
     while is_behind(g, a):
-        step(g, channels["history"], a, rings, tuned.other)
+        step(g, channels["history"], a, rings, tuned.other_alone)
     return (joined_at(a) - 1) / POINTS
 
 

@@ -1,7 +1,7 @@
 """The evidence for a hypothesis against "no rhythm": a log-likelihood ratio for each cycle.
 
 Fisher's z of a correlation scatters normally, so the ratio is linear in it: z less the z that
-chance would reach. Everything that is decided is decided on sums of this one quantity.
+chance would reach. Locks and losses are decided on its sums.
 """
 
 import math
@@ -61,8 +61,7 @@ def open_score(score: Record, evidence: float, usual: float, began: float) -> No
     """Start a hypothesis's score from the evidence in its first cycle."""
     score.alive, score.evidence, score.usual = evidence > 0, evidence, usual
     score.support, score.record = min(evidence, MAX_SUPPORT), evidence
-    score.chance, score.was_lost = tuned.chance, 0.0
-    score.lead, score.began, score.favoured = 0.0, began, began
+    score.lead, score.was_lost, score.began, score.favoured = 0.0, 0.0, began, began
 
 
 @kernel
@@ -85,6 +84,5 @@ def judge(g: Record, f: Record, score: Record, tenure: float) -> None:
         score.favoured = g.now
         rate = 1 / min(f.learning.cycles + 1, MEMORY) / BLOCKS
         score.usual += rate * (m.value - score.usual)
-        score.chance += rate * (fisher(m.value) - plain / _weight(m) - score.chance)
     elif tenure > 0:  # slowly, so that a change of movement does not excuse itself
         score.usual += (m.value - score.usual) / LONG_MEMORY / BLOCKS

@@ -65,7 +65,7 @@ def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
         return int(proven)
     # Any part of a long cycle may repeat, so the whole must have had time to show itself again.
     wait = (2 if choice.tracking else 1) * choice.unit
-    established = choice.tenure >= tuned.patience
+    established = choice.tenure >= tuned.patience or choice.locks > 1  # a first lock is a guess
     if established and tuned.same * period < choice.unit and g.now - rival.score.began < wait:
         return 0
     if not choice.tracking and (same or g.now - held.score.favoured > period):
@@ -108,7 +108,7 @@ def count_parts(s: Record, channels: Record, k: int) -> int:
     if (
         parts != s.choice.parts
         and g.signals > 1
-        and opposition(channels["window"][: g.signals], 0.0) > 0.05
+        and opposition(channels["window"][: g.signals]) > 0.05
     ):
         return 1
     loops, steepest = channels["loops"][: g.signals, k], 0

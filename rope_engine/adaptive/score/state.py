@@ -13,7 +13,6 @@ SCORE = layout(
         ("record", "f8"),  # the same over a far longer time
         ("lead", "f8"),  # the evidence against the chosen hypothesis, added up
         ("usual", "f8"),  # match
-        ("chance", "f8"),  # the usual z of the match at which the evidence would be nil
         ("was_lost", "f8"),  # 1 if it was lost before another was chosen
         ("began", "f8"),  # when its first cycle did
         ("favoured", "f8"),  # when the evidence was last for it

@@ -45,7 +45,7 @@ def find_known(
 @kernel
 def steps_in(seconds: float, period: float) -> int:
     """Return how many steps of signal are compared at this period."""
-    return min(max(int(seconds / period * BINS) - SPAN - 2, FEWEST_STEPS), BINS - 1)
+    return min(max((int(seconds / period * BINS / SPAN) - 2) * SPAN, FEWEST_STEPS), BINS - SPAN)
 
 
 @kernel

@@ -50,10 +50,7 @@ def contest(g: Record, channels: Record, windows: Record, short: float, long: fl
     for i in range(len(windows)):
         windows[i].repeats = max(windows[i].agreement[0], 0.0)
     short_miss = 1 - compare(windows, max(HALF, round(short / step)), span)[0]
-    # Beside other channels, one that repeats only after the long period speaks for it too.
-    opposed = opposition(windows, tuned.unrelated * (1 - 1 / len(windows))) * max(
-        1 - long_miss, 0.0
-    )
+    opposed = opposition(windows) * max(1 - long_miss, 0.0)
     ratio = math.log((short_miss + tuned.least_miss) / (long_miss + tuned.least_miss))
     luck = tuned.alone / independent**2 + tuned.many * math.log(
         max(len(windows) / MAX_INDEPENDENT, 1.0)
@@ -62,15 +59,12 @@ def contest(g: Record, channels: Record, windows: Record, short: float, long: fl
 
 
 @kernel
-def opposition(windows: Record, share: float) -> float:
-    """Return how far the channels did the opposite one short period earlier, in a contest.
-
-    That is measured from a `share` of each one's agreement after the long period.
-    """
+def opposition(windows: Record) -> float:
+    """Return how far the channels did the opposite one short period earlier, in a contest."""
     opposed, total = 0.0, 1e-12
     for i in range(len(windows)):
         c = windows[i]
-        opposed += c.repeats**2 * max(share * c.repeats - c.agreement[0], 0.0)
+        opposed += c.repeats**2 * max(-c.agreement[0], 0.0)
         total += c.repeats**2
     return opposed / total
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive.signal.history import TICKS, level, whole_level
+from rope_engine.adaptive.signal.history import TICKS, level, whole_levels
 from rope_engine.jit import Floats, Record, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH
 from rope_engine.jit.records import layout
@@ -53,9 +53,8 @@ def read_levels(g: Record, c: Record, step: float, points: int, cycle: int, leve
     count = min(points, int(min(TICKS - 1, g.ticks) / width))
     total = 0.0
     whole = round(width)
-    if abs(width - whole) < 1e-9:  # as it is for most proposals, which then cost a third as much
-        for p in range(count):
-            levels[p + 1] = whole_level(c, end - (p + 1) * whole, whole)
+    if abs(width - whole) < 1e-9 and not whole & (whole - 1):  # as in most proposals
+        whole_levels(c, end, whole, levels[1 : count + 1])
     else:
         for p in range(count):
             levels[p + 1] = level(c, end - (p + 1) * width, end - p * width)

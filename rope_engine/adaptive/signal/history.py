@@ -2,7 +2,9 @@
 
 import math
 
-from rope_engine.jit import Floats, Record, kernel
+import numpy as np
+
+from rope_engine.jit import Floats, Record, kernel, scratch
 from rope_engine.jit.records import layout
 
 TICKS_PER_TAU = 256
@@ -153,10 +155,22 @@ def mean_between(g: Record, c: Record, start: float, end: float) -> float:
 
 
 @kernel
-def whole_level(c: Record, first: int, count: int) -> float:
-    """Return the channel's mean over `count` whole ticks."""
-    total, tick = 0.0, first
-    while tick < first + count:
-        total += c.ticks[tick & (TICKS - 1)]
-        tick += 1
-    return float(c.base + total / count)
+def whole_levels(c: Record, end: int, width: int, levels: Floats) -> None:
+    """Write the means of steps that go back from tick `end`, each a power of two ticks wide."""
+    sums, count = scratch(TICKS, np.float32), len(levels) * width
+    first = (end - count) & (TICKS - 1)
+    older = c.ticks[first : first + count]
+    newer = sums[len(older) : count]
+    for tick in range(len(older)):
+        sums[tick] = older[tick]
+    for tick in range(len(newer)):
+        newer[tick] = c.ticks[tick]
+    halves = scratch(TICKS, np.float32)
+    while count > len(levels):
+        count //= 2
+        for p in range(count):
+            halves[p] = sums[2 * p] + sums[2 * p + 1]
+        for p in range(count):
+            sums[p] = halves[p]
+    for p in range(count):
+        levels[p] = c.base + sums[np.uint32(count - 1 - p)] / width
