@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rope_engine.jit import Floats, entry, kernel
+from rope_engine.jit import Floats, Singles, entry, kernel
 
 NEAR_TIE = 0.8  # peaks this close to the tallest are tied, and the earlier channel's top wins
 # A spike stands this share of the range above the loop, this many cycles to either side.
@@ -35,7 +35,7 @@ def main_peak(loop: Floats, trust: Floats) -> float:
 
 
 @entry
-def _main_peak(rows: Floats, tops: Floats, troughs: Floats) -> float:
+def _main_peak(rows: Floats | Singles, tops: Floats, troughs: Floats) -> float:
     for channel in range(len(rows)):
         top, trough = prominence(rows[channel])
         tops[channel] *= top
@@ -57,7 +57,7 @@ def choose_peak(tops: Floats, troughs: Floats) -> tuple[int, float]:
 
 
 @kernel
-def prominence(row: Floats) -> tuple[float, float]:
+def prominence(row: Floats | Singles) -> tuple[float, float]:
     """Return how far the top and the trough lie from the mean, in standard deviations."""
     mean, square, top, trough = 0.0, 0.0, 0.0, 0.0
     for value in row:
@@ -71,7 +71,7 @@ def prominence(row: Floats) -> tuple[float, float]:
 
 
 @kernel
-def locate_main(row: Floats, sign: float) -> float:
+def locate_main(row: Floats | Singles, sign: float) -> float:
     """Return the main peak of `sign * row`, in cycles: a spike, or else its highest point.
 
     So an R wave wins over a taller T wave.
@@ -89,7 +89,7 @@ def locate_main(row: Floats, sign: float) -> float:
 
 
 @kernel
-def locate_peak(row: Floats, sign: float, near: float, reach: float) -> float:
+def locate_peak(row: Floats | Singles, sign: float, near: float, reach: float) -> float:
     """Return the highest point of `sign * row` within `reach` of `near`, all in cycles."""
     size = len(row)
     centre, span = int(near * size + 0.5), int(reach * size)

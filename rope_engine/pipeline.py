@@ -15,6 +15,7 @@ from rope_engine.adaptive import AdaptiveTracker
 from rope_engine.arrays import out_of_range
 from rope_engine.conditioning import Conditioner
 from rope_engine.conditioning.late import shift_phases
+from rope_engine.conditioning.stream import NEEDS_QUEUE
 from rope_engine.events import Outputs, Reader
 from rope_engine.jit import Floats
 from rope_engine.paper import PaperTracker
@@ -61,6 +62,9 @@ class Pipeline:
         """Fill the workspace's table from the samples at `start`. Return how many were stale."""
         times, values, table = work
         bad, stale, shifted = self.conditioner.run(stamps, x, start, times, values, table)
+        if bad == NEEDS_QUEUE:
+            self.conditioner.make_queue()
+            return self.track(stamps, x, start, work)
         if bad >= 0:
             raise out_of_range(bad, stamps, x)
         self.tracker.run(times, values, table)

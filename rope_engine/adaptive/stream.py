@@ -16,11 +16,11 @@ from rope_engine.adaptive.output.phase import jump, show
 from rope_engine.adaptive.output.uncertainty import confidence, uncertainty
 from rope_engine.adaptive.output.zero import place_zero
 from rope_engine.adaptive.score.state import HYPOTHESES
-from rope_engine.adaptive.signal.history import TICKS, rebase, record
+from rope_engine.adaptive.signal.history import TICKS, Trace, rebase, record
 from rope_engine.adaptive.signal.lowpass import low_pass
 from rope_engine.adaptive.signal.reference import subtract
-from rope_engine.adaptive.state import FINISH, MARK, MOVE_ZERO, NOTHING, REBUILD
-from rope_engine.jit import Floats, Record, Singles, entry, kernel, scratch
+from rope_engine.adaptive.state import FINISH, MARK, MOVE_ZERO, NOTHING, REBUILD, Channels, Stream
+from rope_engine.jit import Floats, Rows, Singles, entry, kernel, scratch
 from rope_engine.tracker import (
     ANSWERS,
     CONFIDENCE,
@@ -83,7 +83,7 @@ def run(
 
 
 @kernel
-def _clean(s: Record, history: Record, fit: Floats, before: int) -> None:
+def _clean(s: Stream, history: Rows[Trace], fit: Floats, before: int) -> None:
     """Take what is known not to be the rhythm out of the ticks since `before`."""
     g, first = s.history, max(before, s.history.ticks - TICKS)
     if s.followed < len(history):
@@ -96,7 +96,7 @@ def _clean(s: Record, history: Record, fit: Floats, before: int) -> None:
 
 
 @kernel
-def _answer(s: Record, t: float) -> None:
+def _answer(s: Stream, t: float) -> None:
     a, choice, h = s.answer, s.choice, s.hypotheses[s.choice.chosen]
     if choice.tracking:
         show(s, t)
@@ -114,7 +114,7 @@ def _answer(s: Record, t: float) -> None:
 
 
 @kernel
-def _serve(s: Record, channels: Record) -> None:
+def _serve(s: Stream, channels: Channels) -> None:
     """Do what Python asked for. One entry for everything halves the time that compiling takes."""
     choice, h = s.choice, s.hypotheses[s.choice.chosen]
     if s.request == REBUILD:

@@ -18,7 +18,7 @@ from rope_engine.adaptive.score.state import HYPOTHESES
 from rope_engine.adaptive.search.proposals import OCTAVES
 from rope_engine.adaptive.signal.history import BRIDGE_TICKS, OFF_GRID, SLACK, TICKS, TICKS_PER_TAU
 from rope_engine.adaptive.signal.reference import fit_size
-from rope_engine.adaptive.state import CHANNEL, FINISH, MARK, MOVE_ZERO, REBUILD, STREAM
+from rope_engine.adaptive.state import FINISH, MARK, MOVE_ZERO, REBUILD, Channel, Stream
 from rope_engine.adaptive.stream import run
 from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import Floats, records, unchecked
@@ -42,8 +42,8 @@ class AdaptiveTracker:
         followed = self._signals * (2 if settings.tau_min else 1)
         self._order = followed + references if references or settings.tau_min else None
         self._width, self._settings = channels, settings
-        self._stream = records.zeros(1, STREAM)
-        self._channels = records.zeros(len(followed) + len(references), CHANNEL)
+        self._stream = records.zeros(1, Stream)
+        self._channels = records.zeros(len(followed) + len(references), Channel)
         self._fit = np.zeros(fit_size(len(followed), len(references)))
         self.stream = self._stream[0]
         self.followed = self._channels[: len(followed)]

@@ -2,8 +2,8 @@
 
 import math
 
-from rope_engine.conditioning.channel import steps
-from rope_engine.jit import Record, kernel
+from rope_engine.conditioning.channel import Channel, steps
+from rope_engine.jit import kernel
 
 TURNS = (math.tau, 360.0, 65536.0)
 FASTEST = 1 / 8  # turns in a sample, for a channel to be recognised as an angle
@@ -15,7 +15,7 @@ SWEPT = 0.75  # turns covered before a first wrap that is a rotation
 
 
 @kernel
-def unwrap(c: Record, time: float, value: float, tau_max: float) -> int:
+def unwrap(c: Channel, time: float, value: float, tau_max: float) -> int:
     """Return 1 if the value wrapped and was unwrapped, 0 if it rotates, and -1 if neither.
 
     A crank's angle wraps once a cycle. There the wrap is the rhythm, and it is left in.
@@ -36,7 +36,7 @@ def unwrap(c: Record, time: float, value: float, tau_max: float) -> int:
 
 
 @kernel
-def _turn(c: Record, time: float, value: float) -> float:
+def _turn(c: Channel, time: float, value: float) -> float:
     """Return the full turn by which the value jumped, or 0."""
     jump, low, high = abs(value - c.last), min(c.least, value), max(c.most, value)
     for turn in TURNS:

@@ -1,5 +1,10 @@
 """Samples stamped on arrival, so that each packet's stamps are bunched together.
 
+import numpy as np
+from numpy.typing import NDArray
+from rope_engine.jit import Grid, Rows
+from rope_engine.jit import Floats, Singles, Record, Rows, array, derived
+
 A straight line is fitted to the packets' arrival times against the number of samples so far. Its
 slope is the even clock's step, and a packet far behind the line follows a true gap.
 """
@@ -25,28 +30,27 @@ SURELY_LOST = 4.0  # packets late, and in a stream that stalls also LONGEST_STAL
 LONGEST_STALL = 1.5
 MISFITS = 4  # packets in a row that do not fit mean a new rate
 
-BURSTS = np.dtype(
-    [
-        ("lasted", "f8"),  # seconds since this packet began
-        ("interval", "f8"),  # usual seconds between packets; 0 if there are none
-        ("share", "f8"),
-        ("step", "f8"),  # seconds between samples
-        ("size", "f8"),  # mean samples in a packet
-        ("lag", "f8"),  # this packet's arrival, less the line at the previous packet's end
-        ("jitter", "f8"),  # mean distance of arrivals from the line
-        ("owed", "f8"),  # how far the previous packet was behind the line, if it did not fit
-        ("held", "i8"),  # samples in this packet
-        ("fitted", "i8"),  # packets in the fit; 0 while stamps are taken as they are
-        ("misfits", "i8"),
-        ("stalls", "i8"),  # whether late samples have ever caught up, rather than being lost
-        ("count", "i8"),
-    ],
-    align=True,
-)
+
+class Bursts(Record):
+    """The fit of an even clock to bunched stamps."""
+
+    lasted: float  # seconds since this packet began
+    interval: float  # usual seconds between packets; 0 if there are none
+    share: float
+    step: float  # seconds between samples
+    size: float  # mean samples in a packet
+    lag: float  # this packet's arrival, less the line at the previous packet's end
+    jitter: float  # mean distance of arrivals from the line
+    owed: float  # how far the previous packet was behind the line, if it did not fit
+    held: int  # samples in this packet
+    fitted: int  # packets in the fit; 0 while stamps are taken as they are
+    misfits: int
+    stalls: int  # whether late samples have ever caught up, rather than being lost
+    count: int
 
 
 @kernel
-def retime(b: Record, delta: float) -> float:
+def retime(b: Bursts, delta: float) -> float:
     """Return the even clock's advance for a stamp `delta` on, or NaN to go by the stamps."""
     gap = 0.0
     if delta > max(MIN_PAUSE, PAUSE * b.interval):
@@ -65,7 +69,7 @@ def retime(b: Record, delta: float) -> float:
 
 
 @kernel
-def _next_packet(b: Record, interval: float) -> float:
+def _next_packet(b: Bursts, interval: float) -> float:
     """Learn from the packet that ended, and return the gap before the one that begins."""
     bunched = b.held > 1 and b.lasted <= BUNCHED * interval and interval <= MAX_INTERVAL
     clear = bunched and b.held >= CLEAR_COUNT and b.lasted <= INSTANT * b.held
@@ -84,12 +88,12 @@ def _next_packet(b: Record, interval: float) -> float:
 
 
 @kernel
-def _tolerance(b: Record) -> float:
+def _tolerance(b: Bursts) -> float:
     return float(max(LOST * b.interval, JITTERS * b.jitter))
 
 
 @kernel
-def _fit(b: Record) -> float:
+def _fit(b: Bursts) -> float:
     """Move the line towards the packet that ended. Return a gap that only now is certain."""
     miss, owed, b.owed = b.lag - b.held * b.step, b.owed, 0.0
     if b.fitted >= SETTLED and abs(miss) > _tolerance(b):
@@ -112,7 +116,7 @@ def _fit(b: Record) -> float:
 
 
 @kernel
-def _gap_before(b: Record, interval: float) -> float:
+def _gap_before(b: Bursts, interval: float) -> float:
     b.lag += interval
     late, tolerance = b.lag - b.interval, _tolerance(b)
     limit = tolerance if b.fitted >= SETTLED else SURELY_LOST * b.interval

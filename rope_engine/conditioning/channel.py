@@ -11,55 +11,62 @@ MEMORY = 16  # samples over which the sampling interval and the speed are averag
 GAP = 1.75  # sampling intervals; stamps that only jitter are closer than this
 TINY = 1e-100  # a mean stops falling here, as far smaller numbers are slow to compute with
 
-# A block lasts tau_max, so whatever belongs to the rhythm comes in every block.
-EXTENT = np.dtype([("now", "f8"), ("before", "f8"), ("lasting", "f8")], align=True)
-CHANNEL = np.dtype(
-    [
-        ("stamp", "f8"),  # of the latest sample with this channel in it, unwrapped
-        ("heard", "f8"),  # that sample's time
-        ("time", "f8"),  # of the latest value that was used
-        ("step", "f8"),  # usual seconds between values
-        ("last", "f8"),  # the latest value, with its sign repaired but without the offset
-        ("sign", "f8"),
-        ("offset", "f8"),  # added to undo angle wraps and level steps
-        ("reach", "f8"),  # the largest ordinary change between two values
-        ("speed", "f8"),  # the mean of recent changes
-        ("finest", "f8"),  # the smallest change, other than none
-        ("low", "f8"),  # of the repaired values in this block
-        ("high", "f8"),
-        ("least", "f8"),  # of all values as sent
-        ("most", "f8"),
-        ("first", "f8"),
-        ("began", "f8"),
-        ("block_end", "f8"),
-        ("slowed", "i8"),  # whether the latest value came after a gap
-        ("values", "i8"),  # how many were used, from the first that was not zero
-        ("changes", EXTENT),
-        ("ranges", EXTENT),
-        ("stray", "f8"),  # the latest value that was taken for another body's
-        ("held", "f8"),  # the latest value that was given out
-        # Angles and quaternions.
-        ("turn", "f8"),  # a full turn, once the channel is known to be an angle
-        ("wrapped", "f8"),  # when it last wrapped or flipped
-        ("landed", "f8"),  # the value as sent just after that
-        ("way", "f8"),  # of the last wrap: 1 upwards through the edge, -1 downwards
-        ("rotating", "f8"),  # the way in which it keeps turning, or 0
-        # Level steps.
-        ("stepped", "f8"),  # when the last one began
-        ("stepped_before", "f8"),
-        ("pending", "f8"),  # the size of one that is not yet confirmed
-        ("unsettled", "i8"),  # samples that it has taken
-    ],
-    align=True,
-)
-_unused = np.zeros(1, CHANNEL)
+
+class Extent(Record):
+    """A size in each block of tau_max, in which all that belongs to the rhythm comes."""
+
+    now: float
+    before: float
+    lasting: float
+
+
+class Channel(Record):
+    """What is kept for one channel."""
+
+    stamp: float  # of the latest sample with this channel in it, unwrapped
+    heard: float  # that sample's time
+    time: float  # of the latest value that was used
+    step: float  # usual seconds between values
+    last: float  # the latest value, with its sign repaired but without the offset
+    sign: float
+    offset: float  # added to undo angle wraps and level steps
+    reach: float  # the largest ordinary change between two values
+    speed: float  # the mean of recent changes
+    finest: float  # the smallest change, other than none
+    low: float  # of the repaired values in this block
+    high: float
+    least: float  # of all values as sent
+    most: float
+    first: float
+    began: float
+    block_end: float
+    slowed: int  # whether the latest value came after a gap
+    values: int  # how many were used, from the first that was not zero
+    changes: Extent
+    ranges: Extent
+    stray: float  # the latest value that was taken for another body's
+    held: float  # the latest value that was given out
+    # Angles and quaternions.
+    turn: float  # a full turn, once the channel is known to be an angle
+    wrapped: float  # when it last wrapped or flipped
+    landed: float  # the value as sent just after that
+    way: float  # of the last wrap: 1 upwards through the edge, -1 downwards
+    rotating: float  # the way in which it keeps turning, or 0
+    # Level steps.
+    stepped: float  # when the last one began
+    stepped_before: float
+    pending: float  # the size of one that is not yet confirmed
+    unsettled: int  # samples that it has taken
+
+
+_unused = np.zeros(1, Channel.dtype)
 _unused["sign"], _unused["finest"] = 1, math.inf
 _unused["stamp"] = _unused["wrapped"] = _unused["stepped"] = _unused["stepped_before"] = -math.inf
 UNUSED = _unused.tobytes()  # a channel before its first value
 
 
 @kernel
-def observe(c: Record, time: float, value: float, tau_max: float) -> None:
+def observe(c: Channel, time: float, value: float, tau_max: float) -> None:
     """Take a value, with its sign repaired, as ordinary."""
     if not c.values:
         if value == 0:
@@ -90,25 +97,25 @@ def observe(c: Record, time: float, value: float, tau_max: float) -> None:
 
 
 @kernel
-def learn(c: Record, change: float) -> None:
+def learn(c: Channel, change: float) -> None:
     """Take a change of this size in one sample as ordinary."""
     c.changes.now, c.reach = max(c.changes.now, change), max(c.reach, change)
 
 
 @kernel
-def steps(c: Record, elapsed: float) -> float:
+def steps(c: Channel, elapsed: float) -> float:
     """Return how many sampling intervals have passed. Jittered stamps still give one."""
     return float(np.rint(elapsed / c.step)) if 0 < GAP * c.step < elapsed else 1.0
 
 
 @kernel
-def spread(c: Record) -> float:
+def spread(c: Channel) -> float:
     """Return the channel's recent range, from its lowest value to its highest."""
     return float(max(c.high - c.low, c.ranges.before, c.ranges.lasting))
 
 
 @kernel
-def _next_block(extent: Record, now: float) -> float:
+def _next_block(extent: Extent, now: float) -> float:
     """Return the size to expect. Only what came in two blocks running is long remembered."""
     extent.lasting = max(FADE * extent.lasting, min(now, extent.before))
     extent.before, extent.now = now, 0.0

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from rope_engine.jit import Record, kernel
 
 STALE_SECONDS = 10.0  # a step back up to this, or to tau_max, is a late or repeated packet
@@ -15,31 +13,30 @@ PULL = 0.25  # share of their error by which spread-out samples return to their 
 SPARSE_TAUS = 0.25  # samples farther apart than this cannot show a cycle
 PATIENCE = 4  # stamps in a row before the stream is believed to be sparse, or unrounded
 
-CLOCK = np.dtype(
-    [
-        ("tau_max", "f8"),
-        ("now", "f8"),
-        ("stamp", "f8"),  # the latest stamp taken
-        ("stamp_time", "f8"),  # the time that stamp stands for
-        ("before", "f8"),  # the stamp before it
-        ("interval", "f8"),  # mean seconds between distinct stamps
-        ("sharing", "f8"),  # mean samples to a stamp
-        ("digest", "f8"),  # of the latest sample's values
-        ("run", "i8"),  # samples with the latest stamp
-        ("intervals", "i8"),
-        ("unshared", "i8"),  # stamps in a row that had one sample each
-        ("sparse", "i8"),  # sparse intervals in a row
-        ("replaying", "i8"),  # whether the latest sample was stale
-        ("samples", "i8"),
-        ("stale", "i8"),
-        ("jumps", "i8"),
-    ],
-    align=True,
-)
+
+class Clock(Record):
+    """A stream's time, and its usual sampling interval."""
+
+    tau_max: float
+    now: float
+    stamp: float  # the latest stamp taken
+    stamp_time: float  # the time that stamp stands for
+    before: float  # the stamp before it
+    interval: float  # mean seconds between distinct stamps
+    sharing: float  # mean samples to a stamp
+    digest: float  # of the latest sample's values
+    run: int  # samples with the latest stamp
+    intervals: int
+    unshared: int  # stamps in a row that had one sample each
+    sparse: int  # sparse intervals in a row
+    replaying: int  # whether the latest sample was stale
+    samples: int
+    stale: int
+    jumps: int
 
 
 @kernel
-def advance(c: Record, stamp: float, digest: float) -> bool:
+def advance(c: Clock, stamp: float, digest: float) -> bool:
     """Move `c.now` to this sample, or return False if it is stale."""
     delta = stamp - c.stamp
     step = c.interval / c.sharing if c.intervals else 0.0
@@ -69,14 +66,14 @@ def advance(c: Record, stamp: float, digest: float) -> bool:
 
 
 @kernel
-def _jump(c: Record, step: float) -> None:
+def _jump(c: Clock, step: float) -> None:
     c.jumps += 1
     c.now += step
     c.stamp_time = c.now
 
 
 @kernel
-def _follow(c: Record, delta: float) -> None:
+def _follow(c: Clock, delta: float) -> None:
     """Take a later stamp. Samples that share stamps are spread evenly over them."""
     c.intervals += 1
     c.unshared = c.unshared + 1 if c.run == 1 else 0

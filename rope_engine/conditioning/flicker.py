@@ -2,15 +2,15 @@
 
 import math
 
-from rope_engine.conditioning.channel import MEMORY, spread
-from rope_engine.jit import Record, kernel
+from rope_engine.conditioning.channel import MEMORY, Channel, spread
+from rope_engine.jit import kernel
 
 BITS = 2.5  # of a channel's finest changes: a range within this is flicker
 RESIDUE = 0.002  # of the hum that is removed
 
 
 @kernel
-def steady(c: Record, value: float, hum: float) -> float:
+def steady(c: Channel, value: float, hum: float) -> float:
     """Return the value, held still while it changes by no more than flicker or residue."""
     slack, extent = RESIDUE * hum, spread(c)
     if not hum and c.values > MEMORY and extent < BITS * c.finest < math.inf:

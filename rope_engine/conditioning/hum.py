@@ -6,10 +6,8 @@ samples, so that the signal's level and slow movement do not disturb it.
 
 import math
 
-import numpy as np
-
 from rope_engine.conditioning.channel import TINY
-from rope_engine.jit import Record, kernel
+from rope_engine.jit import Record, Rows, kernel
 
 TONES = 4  # in a channel: the mains and its strongest harmonics
 MEMORY = 0.4  # seconds over which a tone's amplitude and phase are averaged: a notch 0.8 Hz wide
@@ -22,35 +20,34 @@ FAINT = 0.01  # of the signal's range; a tone below this, or below NOISY, is let
 NOISY = 4.0  # times the power that noise alone would give it
 PATIENCE = 3.0  # memories for which it must stay so
 
-TONE = np.dtype(
-    [
-        ("real", "f8"),  # the tone's value at the latest sample
-        ("imaginary", "f8"),
-        ("pace", "f8"),  # radians a sample
-        ("cos", "f8"),
-        ("sin", "f8"),
-        ("cot", "f8"),  # of half the pace
-        ("beat", "f8"),  # follows the slow beat of a tone near half the sampling rate
-        ("memory", "f8"),  # in samples
-        ("slip", "f8"),  # corrections of its phase since the last review, times its power
-        ("weak", "f8"),  # samples for which it has been faint
-    ],
-    align=True,
-)
-HUM = np.dtype(
-    [
-        ("residue", "f8"),  # the latest value without its tones
-        ("noise", "f8"),  # mean square of its change
-        ("memory", "f8"),  # MEMORY in samples
-        ("unreviewed", "i4"),
-        ("tones", "i4"),
-    ],
-    align=True,
-)
+
+class Tone(Record):
+    """One frequency that is cancelled."""
+
+    real: float  # the tone's value at the latest sample
+    imaginary: float
+    pace: float  # radians a sample
+    cos: float
+    sin: float
+    cot: float  # of half the pace
+    beat: float  # follows the slow beat of a tone near half the sampling rate
+    memory: float  # in samples
+    slip: float  # corrections of its phase since the last review, times its power
+    weak: float  # samples for which it has been faint
+
+
+class Hum(Record):
+    """One channel's cancelling."""
+
+    residue: float  # the latest value without its tones
+    noise: float  # mean square of its change
+    memory: float  # MEMORY in samples
+    unreviewed: int
+    tones: int
 
 
 @kernel
-def cancel(h: Record, tones: Record, value: float, steps: float, limit: float) -> float:
+def cancel(h: Hum, tones: Rows[Tone], value: float, steps: float, limit: float) -> float:
     """Return the value without its tones. `steps` sampling intervals have passed.
 
     A tone beyond `limit` has run away, as gaps and wild input can make it, and starts again.
@@ -83,7 +80,7 @@ def cancel(h: Record, tones: Record, value: float, steps: float, limit: float) -
 
 
 @kernel
-def review(h: Record, tones: Record, step: float, size: float, slowest: float) -> None:
+def review(h: Hum, tones: Rows[Tone], step: float, size: float, slowest: float) -> None:
     """Correct the tones' frequencies, and let go of those that are gone.
 
     `size` is the signal's own range, and `slowest` the lowest frequency of a tone in Hz.
@@ -105,7 +102,7 @@ def review(h: Record, tones: Record, step: float, size: float, slowest: float) -
 
 
 @kernel
-def add(h: Record, tones: Record, pace: float, width: float) -> None:
+def add(h: Hum, tones: Rows[Tone], pace: float, width: float) -> None:
     """Start to follow a tone, or retune the one that is within `width` of its pace."""
     k = 0
     while k < h.tones and abs(tones[k].pace - pace) > width:
@@ -124,7 +121,7 @@ def add(h: Record, tones: Record, pace: float, width: float) -> None:
 
 
 @kernel
-def amplitude(h: Record, tones: Record) -> float:
+def amplitude(h: Hum, tones: Rows[Tone]) -> float:
     """Return the sum of the tones' amplitudes."""
     total = 0.0
     for k in range(h.tones):
@@ -133,12 +130,12 @@ def amplitude(h: Record, tones: Record) -> float:
 
 
 @kernel
-def _young(tone: Record) -> float:
+def _young(tone: Tone) -> float:
     return float(max(YOUNG, math.pi / tone.pace))
 
 
 @kernel
-def _tune(tone: Record, pace: float) -> None:
+def _tune(tone: Tone, pace: float) -> None:
     tone.pace = pace = min(pace, FASTEST)
     tone.cos, tone.sin = math.cos(pace), math.sin(pace)
     tone.cot, tone.beat = tone.sin / (1 - tone.cos), min(tone.cos, 0.0) / tone.sin / 2

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from rope_engine.jit import Floats, Record, entry, kernel
+from rope_engine.conditioning.channel import Channel
+from rope_engine.jit import Floats, Record, Rows, entry, kernel
 from rope_engine.tracker import PERIOD, PHASE, SHIFT
 
 CAPACITY = 1024  # waiting samples; a power of two
@@ -17,22 +18,21 @@ MEMORY = 10.0  # seconds for which a lateness is remembered
 TOGETHER = 0.1  # of the sampling interval; samples this close share a row
 LAST_PHASE = math.nextafter(math.tau, 0)
 
-LATE = np.dtype(
-    [
-        ("wait", "f8"),  # seconds; 0 while no sensor is late
-        ("until", "f8"),  # when that is forgotten
-        ("released", "f8"),  # time of the latest sample let out
-        ("shift", "f8"),  # of the latest answer
-        ("first", "i8"),  # the queue's oldest row. A row is a time and then the values
-        ("waiting", "i8"),
-        ("count", "i8"),
-    ],
-    align=True,
-)
+
+class Late(Record):
+    """How late sensors are, and the queue that waits for them."""
+
+    wait: float  # seconds; 0 while no sensor is late
+    until: float  # when that is forgotten
+    released: float  # time of the latest sample let out
+    shift: float  # of the latest answer
+    first: int  # the queue's oldest row. A row is a time and then the values
+    waiting: int
+    count: int
 
 
 @kernel
-def note(q: Record, now: float, lateness: float, tau_max: float) -> None:
+def note(q: Late, now: float, lateness: float, tau_max: float) -> None:
     """Count a sample that came this late."""
     wait = min(MARGIN * lateness, tau_max)
     if wait > q.wait or now > q.until - MEMORY / 2:
@@ -42,7 +42,13 @@ def note(q: Record, now: float, lateness: float, tau_max: float) -> None:
 
 @kernel
 def exchange(
-    q: Record, queue: Floats, channels: Record, now: float, step: float, time: float, row: Floats
+    q: Late,
+    queue: Floats,
+    channels: Rows[Channel],
+    now: float,
+    step: float,
+    time: float,
+    row: Floats,
 ) -> float:
     """Queue a sample and overwrite `row` with the oldest one due. Return its time, or NaN."""
     _insert(q, queue, time, row, TOGETHER * step)
@@ -62,7 +68,7 @@ def exchange(
 
 
 @kernel
-def _insert(q: Record, queue: Floats, time: float, row: Floats, together: float) -> None:
+def _insert(q: Late, queue: Floats, time: float, row: Floats, together: float) -> None:
     place = q.waiting
     while place and queue[(q.first + place - 1) % CAPACITY, 0] > time + together:
         place -= 1
@@ -86,7 +92,7 @@ def _insert(q: Record, queue: Floats, time: float, row: Floats, together: float)
 
 
 @kernel
-def _pop(q: Record, queue: Floats, row: Floats, overlay: bool) -> float:
+def _pop(q: Late, queue: Floats, row: Floats, overlay: bool) -> float:
     oldest = queue[q.first]
     for j in range(len(row)):
         if not (overlay and math.isnan(oldest[1 + j])):

@@ -4,8 +4,8 @@ A jump is absorbed at once, since even one sample of it would upset the estimate
 does not then settle at the new level, it was movement, and it is put back.
 """
 
-from rope_engine.conditioning.channel import learn, spread, steps
-from rope_engine.jit import Record, kernel
+from rope_engine.conditioning.channel import Channel, learn, spread, steps
+from rope_engine.jit import kernel
 
 # A step is larger than both of these:
 CHANGES = 5.0  # times the largest ordinary change in a sample, and its recent growth
@@ -20,7 +20,7 @@ SMOOTH = 8.0  # largest changes in the range, for a signal to have a movement be
 
 
 @kernel
-def absorb(c: Record, time: float, value: float, tau_max: float) -> bool:
+def absorb(c: Channel, time: float, value: float, tau_max: float) -> bool:
     """Keep the level if the value stepped. Return True once a step is confirmed."""
     jump = value - c.last
     if not c.unsettled:
@@ -46,7 +46,7 @@ def absorb(c: Record, time: float, value: float, tau_max: float) -> bool:
 
 
 @kernel
-def _is_step(c: Record, time: float, size: float, tau_max: float) -> bool:
+def _is_step(c: Channel, time: float, size: float, tau_max: float) -> bool:
     extent, watched = spread(c), time - c.began
     if not c.reach:
         return False

@@ -3,7 +3,8 @@
 import math
 
 from rope_engine.conditioning.angles import NEXT_TURN
-from rope_engine.jit import Floats, Record, kernel
+from rope_engine.conditioning.channel import Channel
+from rope_engine.jit import Floats, Rows, kernel
 
 LENGTH = 0.02  # by which a quaternion's length may be off
 FIXED_POINT = 1024.0  # a length that is a power of two from here up is a unit in whole numbers
@@ -11,7 +12,7 @@ SAME = 0.9  # cosine between the values after two flips, above which it came a f
 
 
 @kernel
-def unflip(channels: Record, time: float, row: Floats, j: int, tau_max: float) -> bool:
+def unflip(channels: Rows[Channel], time: float, row: Floats, j: int, tau_max: float) -> bool:
     """Channel `j` changed sign. If three neighbours did so with it, undo that and return True.
 
     A body that keeps turning flips once a turn. There the flip is the rhythm, and it is left in.
@@ -38,7 +39,7 @@ def unflip(channels: Record, time: float, row: Floats, j: int, tau_max: float) -
 
 
 @kernel
-def _miss(channels: Record, row: Floats, first: int) -> float:
+def _miss(channels: Rows[Channel], row: Floats, first: int) -> float:
     """Return how far four channels are from being a flipped quaternion; infinity if too far."""
     now = before = start = product = unflipped = 0.0
     for k in range(first, first + 4):

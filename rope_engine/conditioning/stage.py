@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rope_engine.arrays import as_block, check_channels, out_of_range
 from rope_engine.conditioning import channel, hum, late, stream
-from rope_engine.jit import Floats, unchecked
+from rope_engine.jit import Floats, records, unchecked
 from rope_engine.results import REPAIRS, Reason
 from rope_engine.settings import Settings
 from rope_engine.snapshot import Blocks, fill, packed
@@ -26,7 +26,7 @@ _REASONS = {
 
 def _word(*path: str) -> int:
     """Return where a field of the stream's record lies, in 8-byte words."""
-    record, offset = stream.STREAM, 0
+    record, offset = stream.Stream.dtype, 0
     for name in path:
         record, within = record.fields[name][:2]  # type: ignore[index]
         offset += within
@@ -47,17 +47,20 @@ class Conditioner:
     """
 
     def __init__(self, settings: Settings, channels: int, reorder: bool = True) -> None:
-        self._stream = np.zeros(1, stream.STREAM)
-        self._channels = np.frombuffer(bytearray(channel.UNUSED * channels), channel.CHANNEL)
-        self._hums = np.zeros(channels, hum.HUM)
-        self._tones = np.zeros((channels, hum.TONES), hum.TONE)
-        # Takes memory only once a sensor is late, and one channel cannot be.
-        self._queue = np.empty((late.CAPACITY if channels > 1 else 0, 1 + channels))
-        state = self._stream, self._channels, self._hums, self._tones, self._queue
-        self.run = partial(unchecked(stream.run, *state, *self._nothing()), *state)
+        self._stream = records.zeros(1, stream.Stream)
+        self._channels = np.frombuffer(bytearray(channel.UNUSED * channels), channel.Channel.dtype)
+        self._hums = np.zeros(channels, hum.Hum.dtype)
+        self._tones = np.zeros((channels, hum.TONES), hum.Tone.dtype)
+        self.make_queue(0)
         self._words = np.frombuffer(self._stream, np.int64)
         self._stream["reorder"], self._stream["repair"] = reorder, settings.repair
         self._stream["clock"]["tau_max"] = settings.tau_max
+
+    def make_queue(self, rows: int = late.CAPACITY) -> None:
+        """Make room for the samples that wait for a late sensor, which few streams have."""
+        self._queue = np.empty((rows, 1 + len(self._channels)))
+        state = self._stream, self._channels, self._hums, self._tones, self._queue
+        self.run = partial(unchecked(stream.run, *state, *self._nothing()), *state)
 
     def retune(self, settings: Settings) -> None:
         """Take on new settings."""
@@ -129,6 +132,7 @@ class Conditioner:
         if "tones" in blocks:
             fill(self._tones, blocks, "tones", self._used())
         if "queue" in blocks:
+            self.make_queue()
             fill(self._queue, blocks, "queue", self._waiting())
         if "clock" in blocks or "origin" not in (blocks["conditioning"].dtype.names or ()):
             origin = s["clock"]["stamp"] - s["wraps"]["offset"] - s["clock"]["stamp_time"]
@@ -149,7 +153,7 @@ class Conditioner:
         """Start a running stream's repairs afresh from where its clock stands."""
         s, c = self._stream[0], self._channels
         clock, wraps = s["clock"], s["wraps"]
-        c[:], self._hums["tones"] = np.frombuffer(channel.UNUSED, channel.CHANNEL), 0
+        c[:], self._hums["tones"] = np.frombuffer(channel.UNUSED, channel.Channel.dtype), 0
         c["stamp"], c["heard"] = clock["stamp"], clock["now"]
         wraps["previous"] = clock["stamp"] - wraps["offset"]
         wraps["lowest"] = wraps["previous"] - clock["now"]

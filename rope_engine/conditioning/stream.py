@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from rope_engine.conditioning import bursts, clock, late, wraps
-from rope_engine.conditioning.values import VALUES, repair
-from rope_engine.jit import Floats, Record, entry, kernel
+from rope_engine.conditioning.channel import Channel
+from rope_engine.conditioning.values import Values, repair
+from rope_engine.jit import Floats, Record, Rows, entry, kernel
 from rope_engine.limits import MAX_MAGNITUDE
 from rope_engine.tracker import FORMER_ORIGIN, ORIGIN, ORIGIN_SINCE, SHIFT
 
@@ -20,27 +20,27 @@ NEW_CLOCK = 1.0  # seconds from a sample's time to its stamp; rounding and bunch
 SLOW_RATE = 2.5  # Hz; no rhythm at a rate below this more likely means milliseconds
 # What is wrong with the stream, from the least to the most certain.
 FINE, SLOW, ALL_ZEROS, MOSTLY_ZEROS, MOSTLY_STALE, STOPPED, SPARSE, ALL_STALE = range(8)
+NEEDS_QUEUE = -2
 
-STREAM = np.dtype(
-    [
-        ("repair", "i8"),
-        ("reorder", "i8"),  # whether late sensors are put in time order
-        ("trouble", "i8"),
-        ("stale_run", "i8"),
-        ("stale_share", "f8"),
-        ("zero_share", "f8"),
-        ("rate", "f8"),
-        ("origin", "f8"),  # the stamp that time zero has on the sender's present clock
-        ("former_origin", "f8"),
-        ("origin_since", "f8"),
-        ("clock", clock.CLOCK),
-        ("wraps", wraps.WRAPS),
-        ("bursts", bursts.BURSTS),
-        ("late", late.LATE),
-        ("values", VALUES),
-    ],
-    align=True,
-)
+
+class Stream(Record):
+    """What all of a stream's channels share."""
+
+    repair: int
+    reorder: int  # whether late sensors are put in time order
+    trouble: int
+    stale_run: int
+    stale_share: float
+    zero_share: float
+    rate: float
+    origin: float  # the stamp that time zero has on the sender's present clock
+    former_origin: float
+    origin_since: float
+    clock: clock.Clock
+    wraps: wraps.Wraps
+    bursts: bursts.Bursts
+    late: late.Late
+    values: Values
 
 
 @entry
@@ -72,13 +72,16 @@ def run(
     """Fill `times`, `values` and any columns of the table from the samples that begin at `start`.
 
     Return -1, how many samples were stale, and whether any shift is not zero. If a sample is out
-    of range, change nothing and return its index in place of -1.
+    of range, change nothing and return its index in place of -1. Do the same with NEEDS_QUEUE
+    if `queue` is empty and a sensor may be late.
     """
     bad = first_out_of_range(stamps, x, start, start + len(times))
     if bad >= 0:
         return bad, 0, False
     s = stream[0]
     c, q = s.clock, s.late
+    if s.reorder and not len(queue) and x.shape[1] > 1 and _falls(s, stamps[start:][: len(times)]):
+        return NEEDS_QUEUE, 0, False
     stale_before, shifted = c.stale, False
     for i in range(len(times)):
         row, digest = values[i], 0.0
@@ -113,7 +116,16 @@ def run(
 
 
 @kernel
-def _time(s: Record, channels: Record, stamp: float, row: Floats, digest: float) -> float:
+def _falls(s: Stream, stamps: Floats) -> bool:
+    """Return whether any of these stamps may be earlier than one before it."""
+    falls, before = s.wraps.span != 0, s.clock.stamp if s.clock.samples else -math.inf
+    for i in range(len(stamps)):
+        falls, before = falls | (stamps[i] + s.wraps.offset < before), stamps[i] + s.wraps.offset
+    return falls
+
+
+@kernel
+def _time(s: Stream, channels: Rows[Channel], stamp: float, row: Floats, digest: float) -> float:
     """Return the sample's time, or NaN if it is stale. Blank the channels for which it is."""
     c, b = s.clock, s.bursts
     if not s.repair:
@@ -150,7 +162,7 @@ def _time(s: Record, channels: Record, stamp: float, row: Floats, digest: float)
 
 
 @kernel
-def _step(s: Record) -> float:
+def _step(s: Stream) -> float:
     """Return the usual seconds between samples, or 0 before that is known."""
     if s.bursts.fitted:
         return float(s.bursts.step)
@@ -158,7 +170,7 @@ def _step(s: Record) -> float:
 
 
 @kernel
-def _moment(s: Record) -> float:
+def _moment(s: Stream) -> float:
     return min(_step(s) / 4, bursts.MIN_PAUSE)
 
 
@@ -168,7 +180,7 @@ def _average(share: float, happened: bool) -> float:
 
 
 @kernel
-def _trouble(s: Record) -> int:
+def _trouble(s: Stream) -> int:
     if s.stale_run >= FROZEN:
         return ALL_STALE
     if s.clock.sparse >= clock.PATIENCE:

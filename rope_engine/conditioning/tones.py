@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rope_engine.jit import Floats, Record, kernel, scratch
+from rope_engine.jit import Floats, Record, Singles, array, kernel, scratch
 
 # Spectra take turns to be short, for speed, and long, for slow tones. Lengths are powers of two.
 SHORTEST, LONGEST, LENGTHS = 32, 256, 4
@@ -29,24 +29,25 @@ HARMONICS = (150.0, 180.0)  # whose aliases are too many to tell from a rhythm
 MAINS_DRIFT = 0.25  # Hz by which the mains and the device's clock may disagree
 SLOWER = 0.02  # of the tone's amplitude, for something slower to count
 
-SEARCH = np.dtype(
-    [
-        ("last", "f8"),  # the latest point, which is a sum of `stride` samples
-        ("sum", "f8"),
-        ("pace", "f8"),  # of the candidate, in radians a sample
-        ("amplitude", "f8"),
-        ("sightings", "i8"),
-        ("channel", "i8"),
-        ("looks", "i8"),
-        ("resting", "i8"),  # samples
-        ("size", "i8"),  # points in this spectrum; 0 before it begins
-        ("stride", "i8"),
-        ("taken", "i8"),  # samples
-        ("rounds", "i8"),  # of all the channels, and tones found; sets the next length
-        ("changes", "f4", (LONGEST,)),  # between points: the slow movement then leaks little
-    ],
-    align=True,
-)
+
+class Search(Record):
+    """The search for a tone, in one channel at a time."""
+
+    last: float  # the latest point, which is a sum of `stride` samples
+    sum: float
+    pace: float  # of the candidate, in radians a sample
+    amplitude: float
+    sightings: int
+    channel: int
+    looks: int
+    resting: int  # samples
+    size: int  # points in this spectrum; 0 before it begins
+    stride: int
+    taken: int  # samples
+    rounds: int  # of all the channels, and tones found; sets the next length
+    changes: Singles = array(LONGEST)  # between points: the slow movement then leaks little
+
+
 _ANGLES = math.tau * np.arange(LONGEST) / LONGEST
 _COS, _SIN, _GAINS = np.cos(_ANGLES), np.sin(_ANGLES), 2 * np.sin(_ANGLES / 2)
 _REVERSED = np.array([int(f"{i:0{LONGEST.bit_length() - 1}b}"[::-1], 2) for i in range(LONGEST)])
@@ -59,7 +60,7 @@ def slowest(tau_max: float) -> float:
 
 
 @kernel
-def collect(s: Record, value: float, steps: float, step: float) -> bool:
+def collect(s: Search, value: float, steps: float, step: float) -> bool:
     """Add the searched channel's next value. Return True when a spectrum is due."""
     if not s.size or steps > MAX_SKIPPED:
         s.stride, s.size = int(min(1 / (FASTEST * step), 1e6)) + 1, SHORTEST << s.rounds % LENGTHS
@@ -77,7 +78,7 @@ def collect(s: Record, value: float, steps: float, step: float) -> bool:
 
 
 @kernel
-def examine(s: Record, step: float, size: float, settled: bool, tau_max: float) -> bool:
+def examine(s: Search, step: float, size: float, settled: bool, tau_max: float) -> bool:
     """Look at the spectrum of a signal whose range is `size`. True confirms a tone at `s.pace`."""
     spectrum, n = scratch(LONGEST, np.float64), s.size
     _amplitudes(s.changes, n, s.stride, spectrum)
@@ -112,7 +113,7 @@ def examine(s: Record, step: float, size: float, settled: bool, tau_max: float) 
 
 
 @kernel
-def move_on(s: Record, channels: int, found: bool) -> None:
+def move_on(s: Search, channels: int, found: bool) -> None:
     """Begin the next spectrum: of the same channel while it shows a tone, else of the next."""
     s.looks = 0 if found else s.looks + 1
     if found:
@@ -178,7 +179,7 @@ def _gain(k: int, n: int) -> float:
 
 
 @kernel
-def _amplitudes(changes: Floats, n: int, stride: int, spectrum: Floats) -> None:
+def _amplitudes(changes: Singles, n: int, stride: int, spectrum: Floats) -> None:
     """Write the amplitude at each of n bins, of the signal that had these changes."""
     real, imaginary, skip = spectrum, scratch(LONGEST, np.float64), LONGEST // n
     for i in range(n):

@@ -2,32 +2,37 @@
 
 import math
 
-import numpy as np
-
 from rope_engine.conditioning import angles, flicker, hum, levels, quaternions, strays, tones, zeros
-from rope_engine.conditioning.channel import observe, spread, steps
-from rope_engine.jit import Floats, Record, kernel
+from rope_engine.conditioning.channel import Channel, observe, spread, steps
+from rope_engine.conditioning.hum import Hum, Tone
+from rope_engine.conditioning.tones import Search
+from rope_engine.jit import Floats, Grid, Record, Rows, kernel
 
-VALUES = np.dtype(
-    [
-        ("zero_frames", "i8"),
-        ("level_steps", "i8"),
-        ("angle_wraps", "i8"),
-        ("quaternion_flips", "i8"),
-        ("hum", "i8"),
-        ("stray_frames", "i8"),
-        ("straying", "i8"),  # frames in a row so far
-        ("strayed", "f8"),  # when they began
-        ("leading", "i8"),  # samples before the first that was not all zeros; then -1
-        ("search", tones.SEARCH),
-    ],
-    align=True,
-)
+
+class Values(Record):
+    """The counts of repairs, and what those share across channels."""
+
+    zero_frames: int
+    level_steps: int
+    angle_wraps: int
+    quaternion_flips: int
+    hum: int
+    stray_frames: int
+    straying: int  # frames in a row so far
+    strayed: float  # when they began
+    leading: int  # samples before the first that was not all zeros; then -1
+    search: tones.Search
 
 
 @kernel
 def repair(
-    v: Record, channels: Record, hums: Record, held: Record, time: float, row: Floats, tau: float
+    v: Values,
+    channels: Rows[Channel],
+    hums: Rows[Hum],
+    held: Grid[Tone],
+    time: float,
+    row: Floats,
+    tau: float,
 ) -> bool:
     """Repair `row` in place. Return True if every value in it was an unseen one."""
     unusual, sudden = v.leading >= 0, 0
@@ -65,7 +70,7 @@ def repair(
 
 @kernel
 def _repair_jumps(
-    v: Record, channels: Record, time: float, row: Floats, tau: float, suspect: bool
+    v: Values, channels: Rows[Channel], time: float, row: Floats, tau: float, suspect: bool
 ) -> bool:
     if zeros.blank_frame(channels, row, v.leading > 0):
         v.zero_frames += 1
@@ -101,7 +106,7 @@ def _repair_jumps(
 
 @kernel
 def _look_for_tone(
-    search: Record, channels: Record, hums: Record, held: Record, tau: float
+    search: Search, channels: Rows[Channel], hums: Rows[Hum], held: Grid[Tone], tau: float
 ) -> None:
     j = search.channel
     c = channels[j]
@@ -115,11 +120,11 @@ def _look_for_tone(
 
 
 @kernel
-def _own_range(c: Record, h: Record, held: Record) -> float:
+def _own_range(c: Channel, h: Hum, held: Rows[Tone]) -> float:
     """Return the channel's range without its tones."""
     return max(spread(c) - 2 * hum.amplitude(h, held), 0.1 * spread(c))
 
 
 @kernel
-def _silent(c: Record, time: float) -> bool:
+def _silent(c: Channel, time: float) -> bool:
     return bool(time - c.time > tones.MAX_SKIPPED * c.step)

@@ -1,33 +1,30 @@
 """A clock that is a short counter, and so falls back to its lowest value again and again."""
 
-import numpy as np
-
-from rope_engine.conditioning.clock import STALE_SECONDS
-from rope_engine.jit import Record, kernel
+from rope_engine.conditioning.clock import STALE_SECONDS, Clock
+from rope_engine.jit import Floats, Record, array, kernel
 
 SLACK = 2.5  # stamp intervals within which two stamps are at the same place on the counter
 AT_ONCE = 0.5  # seconds; a shorter fall may be a packet out of order, so it must happen twice
 OPENING = 16  # first samples remembered, to tell a wrap from a stream that is sent again
 TRIES = 3  # samples after a fall that may show it to be a wrap; one can repeat a value by chance
 
-WRAPS = np.dtype(
-    [
-        ("offset", "f8"),  # added to every stamp
-        ("span", "f8"),  # of the counter; 0 until it has wrapped
-        ("lowest", "f8"),  # stamp as sent
-        ("previous", "f8"),  # stamp as sent
-        ("suspected", "f8"),  # the span, after a fall that was not believed
-        ("agreeing", "i8"),  # wraps that gave this span
-        ("behind", "i8"),  # samples since the stamps last fell
-        ("count", "i8"),
-        ("opening", "f8", (OPENING,)),  # their stamps plus their digests
-    ],
-    align=True,
-)
+
+class Wraps(Record):
+    """What is known of the counter."""
+
+    offset: float  # added to every stamp
+    span: float  # of the counter; 0 until it has wrapped
+    lowest: float  # stamp as sent
+    previous: float  # stamp as sent
+    suspected: float  # the span, after a fall that was not believed
+    agreeing: int  # wraps that gave this span
+    behind: int  # samples since the stamps last fell
+    count: int
+    opening: Floats = array(OPENING)  # their stamps plus their digests
 
 
 @kernel
-def unwrap(w: Record, c: Record, stamp: float, digest: float, step: float, late: bool) -> float:
+def unwrap(w: Wraps, c: Clock, stamp: float, digest: float, step: float, late: bool) -> float:
     """Return the stamp on a clock that does not wrap. `step` is the usual time between stamps.
 
     `late` says that the sample's channels have not reached this stamp, so it may only be late.
@@ -55,7 +52,7 @@ def unwrap(w: Record, c: Record, stamp: float, digest: float, step: float, late:
 
 
 @kernel
-def _is_wrap(w: Record, c: Record, stamp: float, mark: float, span: float, step: float) -> bool:
+def _is_wrap(w: Wraps, c: Clock, stamp: float, mark: float, span: float, step: float) -> bool:
     """A repeated packet stays among stamps that were seen. A wrap falls to their very bottom."""
     slack = (SLACK + w.behind) * step
     if stamp > w.lowest + slack:
@@ -73,7 +70,7 @@ def _is_wrap(w: Record, c: Record, stamp: float, mark: float, span: float, step:
 
 
 @kernel
-def _wrap(w: Record, c: Record, span: float, step: float) -> None:
+def _wrap(w: Wraps, c: Clock, span: float, step: float) -> None:
     if w.span and abs(span - w.span) <= SLACK * step:
         w.agreeing += 1
         w.span += (span - w.span) / w.agreeing

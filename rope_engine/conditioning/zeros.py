@@ -2,7 +2,8 @@
 
 import math
 
-from rope_engine.jit import Floats, Record, kernel
+from rope_engine.conditioning.channel import Channel
+from rope_engine.jit import Floats, Rows, kernel
 
 # A value is unseen if it fell to exactly zero by this many times the largest ordinary change:
 ALONE = 3.0
@@ -12,7 +13,7 @@ LEVELS = 8.0  # and by this many of its finest changes, which leaves switches an
 
 
 @kernel
-def blank_frame(channels: Record, row: Floats, leading: bool) -> bool:
+def blank_frame(channels: Rows[Channel], row: Floats, leading: bool) -> bool:
     """If the whole of a frame was unseen, make it missing and return True.
 
     `leading` says that earlier samples were all zeros too.
@@ -32,12 +33,12 @@ def blank_frame(channels: Record, row: Floats, leading: bool) -> bool:
 
 
 @kernel
-def unseen(c: Record) -> bool:
+def unseen(c: Channel) -> bool:
     """Return whether a zero in this one channel is a missing value."""
     rests_at_zero = 0 <= c.least < ALONE * c.reach or -ALONE * c.reach < c.most <= 0
     return not rests_at_zero and _fell(c, ALONE * (1 + FEW / c.values))
 
 
 @kernel
-def _fell(c: Record, times: float) -> bool:
+def _fell(c: Channel, times: float) -> bool:
     return bool(abs(c.last) > max(times * c.reach, LEVELS * c.finest))

@@ -16,15 +16,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rope_engine.jit import public
+from rope_engine.jit.records import Grid, Record, Rows, array, derived
 from rope_engine.jit.stack import scratch
 
-__all__ = ["Floats", "Record", "Singles", "entry", "kernel", "scratch", "unchecked"]
+__all__ = [
+    "Floats",
+    "Grid",
+    "Record",
+    "Rows",
+    "Singles",
+    "array",
+    "derived",
+    "entry",
+    "kernel",
+    "scratch",
+    "unchecked",
+]
 
 F = TypeVar("F", bound=Callable[..., Any])
 Floats: TypeAlias = NDArray[np.float64]
 Singles: TypeAlias = NDArray[np.float32]
-# One element of a structured array, whose fields kernels reach as attributes.
-Record: TypeAlias = Any
 
 TESTED_RELEASES = ("0.68.",)
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rope_engine.adaptive.count.model import JOINED, advance, prepare, push, weigh
-from rope_engine.adaptive.count.state import ALIGNER, POINTS, RING
+from rope_engine.adaptive.count.state import POINTS, Aligner, Ring
 from rope_engine.adaptive.follow.state import FEATURES
-from rope_engine.jit import Floats, Record, Singles, entry, kernel, records, scratch
+from rope_engine.jit import Floats, Rows, Singles, entry, kernel, records, scratch
 from rope_engine.offline.learning import OFF, Loops, Points
 
 
@@ -32,7 +32,7 @@ def align(levels: Singles, loops: Loops, others: Floats) -> Path:
         np.empty((len(loops.points), POINTS), np.float32),
         np.empty((count, POINTS), np.uint8),
     )
-    state = records.zeros(1, ALIGNER), records.zeros(len(levels), RING)
+    state = records.zeros(1, Aligner), records.zeros(len(levels), Ring)
     _forwards(*state, levels, *loops, others, came, shapes, arcs, path.points, path.still)
     _backwards(came, path.points, path.moves)
     steps = np.arange(count)
@@ -42,7 +42,9 @@ def align(levels: Singles, loops: Loops, others: Floats) -> Path:
 
 
 @kernel
-def take_loop(a: Record, rings: Record, points: Singles, share: Singles, noise: Singles) -> None:
+def take_loop(
+    a: Aligner, rings: Rows[Ring], points: Singles, share: Singles, noise: Singles
+) -> None:
     """Give an aligner one block's loop."""
     for i in range(len(rings)):
         for j in range(POINTS):

@@ -8,9 +8,9 @@ from scipy.ndimage import median_filter
 
 from rope_engine.adaptive.count.record import describe
 from rope_engine.adaptive.count.setup import set_up_records
-from rope_engine.adaptive.count.state import ALIGNER, COUNTER, POINTS, RING
+from rope_engine.adaptive.count.state import POINTS, Aligner, Counter, Ring
 from rope_engine.adaptive.follow.state import MEMORY
-from rope_engine.adaptive.signal.history import HISTORY, TICKS, TRACE
+from rope_engine.adaptive.signal.history import TICKS, History, Trace
 from rope_engine.jit import Floats, Singles, entry, records
 from rope_engine.offline.fitting import Fit
 from rope_engine.offline.paths import take_loop
@@ -21,13 +21,13 @@ from rope_engine.tracker import DURATION, END, LOW, SHIFT, START
 
 def describe_all(found: Survey, fit: Fit, cycles: Floats, settings: Settings, width: int) -> Floats:
     """Return a record for each row of `cycles`, which has a start, an end and if it is whole."""
-    g, counter = records.zeros(1, HISTORY), records.zeros(1, COUNTER)
+    g, counter = records.zeros(1, History), records.zeros(1, Counter)
     signals = [c for c in range(width) if c not in (settings.reference or ())]
     g["tau_max"], g["tick"], g["origin"] = settings.tau_max, found.tick, found.origin
     g["signals"] = len(signals)
     library = set_up_records(counter[0], settings, signals, width)
     library /= found.scale
-    traces, rings = records.zeros(len(found.ticks), TRACE), records.zeros(len(found.ticks), RING)
+    traces, rings = records.zeros(len(found.ticks), Trace), records.zeros(len(found.ticks), Ring)
     traces["base"] = found.base
     rows = np.full((len(cycles), SHIFT), np.nan)
     rows[:, START], rows[:, END] = cycles[:, 0], cycles[:, 1]
@@ -35,7 +35,7 @@ def describe_all(found: Survey, fit: Fit, cycles: Floats, settings: Settings, wi
     blocks = np.minimum(step // POINTS, len(fit.loops.points) - 1)
     periods = np.diff(fit.edges[::POINTS])[blocks]
     usual = _usual(np.where(cycles[:, 2], cycles[:, 1] - cycles[:, 0], periods))
-    state = g, traces, counter, records.zeros(1, ALIGNER), rings, library
+    state = g, traces, counter, records.zeros(1, Aligner), rings, library
     loops = found.ticks, fit.loops.points, fit.loops.share, fit.loops.noise
     about = blocks, periods, usual, cycles[:, 2] > 0, len(settings.measured(width))
     arguments: Any = (*state, *loops, *about, rows)

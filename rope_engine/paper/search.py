@@ -30,35 +30,34 @@ RADIANS_PER_UNEVENNESS = 22.0  # so that nine errors in ten on labelled recordin
 LEAST_UNCERTAINTY, RANDOM_UNCERTAINTY = 0.1, 0.9 * math.pi
 BELOW_ONE = 1 - 1e-9
 
-STATE = np.dtype(
-    [
-        ("tau_max", "f8"),
-        ("scale", "f8"),  # the tau_max with which the rows were kept
-        ("behind", "f8"),
-        ("ahead", "f8"),
-        ("offset", "f8"),  # tethered mode's, in cycles
-        ("now", "f8"),
-        ("heard", "f8"),  # when a value last came
-        ("place", "f8"),  # of the newest row in the loop, in cycles
-        ("period", "f8"),
-        ("radius", "f8"),  # root mean square distance of the loop from its centre
-        ("confidence", "f8"),
-        ("confidences", "f8"),  # summed over the current cycle
-        ("likeness", "f8"),  # their mean over the previous one
-        ("slot", "f8"),
-        ("count", "i8"),
-        ("length", "i8"),
-        ("match", "i8"),
-        ("cycle", "i8"),
-        ("status", "i8"),
-        ("reason", "i8"),
-        ("elapsed_time", "i8"),
-        ("unevenness", "f8"),
-        ("fit", "f8"),  # of the loop to the baseline, when they were aligned
-        ("zero_moves", "f8"),
-    ],
-    align=True,
-)
+
+class State(Record):
+    """A stream's settings, loop and place on it."""
+
+    tau_max: float
+    scale: float  # the tau_max with which the rows were kept
+    behind: float
+    ahead: float
+    offset: float  # tethered mode's, in cycles
+    now: float
+    heard: float  # when a value last came
+    place: float  # of the newest row in the loop, in cycles
+    period: float
+    radius: float  # root mean square distance of the loop from its centre
+    confidence: float
+    confidences: float  # summed over the current cycle
+    likeness: float  # their mean over the previous one
+    slot: float
+    count: int
+    length: int
+    match: int
+    cycle: int
+    status: int
+    reason: int
+    elapsed_time: int
+    unevenness: float
+    fit: float  # of the loop to the baseline, when they were aligned
+    zero_moves: float
 
 
 @entry
@@ -97,7 +96,7 @@ def follow(
 
 
 @kernel
-def _keep(c: Record, times: Floats, motion: Floats, held: Floats, t: float, x: Floats) -> bool:
+def _keep(c: State, times: Floats, motion: Floats, held: Floats, t: float, x: Floats) -> bool:
     """Add the sample as a row, unless it is empty or its slot is taken."""
     tracking, channels, known = c.status == tracker.TRACKING, len(held), False
     if t - c.heard > MAX_GAP * (c.period if tracking else c.scale):
@@ -128,14 +127,14 @@ def _keep(c: Record, times: Floats, motion: Floats, held: Floats, t: float, x: F
 
 
 @kernel
-def _give_up(c: Record, reason: int) -> None:
+def _give_up(c: State, reason: int) -> None:
     if c.status == tracker.TRACKING:
         c.status = tracker.LOST
     c.reason, c.count, c.length, c.scale = reason, 0, 0, c.tau_max
 
 
 @kernel
-def _locate(c: Record, times: Floats, motion: Floats, work: Floats, filled: int) -> None:
+def _locate(c: State, times: Floats, motion: Floats, work: Floats, filled: int) -> None:
     """Give row `count - 1` its place. If that closes a cycle, the cycle becomes the loop."""
     k, previous = c.count - 1, c.place
     c.match = _nearest(c, times, motion, work, k)
@@ -162,7 +161,7 @@ def _locate(c: Record, times: Floats, motion: Floats, work: Floats, filled: int)
 
 
 @kernel
-def _nearest(c: Record, times: Floats, motion: Floats, work: Floats, k: int) -> int:
+def _nearest(c: State, times: Floats, motion: Floats, work: Floats, k: int) -> int:
     """Return the paper's h*: the row in the window with the least sum of normalised distances.
 
     Past the loop's end the window runs on into the current cycle's first rows. The paper wraps
@@ -211,7 +210,7 @@ def _radius(motion: Floats, length: int) -> float:
 
 
 @kernel
-def _answer(c: Record, times: Floats, table: Floats, i: int) -> None:
+def _answer(c: State, times: Floats, table: Floats, i: int) -> None:
     phase, period, confidence, uncertainty = math.nan, math.nan, 0.0, math.nan
     if c.status == tracker.TRACKING:
         # A sample that was not kept moves on from the last kept one, but closes no cycle.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rope_engine.jit import Floats
+from rope_engine.jit import Floats, records
 from rope_engine.loops import turned
 from rope_engine.paper import offset, search
 from rope_engine.paper.first_cycle import FLAT_SIGNAL, first_period
@@ -19,7 +19,7 @@ class PaperTracker:
     """Implements `rope_engine.tracker.Tracker`."""
 
     def __init__(self, settings: Settings, channels: int) -> None:
-        self._state = np.zeros(1, search.STATE)
+        self._state = records.zeros(1, search.State)
         self._record = self._state[0]
         self._times = np.zeros(search.CAPACITY)
         self._motion = np.zeros((search.CAPACITY, 2 * channels))

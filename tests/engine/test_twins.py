@@ -7,7 +7,7 @@ from rope_engine import PhaseEstimator, simulate
 from rope_engine.adaptive.count.state import POINTS
 from rope_engine.adaptive.follow import filter as forward
 from rope_engine.adaptive.follow import learning, likelihood
-from rope_engine.adaptive.follow.state import BINS, FILTER, SMALLEST, TEMPOS, TRAIL
+from rope_engine.adaptive.follow.state import BINS, SMALLEST, SPAN, TEMPOS, TRAIL, Filter
 from rope_engine.adaptive.search import warping, windows
 from rope_engine.adaptive.tuning import tuned
 from rope_engine.jit import entry, records
@@ -48,7 +48,7 @@ def counting_twin(levels, loop, noise):
         distance = ((level[:, None] - y[:, 0]) ** 2 + (slope[:, None] - size * y[:, 1]) ** 2).sum(0)
         speed = np.linalg.norm(slope)
         vigour = speed - np.clip(speed, tuned.size * speeds, speeds / tuned.size)
-        fit = np.maximum(1 / (1 + distance), tuned.odd / (1 + vigour**2))
+        fit = np.maximum(1 / (1 + distance), tuned.other / (1 + vigour**2))
         step = costs - np.log(np.r_[fit, 1])
         np.fill_diagonal(step, -np.log(np.r_[np.maximum(fit * tuned.dwell, rest), 1]))
         step[-1, -1] = -np.log(max(tuned.other, rest))
@@ -113,7 +113,7 @@ def ran():
         estimator.update(t[done], x[done])
         done += 1
     follower, loops = np.array([tracker._chosen["follower"]]), tracker._loops.copy()
-    state, pairs = records.zeros(1, FILTER), records.zeros(2, windows.WINDOW)
+    state, pairs = records.zeros(1, Filter), records.zeros(2, windows.Window)
     state["belief"] = belief = RNG.random((TEMPOS, BINS)) ** 8
     state["mass"], odds = belief.sum(), RNG.random(BINS).astype(np.float32)
     angle = 2 * np.pi * np.cumsum(1 + 0.2 * np.sin(np.arange(256) / 15)) / 48
@@ -130,13 +130,16 @@ def test_the_filter_follows_its_twin(ran):
     change = np.zeros((TEMPOS, TEMPOS))  # [to, from]
     for i, side in enumerate(tempos):
         for j in {i - 1, i + 1} & set(range(TEMPOS)):
-            change[j, i] = tuned.tempo_leak * (1 + (abs(tempos[j]) < abs(side)) * abs(side) / 4)
+            change[j, i] = (
+                SPAN * tuned.tempo_leak * (1 + (abs(tempos[j]) < abs(side)) * abs(side) / 4)
+            )
     belief = (change + np.diag(1 - change.sum(axis=0))) @ belief
     for row, extra in enumerate(tempos * tuned.tempo_step):
-        bent = np.roll(belief[row], 2 if extra > 0 else 0)
-        belief[row] = (1 - abs(extra)) * np.roll(belief[row], 1) + abs(extra) * bent
-    belief[TEMPOS // 2] += tuned.jump / BINS**2
-    belief *= ran["odds"]
+        whole, part = divmod(SPAN * (1 + extra), 1)
+        moved = np.roll(belief[row], int(whole))
+        belief[row] = (1 - part) * moved + part * np.roll(moved, 1)
+    belief[TEMPOS // 2] += SPAN * tuned.jump / BINS**2
+    belief *= ran["odds"] ** SPAN
     np.testing.assert_allclose(ran["state"]["belief"][0], belief, rtol=1e-4)
     mean = np.angle(belief.sum(axis=0) @ np.exp(2j * np.pi * np.arange(BINS) / BINS)) / 2 / np.pi
     assert ran["state"]["phase"][0] == pytest.approx(mean, abs=1e-4)
@@ -154,7 +157,7 @@ def likelihood_twin(loops, match, step):
     tail = (
         tuned.tail * (1 + tuned.blur_tail * (1 - 0.9) * match["smoothness"]) / match["independent"]
     )
-    return (tail + distance.min()) / (tail + distance)
+    return (tail + distance.min()) / (tail + distance) + 1e-4
 
 
 def test_the_likelihood_follows_its_twin(ran):
@@ -164,16 +167,16 @@ def test_the_likelihood_follows_its_twin(ran):
 
 def test_the_path_that_is_learned_from_follows_its_twin(ran):
     best, moves = np.zeros(BINS), []
-    for step in range(ran["step"] - 89, ran["step"] + 1):
-        ways = [np.roll(best, far) + np.log(tuned.path_bend) * (far != 1) for far in range(3)]
+    for step in range(ran["step"] - 88, ran["step"] + 1, SPAN):
+        ways = [np.roll(best, far) + np.log(tuned.path_bend) * abs(far - SPAN) for far in range(5)]
         moves.append(np.argmax(ways, axis=0))
         odds = likelihood_twin(ran["loops"], ran["follower"]["match"][0], step)
-        best = np.max(ways, axis=0) + np.log(odds)
+        best = np.max(ways, axis=0) + SPAN * np.log(odds)
     path = [BINS + best.argmax()]
     for move in moves[:0:-1]:
         path.append(path[-1] - move[path[-1] % BINS])
     assert ran["found"][0]
-    np.testing.assert_array_equal(ran["path"], path[::-1])
+    np.testing.assert_array_equal(ran["path"][1::SPAN], path[::-1])
 
 
 def test_warping_follows_its_twin(ran):

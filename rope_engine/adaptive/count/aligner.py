@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rope_engine.adaptive.count.model import JOINED, advance, follow_level, prepare, push, weigh
-from rope_engine.adaptive.count.state import POINTS, STILL
-from rope_engine.adaptive.follow.state import BINS, POSITION, VELOCITY
-from rope_engine.adaptive.signal.history import earliest, latest, mean_between
+from rope_engine.adaptive.count.state import POINTS, STILL, Aligner, Ring
+from rope_engine.adaptive.follow.state import BINS, POSITION, VELOCITY, Loop
+from rope_engine.adaptive.signal.history import History, Trace, earliest, latest, mean_between
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, kernel, scratch
+from rope_engine.jit import Rows, kernel, scratch
 
 LOOK_BACK = 12  # cycles of history that a new loop is aligned to
 WAIT = 1.5  # steps after zero, so that the signal on both sides can time it
@@ -23,7 +23,9 @@ NEVER = -1e300  # a time
 
 
 @kernel
-def copy_loop(a: Record, rings: Record, loops: Record, zero: float, parts: int, new: bool) -> None:
+def copy_loop(
+    a: Aligner, rings: Rows[Ring], loops: Rows[Loop], zero: float, parts: int, new: bool
+) -> None:
     """Take one cycle of a tracker's loop, from `zero` on. A `new` one brings its level too."""
     first, stride = (zero - math.floor(zero)) * BINS, BINS / POINTS / parts
     for i in range(len(rings)):
@@ -44,7 +46,7 @@ def copy_loop(a: Record, rings: Record, loops: Record, zero: float, parts: int, 
 
 
 @kernel
-def restart(g: Record, a: Record, rings: Record, time: float) -> None:
+def restart(g: History, a: Aligner, rings: Rows[Ring], time: float) -> None:
     """Forget all paths, and go on from `time` or as near to it as the history reaches."""
     a.time = max(time, earliest(g) + 2 * g.tick, latest(g) - LOOK_BACK * a.period)
     a.odds[:] = 0
@@ -54,7 +56,7 @@ def restart(g: Record, a: Record, rings: Record, time: float) -> None:
 
 
 @kernel
-def start(g: Record, a: Record, rings: Record, period: float) -> None:
+def start(g: History, a: Aligner, rings: Rows[Ring], period: float) -> None:
     """Begin to align the history to the loop that has just been copied."""
     a.period = a.usual_length = period
     a.sure.laps = a.sure.arc = a.usual_match = 0.0
@@ -64,19 +66,19 @@ def start(g: Record, a: Record, rings: Record, period: float) -> None:
 
 
 @kernel
-def is_behind(g: Record, a: Record) -> bool:
+def is_behind(g: History, a: Aligner) -> bool:
     """Return whether the history is complete for another step."""
     return bool(a.time + a.period / POINTS <= latest(g))
 
 
 @kernel
-def is_on_loop(a: Record) -> bool:
+def is_on_loop(a: Aligner) -> bool:
     """Return whether the signal is more likely on the loop than anything else."""
     return bool(a.odds[a.best] > 1)
 
 
 @kernel
-def step(g: Record, channels: Record, a: Record, rings: Record, other: float) -> None:
+def step(g: History, channels: Rows[Trace], a: Aligner, rings: Rows[Ring], other: float) -> None:
     """Take one step through the history. `other` is the likelihood of anything else."""
     moves, shapes = scratch(POINTS, np.float32), scratch(POINTS, np.float32)
     came, before, former = scratch(POINTS, np.int8), a.time, a.best
@@ -103,7 +105,7 @@ def step(g: Record, channels: Record, a: Record, rings: Record, other: float) ->
 
 
 @kernel
-def _extend_paths(a: Record, came: NDArray[np.int8]) -> None:
+def _extend_paths(a: Aligner, came: NDArray[np.int8]) -> None:
     p, whole = a.paths, _rounded(a.sure.laps + a.sure.arc)
     laps, passes = scratch(POINTS, np.float32), scratch(POINTS, np.uint8)
     crossed, began = scratch(POINTS, np.float64), scratch(POINTS, np.float64)
@@ -130,7 +132,7 @@ def _rounded(cycles: float) -> int:
 
 
 @kernel
-def next_cycle(a: Record, final: bool) -> tuple[float, float, int]:
+def next_cycle(a: Aligner, final: bool) -> tuple[float, float, int]:
     """Return the start and end of a cycle that is due, and how many of those two are at zero.
 
     The start is NaN if none is due. The ends of cycles that were confirmed together are unknown.
@@ -164,7 +166,7 @@ def next_cycle(a: Record, final: bool) -> tuple[float, float, int]:
 
 
 @kernel
-def _earlier(a: Record) -> int:
+def _earlier(a: Aligner) -> int:
     """Settle how many cycles of another shape lie between the last good one and the next."""
     passed, between = _rounded(a.sure.laps) - 1, (a.sure.began - a.ended) / a.period
     earlier = passed if between < 2 * passed else 0
@@ -176,20 +178,20 @@ def _earlier(a: Record) -> int:
 
 
 @kernel
-def keep_part(a: Record, laps: float) -> None:
+def keep_part(a: Aligner, laps: float) -> None:
     """Give the run the part of a cycle that another aligner's `laps` have."""
     _take_off(a, a.sure.laps - _rounded(a.sure.laps) - laps + _rounded(laps))
 
 
 @kernel
-def _take_off(a: Record, cycles: float) -> None:
+def _take_off(a: Aligner, cycles: float) -> None:
     a.sure.laps -= cycles
     for j in range(POINTS):
         a.paths.laps[j] -= cycles
 
 
 @kernel
-def joined_at(a: Record) -> int:
+def joined_at(a: Aligner) -> int:
     """Return the point at which the best path joined the loop."""
     arc, point = -a.paths.laps[a.best], 0
     for j in range(POINTS):

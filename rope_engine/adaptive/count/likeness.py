@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive.count.state import POINTS
+from rope_engine.adaptive.count.state import POINTS, Ring
 from rope_engine.adaptive.follow.state import POSITION
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, Singles, kernel, scratch
+from rope_engine.jit import Rows, Singles, kernel, scratch
 
 _CELLS = POINTS * POINTS
 _TWICE = 2 * POINTS
@@ -15,7 +15,7 @@ _WRAPPED = POINTS + 2
 
 
 @kernel
-def compare(rings: Record, loop: Singles) -> tuple[float, float]:
+def compare(rings: Rows[Ring], loop: Singles) -> tuple[float, float]:
     """Return the traces' correlation with a loop of shape (channels, POINTS), and their size.
 
     A channel counts as far as either movement stands above its noise, whatever its unit.

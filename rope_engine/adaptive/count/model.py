@@ -9,17 +9,17 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rope_engine.adaptive.count.state import POINTS
+from rope_engine.adaptive.count.state import POINTS, Aligner, Ring
 from rope_engine.adaptive.follow.state import FEATURES, POSITION, VELOCITY
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, Singles, kernel, scratch
+from rope_engine.jit import Rows, Singles, kernel, scratch
 
 JOINED = -1  # in place of a number of points: the path came from "anything else"
 _LAST = POINTS - 1
 
 
 @kernel
-def prepare(a: Record, rings: Record) -> None:
+def prepare(a: Aligner, rings: Rows[Ring]) -> None:
     """Work out the features of a loop, and their scales, from its points."""
     total = 1e-12
     for i in range(len(rings)):
@@ -57,26 +57,26 @@ def prepare(a: Record, rings: Record) -> None:
 
 
 @kernel
-def push(ring: Record, level: float) -> None:
+def push(ring: Ring, level: float) -> None:
     """Take the signal's mean over the next step."""
     ring.levels[2], ring.levels[1], ring.levels[0] = ring.levels[1], ring.levels[0], level
 
 
 @kernel
-def _feature(ring: Record, k: int) -> float:
+def _feature(ring: Ring, k: int) -> float:
     now = ring.levels
     value = now[0] - now[2] if k == VELOCITY else 0.5 * (now[0] + now[1]) - ring.level
     return float(min(max(value * ring.scale[k], ring.lowest[k]), ring.highest[k]))
 
 
 @kernel
-def _seen(ring: Record) -> bool:
+def _seen(ring: Ring) -> bool:
     missing = math.isnan(ring.levels[0] + ring.levels[1] + ring.levels[2] + ring.level)
     return bool(ring.scale[POSITION] + ring.scale[VELOCITY] > 0 and not missing)
 
 
 @kernel
-def weigh(a: Record, rings: Record, other: float, moves: Singles, shapes: Singles) -> float:
+def weigh(a: Aligner, rings: Rows[Ring], other: float, moves: Singles, shapes: Singles) -> float:
     """Write the odds of arriving at each point, and the likelihood of its shape alone.
 
     `other` is the likelihood of anything else. Returns the odds of being at rest.
@@ -117,7 +117,7 @@ def weigh(a: Record, rings: Record, other: float, moves: Singles, shapes: Single
 
 
 @kernel
-def advance(a: Record, moves: Singles, rest: float, came: NDArray[np.int8]) -> bool:
+def advance(a: Aligner, moves: Singles, rest: float, came: NDArray[np.int8]) -> bool:
     """One step of Viterbi's algorithm: write how many points each path moved, and set `a.best`.
 
     Returns whether the best path is confirmed: even if it ends here, it beats anything else.
@@ -137,7 +137,10 @@ def advance(a: Record, moves: Singles, rest: float, came: NDArray[np.int8]) -> b
     joining, least = np.float32(1 / switch), np.float32(1e-12)
     for j in range(POINTS):
         skipping, staying = passing[j] * a.reach[j], a.odds[j] * max(moves[j] * dwell, still)
-        far, moving = (1 if before[j] >= skipping else (j - sources[j]) & _LAST), max(before[j], skipping)
+        far, moving = (
+            (1 if before[j] >= skipping else (j - sources[j]) & _LAST),
+            max(before[j], skipping),
+        )
         arriving = max(moving, joining) * moves[j]
         came[j] = 0 if staying >= arriving else far if moving >= joining else JOINED
         odds[j] = max(staying, arriving, least)
@@ -162,7 +165,7 @@ def _ranked(bits: int, point: int) -> int:
 
 
 @kernel
-def follow_level(rings: Record, point: int) -> None:
+def follow_level(rings: Rows[Ring], point: int) -> None:
     """Move each channel's level towards the signal's, as a path passes that point."""
     for i in range(len(rings)):
         ring = rings[i]

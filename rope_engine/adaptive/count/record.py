@@ -5,12 +5,19 @@ import math
 import numpy as np
 
 from rope_engine.adaptive.count.likeness import compare
-from rope_engine.adaptive.count.state import CURVE_POINTS, POINTS, STILL
+from rope_engine.adaptive.count.state import CURVE_POINTS, POINTS, STILL, Aligner, Counter, Ring
 from rope_engine.adaptive.count.timing import read_speeds
 from rope_engine.adaptive.follow.state import MEMORY, POSITION
-from rope_engine.adaptive.signal.history import TICKS, earliest, latest, mean_between
+from rope_engine.adaptive.signal.history import (
+    TICKS,
+    History,
+    Trace,
+    earliest,
+    latest,
+    mean_between,
+)
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Floats, Record, Singles, kernel, scratch
+from rope_engine.jit import Floats, Rows, Singles, kernel, scratch
 from rope_engine.loops import vertex
 from rope_engine.tracker import (
     DURATION,
@@ -38,11 +45,11 @@ _STEPS = 8 * POINTS  # in which the longest cycle is looked at
 
 @kernel
 def describe(
-    g: Record,
-    channels: Record,
-    c: Record,
-    a: Record,
-    rings: Record,
+    g: History,
+    channels: Rows[Trace],
+    c: Counter,
+    a: Aligner,
+    rings: Rows[Ring],
     library: Singles,
     measured: int,
     whole: bool,
@@ -81,7 +88,7 @@ def describe(
 
 @kernel
 def _find_standstills(
-    g: Record, channels: Record, a: Record, rings: Record, rests: bool, out: Floats
+    g: History, channels: Rows[Trace], a: Aligner, rings: Rows[Ring], rests: bool, out: Floats
 ) -> tuple[float, float]:
     """Take the rests off both ends and write HOLD. Return the longest hold's start and length."""
     start, end = max(out[START], earliest(g) + a.period / POINTS), out[END]
@@ -126,10 +133,10 @@ def _find_standstills(
 
 @kernel
 def _trace(
-    g: Record,
-    channels: Record,
-    a: Record,
-    rings: Record,
+    g: History,
+    channels: Rows[Trace],
+    a: Aligner,
+    rings: Rows[Ring],
     held_from: float,
     held: float,
     out: Floats,
@@ -167,7 +174,7 @@ def _trace(
 
 
 @kernel
-def _extremes(g: Record, channel: Record, out: Floats) -> tuple[float, float]:
+def _extremes(g: History, channel: Trace, out: Floats) -> tuple[float, float]:
     low, high = math.inf, -math.inf
     first = max(int((out[START] - g.origin) / g.tick), g.ticks - TICKS, 0)
     for tick in range(first, min(int((out[END] - g.origin) / g.tick) + 1, g.ticks)):
@@ -177,7 +184,7 @@ def _extremes(g: Record, channel: Record, out: Floats) -> tuple[float, float]:
 
 
 @kernel
-def add_curves(g: Record, channels: Record, c: Record, curves: Floats, out: Floats) -> None:
+def add_curves(g: History, channels: Rows[Trace], c: Counter, curves: Floats, out: Floats) -> None:
     """Average a regular cycle into `curves`, of shape (measured, mean and variance, points)."""
     movement = -1.0 if math.isnan(out[MOVEMENT]) else out[MOVEMENT]
     c.curves = min(c.curves + 1, CURVE_MEMORY) if movement == c.movement else 1

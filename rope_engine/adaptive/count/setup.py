@@ -12,7 +12,7 @@ from rope_engine.settings import Settings
 
 
 def set_up_records(counter: Any, settings: Settings, signals: list[int], width: int) -> Singles:
-    """Fill a COUNTER's derived fields. Return the baselines, as (baselines, signals, POINTS)."""
+    """Fill a `Counter`'s derived fields. Return the baselines, as (baselines, signals, POINTS)."""
     named = list((settings.baselines or {}).values())
     counter["rests"], counter["named"] = (
         settings.zero == "rest" and not settings.baseline,

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive.count.state import POINTS
+from rope_engine.adaptive.count.state import POINTS, Aligner, Ring
 from rope_engine.adaptive.follow.state import POSITION, VELOCITY
-from rope_engine.adaptive.signal.history import latest, mean_between
-from rope_engine.jit import Floats, Record, kernel, scratch
+from rope_engine.adaptive.signal.history import History, Trace, latest, mean_between
+from rope_engine.jit import Floats, Rows, kernel, scratch
 from rope_engine.loops import vertex
 
 REACH = 2  # half steps by which a time may move either way
@@ -17,7 +17,9 @@ _RESTS = 2 * NEAR_REST + 1
 
 
 @kernel
-def time_zero(g: Record, channels: Record, a: Record, rings: Record, near: float) -> float:
+def time_zero(
+    g: History, channels: Rows[Trace], a: Aligner, rings: Rows[Ring], near: float
+) -> float:
     """Return when the signal passed zero, which the path did `near` this time."""
     width, misses = a.period / POINTS, scratch(_TRIES, np.float64)
     for shift in range(_TRIES):
@@ -30,7 +32,9 @@ def time_zero(g: Record, channels: Record, a: Record, rings: Record, near: float
 
 
 @kernel
-def time_rest(g: Record, channels: Record, a: Record, rings: Record, near: float) -> float:
+def time_rest(
+    g: History, channels: Rows[Trace], a: Aligner, rings: Rows[Ring], near: float
+) -> float:
     """Return when the body was slowest, `near` this time."""
     width, speeds = a.period / POINTS, scratch(_RESTS, np.float64)
     first = near - (NEAR_REST + 0.5) * width
@@ -42,7 +46,9 @@ def time_rest(g: Record, channels: Record, a: Record, rings: Record, near: float
 
 
 @kernel
-def phase_then(g: Record, channels: Record, a: Record, rings: Record, time: float) -> float:
+def phase_then(
+    g: History, channels: Rows[Trace], a: Aligner, rings: Rows[Ring], time: float
+) -> float:
     """Return the phase at a time in the history, in cycles, from the half cycle around it."""
     width, misses = a.period / POINTS, scratch(POINTS, np.float64)
     end = min(time + a.period / 4, latest(g))
@@ -57,7 +63,7 @@ def phase_then(g: Record, channels: Record, a: Record, rings: Record, time: floa
 
 @kernel
 def read_speeds(
-    g: Record, channels: Record, rings: Record, start: float, width: float, speeds: Floats
+    g: History, channels: Rows[Trace], rings: Rows[Ring], start: float, width: float, speeds: Floats
 ) -> None:
     """Write the speed in each step from `start`. A gap has none, like a rest."""
     speeds[:] = 0.0
@@ -75,9 +81,9 @@ def read_speeds(
 
 @kernel
 def _miss(
-    g: Record,
-    channels: Record,
-    rings: Record,
+    g: History,
+    channels: Rows[Trace],
+    rings: Rows[Ring],
     width: float,
     end: float,
     point: int,

@@ -5,7 +5,7 @@ import math
 from rope_engine.adaptive.count.likeness import compare, moments
 from rope_engine.adaptive.count.state import POINTS
 from rope_engine.adaptive.follow.starting import start_on_history, start_on_points
-from rope_engine.adaptive.follow.state import BINS, LONG_MEMORY, POSITION
+from rope_engine.adaptive.follow.state import BINS, LONG_MEMORY, POSITION, Loop
 from rope_engine.adaptive.output.count import PROVEN
 from rope_engine.adaptive.output.state import BASELINE
 from rope_engine.adaptive.score.evidence import (
@@ -20,8 +20,9 @@ from rope_engine.adaptive.search.known import find_known, steps_in
 from rope_engine.adaptive.search.periods import test
 from rope_engine.adaptive.search.proposals import OCTAVES, propose
 from rope_engine.adaptive.signal.history import latest
+from rope_engine.adaptive.state import Channels, Stream
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, kernel
+from rope_engine.jit import Rows, kernel
 
 SEARCHES = 8  # per tau_max without a phase, and twice as many when a lock looks near
 SOON = 2 / SEARCHES  # tau_max between searches with a new or poor match, or after long without one
@@ -30,7 +31,7 @@ OLD_WAIT = 8  # tau_max between searches in the end, while the match stays good
 
 
 @kernel
-def search(s: Record, channels: Record) -> int:
+def search(s: Stream, channels: Channels) -> int:
     """Start a hypothesis on the best period, if it deserves one. Return its slot, or -1."""
     g, choice, chosen = s.history, s.choice, s.hypotheses[s.choice.chosen]
     period, evidence = _best_period(s, channels)
@@ -40,7 +41,9 @@ def search(s: Record, channels: Record) -> int:
     elif period > 0 or g.now - g.first_value < 2.5 * g.tau_max:
         wait = 0.5 / SEARCHES
     else:
-        wait = SOON if g.now - max(choice.lost, g.first_value) > OLD_WAIT * g.tau_max else 1 / SEARCHES
+        wait = (
+            SOON if g.now - max(choice.lost, g.first_value) > OLD_WAIT * g.tau_max else 1 / SEARCHES
+        )
     s.schedule.searched, s.schedule.next_search = g.now, latest(g) + wait * g.tau_max
     if period < g.shortest:  # periods under tau_min compete, so that their multiples cannot win
         return -1
@@ -70,7 +73,7 @@ def search(s: Record, channels: Record) -> int:
 
 
 @kernel
-def _is_dwarfed(s: Record, channels: Record, loops: Record, period: float) -> bool:
+def _is_dwarfed(s: Stream, channels: Channels, loops: Rows[Loop], period: float) -> bool:
     """Return whether a new rhythm is far smaller than the one that was counted of late.
 
     In a held breath, that is the heartbeat. With the same period and shape, it is no other.
@@ -89,7 +92,7 @@ def _is_dwarfed(s: Record, channels: Record, loops: Record, period: float) -> bo
 
 
 @kernel
-def _best_period(s: Record, channels: Record) -> tuple[float, float]:
+def _best_period(s: Stream, channels: Channels) -> tuple[float, float]:
     """Return the best of the octaves' proposals and its evidence, or zeros."""
     g, searched = s.history, channels[: s.history.signals]
     best, strongest, s.schedule.moving = 0.0, 0.0, 0
@@ -110,7 +113,7 @@ def _best_period(s: Record, channels: Record) -> tuple[float, float]:
 
 
 @kernel
-def glance(s: Record, channels: Record) -> int:
+def glance(s: Stream, channels: Channels) -> int:
     """Start a hypothesis on the baseline, if its movement has begun. Return its slot, or -1.
 
     While such a hypothesis is in its first cycle, start it again from all that has been seen.
@@ -142,7 +145,7 @@ def glance(s: Record, channels: Record) -> int:
 
 
 @kernel
-def _weakest(s: Record) -> int:
+def _weakest(s: Stream) -> int:
     """Return a free slot, or that of the rival which is doing worst."""
     slot, weakest = 0, math.inf
     for k in range(HYPOTHESES):

@@ -14,14 +14,15 @@ from rope_engine.adaptive.output.zero import carry_zero, keep_zero
 from rope_engine.adaptive.score.evidence import judge, presence
 from rope_engine.adaptive.score.rivals import alike, challenge, is_former
 from rope_engine.adaptive.score.state import HYPOTHESES
-from rope_engine.adaptive.signal.history import OFF_GRID, earliest, latest
+from rope_engine.adaptive.signal.history import OFF_GRID, History, earliest, latest
+from rope_engine.adaptive.state import Channels, Stream
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, kernel
+from rope_engine.jit import kernel
 from rope_engine.tracker import CHANGED, FLAT, NO_DATA, NO_RHYTHM, STOPPED, WARMING_UP
 
 
 @kernel
-def decide(s: Record, channels: Record) -> None:
+def decide(s: Stream, channels: Channels) -> None:
     """Bring every hypothesis up to the present, look for new ones when due, and choose."""
     g, choice = s.history, s.choice
     for k in range(HYPOTHESES):
@@ -50,7 +51,7 @@ def decide(s: Record, channels: Record) -> None:
 
 
 @kernel
-def _catch_up(s: Record, channels: Record, k: int) -> None:
+def _catch_up(s: Stream, channels: Channels, k: int) -> None:
     g, choice, f, score = s.history, s.choice, s.hypotheses[k].follower, s.hypotheses[k].score
     history, loops = channels["history"], channels["loops"][:, k]
     if f.pace.time < earliest(g) - g.tick:  # after a long gap, that history is already overwritten
@@ -82,7 +83,7 @@ def _catch_up(s: Record, channels: Record, k: int) -> None:
 
 
 @kernel
-def _review(s: Record, channels: Record) -> None:
+def _review(s: Stream, channels: Channels) -> None:
     """Set the chosen hypothesis against "no rhythm"."""
     g, choice, h = s.history, s.choice, s.hypotheses[s.choice.chosen]
     f, score = h.follower, h.score
@@ -101,7 +102,7 @@ def _review(s: Record, channels: Record) -> None:
 
 
 @kernel
-def _lose(s: Record, channels: Record) -> None:
+def _lose(s: Stream, channels: Channels) -> None:
     choice, h = s.choice, s.hypotheses[s.choice.chosen]
     m = h.follower.match
     choice.tracking, choice.lost, h.score.support = False, s.history.now, 0.0
@@ -115,7 +116,7 @@ def _lose(s: Record, channels: Record) -> None:
 
 
 @kernel
-def _contend(s: Record, channels: Record, k: int, cycles: float) -> None:
+def _contend(s: Stream, channels: Channels, k: int, cycles: float) -> None:
     """Weigh rival `k`'s last `cycles`, and change to it if it has won."""
     parts = challenge(s, channels, k, cycles)
     if parts == 0:
@@ -129,7 +130,7 @@ def _contend(s: Record, channels: Record, k: int, cycles: float) -> None:
 
 
 @kernel
-def _choose(s: Record, channels: Record, k: int, parts: int) -> None:
+def _choose(s: Stream, channels: Channels, k: int, parts: int) -> None:
     g, choice, new, old = s.history, s.choice, s.hypotheses[k], s.hypotheses[s.choice.chosen]
     length = new.follower.pace.period / parts
     same = old.score.alive and alike(length, choice.unit)
@@ -155,7 +156,7 @@ def _choose(s: Record, channels: Record, k: int, parts: int) -> None:
 
 
 @kernel
-def _why_none(g: Record, moving: int) -> int:
+def _why_none(g: History, moving: int) -> int:
     if math.isnan(g.first_value) or g.now - g.last_value > 0.5 * g.tau_max:
         return NO_DATA
     if g.now - g.first_value < (2.5 if moving else 1.25) * g.tau_max:

@@ -8,13 +8,13 @@ import math
 import numpy as np
 
 from rope_engine.adaptive.follow.features import features
-from rope_engine.adaptive.follow.state import BINS, SPAN, VELOCITY
+from rope_engine.adaptive.follow.state import BINS, SPAN, VELOCITY, Activity, Loop
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, Singles, kernel
+from rope_engine.jit import Rows, Singles, kernel
 
 
 @kernel
-def set_activity(a: Record, loops: Record) -> None:
+def set_activity(a: Activity, loops: Rows[Loop]) -> None:
     """Describe how busy the loop is in each bin, from 0 to 1."""
     a.busy[:] = 0
     for i in range(len(loops)):
@@ -33,7 +33,7 @@ def set_activity(a: Record, loops: Record) -> None:
 
 
 @kernel
-def _likeness(loops: Record) -> float:
+def _likeness(loops: Rows[Loop]) -> float:
     """Return the loop's highest correlation with itself a half, a third or a quarter further on."""
     most, power = 0.0, 1e-30
     for parts in range(1, 5):
@@ -51,7 +51,7 @@ def _likeness(loops: Record) -> float:
 
 @kernel
 def weigh_activity(
-    a: Record, loops: Record, step: int, power: float, strength: float, likelihood: Singles
+    a: Activity, loops: Rows[Loop], step: int, power: float, strength: float, likelihood: Singles
 ) -> float:
     """Lower the bins that are more or less busy than the signal. Return its updated `power`.
 

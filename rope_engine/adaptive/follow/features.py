@@ -2,16 +2,16 @@
 
 import math
 
-from rope_engine.adaptive.follow.state import BINS, SPAN, TRAIL
-from rope_engine.adaptive.signal.history import level
-from rope_engine.jit import Record, kernel
+from rope_engine.adaptive.follow.state import BINS, SPAN, TRAIL, Loop, Pace
+from rope_engine.adaptive.signal.history import History, Trace, level
+from rope_engine.jit import Rows, kernel
 
 DELAY = 1  # steps by which the position trails the signal
 
 
 @kernel
 def start_features(
-    g: Record, channels: Record, pace: Record, loops: Record, start: float, first: float
+    g: History, channels: Rows[Trace], pace: Pace, loops: Rows[Loop], start: float, first: float
 ) -> None:
     """Prepare to step from `start`, as if the `first` seconds after it had also come before."""
     at, width = (start - g.origin) / g.tick, first / g.tick / BINS
@@ -28,7 +28,7 @@ def start_features(
 
 
 @kernel
-def _mean_level(c: Record, start: float, width: float) -> float:
+def _mean_level(c: Trace, start: float, width: float) -> float:
     total, count = 0.0, 0
     for b in range(0, BINS, 4):
         value = level(c, start + b * width, start + (b + 4) * width)
@@ -39,7 +39,9 @@ def _mean_level(c: Record, start: float, width: float) -> float:
 
 
 @kernel
-def next_features(g: Record, channels: Record, pace: Record, loops: Record, seconds: float) -> None:
+def next_features(
+    g: History, channels: Rows[Trace], pace: Pace, loops: Rows[Loop], seconds: float
+) -> None:
     """Take one step through the history, and add its position to the trail."""
     start = (pace.time - g.origin) / g.tick
     end = start + seconds / g.tick
@@ -65,7 +67,7 @@ def next_features(g: Record, channels: Record, pace: Record, loops: Record, seco
 
 
 @kernel
-def _recentre(loop: Record) -> None:
+def _recentre(loop: Loop) -> None:
     """Keep the levels small, so that they lose no precision, and add them up afresh."""
     shift, loop.total = loop.levels[0] + 0.0, 0.0
     for b in range(BINS):
@@ -77,7 +79,7 @@ def _recentre(loop: Record) -> None:
 
 
 @kernel
-def features(loop: Record, step: int) -> tuple[float, float]:
+def features(loop: Loop, step: int) -> tuple[float, float]:
     """Return the position and velocity at a recent step. The velocity is NaN if any is missing."""
     position = loop.trail[step & (TRAIL - 1)]
     return position, position - loop.trail[(step - SPAN) & (TRAIL - 1)]

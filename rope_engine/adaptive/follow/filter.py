@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive.follow.state import BINS, SPAN, TEMPOS
+from rope_engine.adaptive.follow.state import BINS, SPAN, TEMPOS, Filter
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, Singles, kernel, scratch
+from rope_engine.jit import Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, load, spread, store, total
 
 MIDDLE = TEMPOS // 2
@@ -23,7 +23,7 @@ def wrap(cycles: float) -> float:
 
 
 @kernel
-def start_filter(s: Record, phase: float, width: float) -> None:
+def start_filter(s: Filter, phase: float, width: float) -> None:
     """Put the filter within about `width` cycles of `phase`, at about the usual tempo."""
     s.mass = 0.0
     for row in range(TEMPOS):
@@ -36,7 +36,7 @@ def start_filter(s: Record, phase: float, width: float) -> None:
 
 
 @kernel
-def advance(s: Record, likelihood: Singles, irregularity: float, distinct: float) -> None:
+def advance(s: Filter, likelihood: Singles, irregularity: float, distinct: float) -> None:
     """Move the belief on by SPAN steps, weigh it for each, and read the phase off it."""
     mixed = scratch(_CELLS, np.float32)
     _change_tempo(s, mixed)
@@ -69,7 +69,7 @@ def advance(s: Record, likelihood: Singles, irregularity: float, distinct: float
 
 
 @kernel
-def _change_tempo(s: Record, mixed: Singles) -> None:
+def _change_tempo(s: Filter, mixed: Singles) -> None:
     """Let each tempo leak into its neighbours, more readily towards the usual one."""
     scale = 1 / s.mass
     leak = scale * tuned.tempo_leak * SPAN

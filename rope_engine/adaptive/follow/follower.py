@@ -10,22 +10,22 @@ from rope_engine.adaptive.follow.filter import advance
 from rope_engine.adaptive.follow.learning import WAIT, learn
 from rope_engine.adaptive.follow.likelihood import blur, set_weights, weigh_bins
 from rope_engine.adaptive.follow.match import add_step, measure, update_noise
-from rope_engine.adaptive.follow.state import BINS, BLOCK, SPAN
+from rope_engine.adaptive.follow.state import BINS, BLOCK, SPAN, Follower, Loop
 from rope_engine.adaptive.follow.timing import note_timing, own_irregularity
-from rope_engine.adaptive.signal.history import SLACK, latest
+from rope_engine.adaptive.signal.history import SLACK, History, Trace, latest
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, kernel, scratch
+from rope_engine.jit import Rows, kernel, scratch
 
 
 @kernel
-def is_behind(g: Record, f: Record) -> bool:
+def is_behind(g: History, f: Follower) -> bool:
     """Return whether the history is complete for SPAN more steps."""
     return bool(f.pace.time + SPAN * f.pace.period / BINS <= latest(g))
 
 
 @kernel
 def step(
-    g: Record, channels: Record, f: Record, loops: Record, usual: float, adapt: bool
+    g: History, channels: Rows[Trace], f: Follower, loops: Rows[Loop], usual: float, adapt: bool
 ) -> bool:
     """Take SPAN steps. Return whether they ended a block, and so measured the match.
 
@@ -53,7 +53,7 @@ def step(
 
 
 @kernel
-def learn_if_due(g: Record, f: Record, loops: Record, usual: float, wanted: bool) -> bool:
+def learn_if_due(g: History, f: Follower, loops: Rows[Loop], usual: float, wanted: bool) -> bool:
     """Once a cycle, learn from that cycle if it is `wanted`. Return whether it did."""
     if f.filter.phase < f.learning.due:
         return False
@@ -68,7 +68,7 @@ def learn_if_due(g: Record, f: Record, loops: Record, usual: float, wanted: bool
 
 
 @kernel
-def _adapt_period(g: Record, f: Record, moved: float) -> None:
+def _adapt_period(g: History, f: Follower, moved: float) -> None:
     """Follow the body's tempo. `period` also heeds the filter's own, which jumps do not sway."""
     pace = f.pace
     speed = moved * BINS / SPAN

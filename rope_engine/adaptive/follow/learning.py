@@ -6,9 +6,9 @@ import numpy as np
 
 from rope_engine.adaptive.follow.likelihood import weigh_bins
 from rope_engine.adaptive.follow.resampling import WEIGHTS, plan_reading, read
-from rope_engine.adaptive.follow.state import BINS, MEMORY, SPAN, TRAIL
+from rope_engine.adaptive.follow.state import BINS, MEMORY, SPAN, TRAIL, Follower, Loop
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Floats, Record, Singles, kernel, scratch
+from rope_engine.jit import Floats, Rows, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, greater, load, spread, store, total
 
 WAIT = 0.2  # cycles that pass before a cycle is learned from
@@ -21,7 +21,7 @@ _PADDED = BINS + _PAD + 1
 
 
 @kernel
-def learn(f: Record, loops: Record, usual: float) -> None:
+def learn(f: Follower, loops: Rows[Loop], usual: float) -> None:
     """Average the last whole cycle into the loop, and keep the loop even in time."""
     when = scratch(_EDGES, np.float64)
     if not _trace_cycle(f, loops, usual, when):
@@ -50,7 +50,7 @@ def learn(f: Record, loops: Record, usual: float) -> None:
 
 
 @kernel
-def _trace_cycle(f: Record, loops: Record, usual: float, when: Floats) -> bool:
+def _trace_cycle(f: Follower, loops: Rows[Loop], usual: float, when: Floats) -> bool:
     """Write the step at which the likeliest path passed each bin of its last whole cycle."""
     path, smooth = scratch(TRAIL, np.float64), scratch(TRAIL, np.float64)
     # The path has to begin a little before the cycle did.
@@ -73,7 +73,7 @@ def _trace_cycle(f: Record, loops: Record, usual: float, when: Floats) -> bool:
 
 
 @kernel
-def _likeliest_path(f: Record, loops: Record, usual: float, count: int, path: Floats) -> bool:
+def _likeliest_path(f: Follower, loops: Rows[Loop], usual: float, count: int, path: Floats) -> bool:
     """Viterbi's algorithm on the last `count` steps, in strides that may be two bins off."""
     best, likelihood = scratch(_CELLS, np.float32), scratch(BINS, np.float32)
     strides, bend, scale = (count - 1) // SPAN + 1, spread(tuned.path_bend), spread(1)
@@ -114,7 +114,7 @@ def _bent(bins: int) -> float:
 
 
 @kernel
-def _average_in(loop: Record, cycle: Singles, rate: float, slope: Floats) -> float:
+def _average_in(loop: Loop, cycle: Singles, rate: float, slope: Floats) -> float:
     """Move one channel's loop towards the cycle, and add its steepness to `slope`.
 
     Returns how far that slid the loop back, times its steepness.

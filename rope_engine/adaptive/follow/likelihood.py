@@ -14,9 +14,13 @@ from rope_engine.adaptive.follow.state import (
     SMALLEST,
     SPAN,
     VELOCITY,
+    Follower,
+    Learning,
+    Loop,
+    Match,
 )
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, Singles, kernel, scratch
+from rope_engine.jit import Rows, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, greater, lesser, load, spread, store
 
 _LEAST = np.float32(1e-4)  # keeps products clear of denormal numbers, which are slow
@@ -24,7 +28,7 @@ _FAR = 1e15  # standard deviations; keeps squares within single precision
 
 
 @kernel
-def set_weights(f: Record, loops: Record) -> None:
+def set_weights(f: Follower, loops: Rows[Loop]) -> None:
     """Weigh each feature by how exactly it repeats, which makes units and scale irrelevant."""
     total, signals = 1e-12, f.learning.signals
     for i in range(len(loops)):
@@ -47,7 +51,7 @@ def set_weights(f: Record, loops: Record) -> None:
 
 
 @kernel
-def _set_trust(learning: Record, loop: Record) -> None:
+def _set_trust(learning: Learning, loop: Loop) -> None:
     mean = square = speed = 0.0
     for b in range(BINS):
         point = loop.points[b] + 0.0
@@ -67,7 +71,7 @@ def _set_trust(learning: Record, loop: Record) -> None:
 
 
 @kernel
-def _defer(unfiltered: Record, filtered: Record) -> None:
+def _defer(unfiltered: Loop, filtered: Loop) -> None:
     """Prefer a channel to its filtered copy, which is late, as far as it holds nothing faster.
 
     How well it repeats does not tell: footsteps may keep time with the breath for a while.
@@ -81,7 +85,7 @@ def _defer(unfiltered: Record, filtered: Record) -> None:
 
 
 @kernel
-def blur(m: Record, usual: float) -> float:
+def blur(m: Match, usual: float) -> float:
     """Return the share of the signal that is smooth noise, given its `usual` match.
 
     Unlike rough noise it does not average out from step to step, so it passes for a change of pace.
@@ -90,7 +94,7 @@ def blur(m: Record, usual: float) -> float:
 
 
 @kernel
-def weigh_bins(loops: Record, step: int, m: Record, usual: float, likelihood: Singles) -> None:
+def weigh_bins(loops: Rows[Loop], step: int, m: Match, usual: float, likelihood: Singles) -> None:
     """Write each bin's likelihood, with 1 for the best. `m` is the last cycle's match."""
     for b in range(0, BINS, WIDTH):
         store(likelihood, b, spread(0))
@@ -103,7 +107,7 @@ def weigh_bins(loops: Record, step: int, m: Record, usual: float, likelihood: Si
 
 
 @kernel
-def _add_distances(loop: Record, step: int, distances: Singles) -> None:
+def _add_distances(loop: Loop, step: int, distances: Singles) -> None:
     """Add one channel's squared distance to each bin, at the size that fits that bin best.
 
     A deep breath or a short stride is then not taken for another phase.

@@ -19,16 +19,19 @@ from rope_engine.adaptive.follow.state import (
     SUM_Y,
     SUM_YY,
     VELOCITY,
+    Follower,
+    Loop,
+    Match,
 )
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Floats, Record, kernel
+from rope_engine.jit import Floats, Rows, kernel
 
 _MOST = 400  # times the power; a channel that grows more counts no more
 _LAST = BINS - 1
 
 
 @kernel
-def add_step(f: Record, loops: Record) -> None:
+def add_step(f: Follower, loops: Rows[Loop]) -> None:
     """Add the newest features, and the loop's at the filter's phase, to the current block."""
     step = f.pace.steps - 1
     block = step // BLOCK % BLOCKS
@@ -66,7 +69,7 @@ def _add(sums: Floats, value: float, y: float) -> None:
 
 
 @kernel
-def _moments(loop: Record, k: int) -> tuple[float, float, float, float]:
+def _moments(loop: Loop, k: int) -> tuple[float, float, float, float]:
     """Return the signal's and the loop's variance, their covariance, and the share present."""
     x = y = xx = yy = xy = count = 0.0
     for block in range(BLOCKS):
@@ -84,7 +87,7 @@ def _moments(loop: Record, k: int) -> tuple[float, float, float, float]:
 
 
 @kernel
-def measure(m: Record, loops: Record) -> None:
+def measure(m: Match, loops: Rows[Loop]) -> None:
     """Describe the last cycle in `m`."""
     value = extent = velocity = speed = smoothness = covered = 0.0
     total = moving = square = 1e-12
@@ -125,7 +128,7 @@ def measure(m: Record, loops: Record) -> None:
 
 
 @kernel
-def update_noise(cycles: float, loops: Record) -> None:
+def update_noise(cycles: float, loops: Rows[Loop]) -> None:
     """Move each feature's noise level towards its miss over the last cycle."""
     rate = 1 / min(cycles + 1, MEMORY)
     for i in range(len(loops)):
@@ -140,7 +143,7 @@ def update_noise(cycles: float, loops: Record) -> None:
 
 
 @kernel
-def newest_size(f: Record, loops: Record) -> float:
+def newest_size(f: Follower, loops: Rows[Loop]) -> float:
     """Return the signal's speed in the last half cycle over the loop's, at most 1."""
     newest, size, total = (f.pace.steps - 1) // BLOCK, 0.0, 1e-12
     for i in range(len(loops)):

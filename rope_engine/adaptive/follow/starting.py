@@ -8,18 +8,25 @@ from rope_engine.adaptive.follow.follower import step
 from rope_engine.adaptive.follow.learning import WAIT
 from rope_engine.adaptive.follow.likelihood import set_weights
 from rope_engine.adaptive.follow.match import measure, update_noise
-from rope_engine.adaptive.follow.state import BINS, FEATURES, SPAN
+from rope_engine.adaptive.follow.state import BINS, FEATURES, SPAN, Follower, Loop
 from rope_engine.adaptive.follow.timing import start_timing
-from rope_engine.adaptive.signal.history import latest, level
+from rope_engine.adaptive.search.periods import Trial
+from rope_engine.adaptive.search.windows import Window
+from rope_engine.adaptive.signal.history import History, Trace, latest, level
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, kernel
+from rope_engine.jit import Rows, kernel
 
 SEAM = 8  # bins over which the first loop's end is blended into its start
 
 
 @kernel
 def start_on_history(
-    g: Record, channels: Record, windows: Record, f: Record, loops: Record, trial: Record
+    g: History,
+    channels: Rows[Trace],
+    windows: Rows[Window],
+    f: Follower,
+    loops: Rows[Loop],
+    trial: Trial,
 ) -> None:
     """Take the trial's earlier cycle as the loop, and follow its later one up to the present."""
     start = latest(g) - trial.period - trial.earlier - 1e-3 * g.tick  # so that the last step fits
@@ -49,7 +56,13 @@ def start_on_history(
 
 @kernel
 def start_on_points(
-    g: Record, channels: Record, f: Record, loops: Record, period: float, newest: int, steps: int
+    g: History,
+    channels: Rows[Trace],
+    f: Follower,
+    loops: Rows[Loop],
+    period: float,
+    newest: int,
+    steps: int,
 ) -> None:
     """Take the points in `loops` as the loop, and follow the last `steps` up to bin `newest`."""
     first, width = newest + 1 - steps + BINS, period / BINS / g.tick
@@ -77,7 +90,7 @@ def start_on_points(
 
 
 @kernel
-def _start(g: Record, f: Record, loops: Record, period: float, phase: float) -> None:
+def _start(g: History, f: Follower, loops: Rows[Loop], period: float, phase: float) -> None:
     f.pace.period, f.pace.rate = period, 1 / period
     f.learning.cycles, f.learning.due, f.learning.tick = 1.0, 2 + WAIT, g.tick / period
     f.learning.steps, f.learning.signals = 0, g.signals

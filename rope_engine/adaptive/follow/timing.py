@@ -2,13 +2,13 @@
 
 import math
 
-from rope_engine.adaptive.follow.state import MEMORY, SECTORS
+from rope_engine.adaptive.follow.state import MEMORY, SECTORS, Follower, Timing
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, kernel
+from rope_engine.jit import kernel
 
 
 @kernel
-def start_timing(w: Record, phase: float) -> None:
+def start_timing(w: Timing, phase: float) -> None:
     """Start at the filter's phase, taking every part of the loop as equally punctual."""
     w.sector = math.floor(phase * SECTORS)
     w.entered[:] = math.nan
@@ -16,7 +16,7 @@ def start_timing(w: Record, phase: float) -> None:
 
 
 @kernel
-def note_timing(f: Record) -> None:
+def note_timing(f: Follower) -> None:
     """Note how punctually each sector of the loop comes round again. The best one counts."""
     w, sector = f.timing, math.floor(f.filter.phase * SECTORS)
     if w.sector - 2 <= sector <= w.sector:
@@ -34,7 +34,7 @@ def note_timing(f: Record) -> None:
 
 
 @kernel
-def last_lap(f: Record) -> float:
+def last_lap(f: Follower) -> float:
     """Return the seconds in which the filter last passed every sector. Infinite if it has not."""
     longest = 0.0
     for entered in f.timing.entered:
@@ -43,7 +43,7 @@ def last_lap(f: Record) -> float:
 
 
 @kernel
-def own_irregularity(w: Record, blur: float) -> float:
+def own_irregularity(w: Timing, blur: float) -> float:
     """Return the part of the irregularity that is the body's.
 
     A filter that was loosened for the noise's part would follow the noise all the more.

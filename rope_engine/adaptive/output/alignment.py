@@ -6,15 +6,16 @@ import numpy as np
 
 from rope_engine.adaptive.follow.state import BINS, POSITION
 from rope_engine.adaptive.output.state import BASELINE
+from rope_engine.adaptive.state import Channels
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Floats, Record, kernel, scratch
+from rope_engine.jit import Floats, kernel, scratch
 from rope_engine.loops import vertex
 
 _TWICE = 2 * BINS
 
 
 @kernel
-def align(channels: Record, k: int, row: int, held: float) -> tuple[float, float, float]:
+def align(channels: Channels, k: int, row: int, held: float) -> tuple[float, float, float]:
     """Align known loop `row` with hypothesis `k`'s, staying near `held` unless that is NaN.
 
     Returns where its start fits best, in cycles; that fit; and the next best.
@@ -37,7 +38,7 @@ def align(channels: Record, k: int, row: int, held: float) -> tuple[float, float
 
 
 @kernel
-def align_part(channels: Record, k: int, row: int, parts: int) -> float:
+def align_part(channels: Channels, k: int, row: int, parts: int) -> float:
     """Return where a known loop's start fits best in a loop of several cycles, in those cycles."""
     fits, place, closest = scratch(BINS, np.float64), 0.0, -math.inf
     for part in range(parts):
@@ -49,7 +50,7 @@ def align_part(channels: Record, k: int, row: int, parts: int) -> float:
 
 
 @kernel
-def _fits(channels: Record, k: int, row: int, parts: int, part: int, fits: Floats) -> None:
+def _fits(channels: Channels, k: int, row: int, parts: int, part: int, fits: Floats) -> None:
     """Write the correlation at each shift, from that `part` of a loop of `parts` cycles on.
 
     Against a baseline all channels share one scale, so an axis that barely moves counts for little.

@@ -15,23 +15,24 @@ from rope_engine.adaptive.count.aligner import (
     step,
 )
 from rope_engine.adaptive.count.record import add_curves, describe
-from rope_engine.adaptive.count.state import ALIGNERS, POINTS, RECENT
+from rope_engine.adaptive.count.state import ALIGNERS, POINTS, RECENT, Aligner, Counter, Ring
 from rope_engine.adaptive.count.timing import NEAR_REST, time_rest, time_zero
 from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.state import MEMORY
 from rope_engine.adaptive.output.phase import zero_place
 from rope_engine.adaptive.output.state import AT_BASELINE
 from rope_engine.adaptive.score.rivals import alike
-from rope_engine.adaptive.signal.history import TICKS, earliest, latest
+from rope_engine.adaptive.signal.history import TICKS, History, Trace, earliest, latest
+from rope_engine.adaptive.state import Channels, Stream
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Floats, Record, Singles, kernel
+from rope_engine.jit import Floats, Rows, Singles, kernel
 from rope_engine.tracker import CYCLE, END, FIT, MATCH, REGULAR, START
 
 PROVEN = 3  # cycles that a loop must have found to be remembered
 
 
 @kernel
-def take_loop(s: Record, channels: Record) -> None:
+def take_loop(s: Stream, channels: Channels) -> None:
     """Keep the counter's own loop up with the tracker's, once that is no fluke."""
     g, c, choice, h = s.history, s.count, s.choice, s.hypotheses[s.choice.chosen]
     a, f, place = s.aligners[c.own], h.follower, zero_place(s)
@@ -75,12 +76,12 @@ def take_loop(s: Record, channels: Record) -> None:
 
 
 @kernel
-def _last_seen(a: Record) -> float:
+def _last_seen(a: Aligner) -> float:
     return float(a.sure.time if a.generation else -math.inf)
 
 
 @kernel
-def forget_loops(s: Record) -> None:
+def forget_loops(s: Stream) -> None:
     """After a move of zero: start the own loop again, and drop what has the old zero."""
     s.count.locks, s.count.curves = -1, 0.0
     for k in range(ALIGNERS):
@@ -89,7 +90,7 @@ def forget_loops(s: Record) -> None:
 
 @kernel
 def count(
-    s: Record, channels: Record, library: Singles, curves: Floats, final: bool, out: Floats
+    s: Stream, channels: Channels, library: Singles, curves: Floats, final: bool, out: Floats
 ) -> bool:
     """Align the history up to the next new cycle. Return whether `out` has the record of one."""
     g, c, history = s.history, s.count, channels["history"]
@@ -124,7 +125,7 @@ def count(
 
 
 @kernel
-def _give_out(s: Record, history: Record, curves: Floats, own: bool, out: Floats) -> None:
+def _give_out(s: Stream, history: Rows[Trace], curves: Floats, own: bool, out: Floats) -> None:
     s.count.ended = max(out[END], s.count.ended)
     if out[REGULAR] and own:
         add_curves(s.history, history, s.count, curves, out)
@@ -133,7 +134,7 @@ def _give_out(s: Record, history: Record, curves: Floats, own: bool, out: Floats
 
 
 @kernel
-def _claim_from(a: Record, begin: float, end: float, zeros: int) -> float:
+def _claim_from(a: Aligner, begin: float, end: float, zeros: int) -> float:
     """Return the time from which a cycle stands in for any that another loop counted."""
     # The part before a run's first cycle may have counted then, or been all of a cycle.
     since = min(a.ended, begin) if a.found > 1 else begin - tuned.part * a.period
@@ -142,11 +143,11 @@ def _claim_from(a: Record, begin: float, end: float, zeros: int) -> float:
 
 @kernel
 def _time(
-    g: Record,
-    history: Record,
+    g: History,
+    history: Rows[Trace],
     rests: bool,
-    a: Record,
-    rings: Record,
+    a: Aligner,
+    rings: Rows[Ring],
     begin: float,
     end: float,
     zeros: int,
@@ -166,13 +167,13 @@ def _time(
 
 
 @kernel
-def _is_spent(c: Record, a: Record, remembered: bool) -> bool:
+def _is_spent(c: Counter, a: Aligner, remembered: bool) -> bool:
     """Noise gets endless tries at a loop, so without the tracker it finds only so many cycles."""
     return bool(a.credit < 1 and (remembered or a.time > c.vouched + a.period))
 
 
 @kernel
-def _enter(c: Record, a: Record, first: float, head: bool, own: bool) -> bool:
+def _enter(c: Counter, a: Aligner, first: float, head: bool, own: bool) -> bool:
     """Count a cycle. The own loop's replaces any counted from `first` on; another's gives way."""
     oldest, end = 0, a.ended
     for r in range(RECENT):

@@ -8,11 +8,12 @@ from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.state import LONG_MEMORY
 from rope_engine.adaptive.output.count import forget_loops
 from rope_engine.adaptive.output.phase import jump
-from rope_engine.jit import Record, kernel
+from rope_engine.adaptive.state import Channels, Stream
+from rope_engine.jit import kernel
 
 
 @kernel
-def apply_marks(s: Record, channels: Record) -> None:
+def apply_marks(s: Stream, channels: Channels) -> None:
     """Average the waiting marks into zero, once the counter has the chosen loop."""
     c, z, before = s.count, s.zero, s.zero.shift
     if not (c.waiting and s.choice.tracking and c.locks == s.choice.locks):

@@ -7,15 +7,16 @@ import numpy as np
 from rope_engine.adaptive.count.aligner import copy_loop, is_behind, joined_at, start, step
 from rope_engine.adaptive.count.state import POINTS, TRIAL
 from rope_engine.adaptive.follow.filter import wrap
-from rope_engine.adaptive.follow.state import BINS, VELOCITY
+from rope_engine.adaptive.follow.state import BINS, VELOCITY, Loop
+from rope_engine.adaptive.state import Channels, Stream
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, kernel, scratch
+from rope_engine.jit import Rows, kernel, scratch
 
 _LAG = 2  # bins by which a velocity trails the signal
 
 
 @kernel
-def find_onset(s: Record, channels: Record, k: int) -> float:
+def find_onset(s: Stream, channels: Channels, k: int) -> float:
     """Align the history to hypothesis `k`'s loop. Return where the path joined it, in cycles."""
     g, a, rings = s.history, s.aligners[TRIAL], channels["rings"][:, TRIAL]
     copy_loop(a, rings, channels["loops"][:, k], 0.0, 1, True)
@@ -26,7 +27,7 @@ def find_onset(s: Record, channels: Record, k: int) -> float:
 
 
 @kernel
-def find_rest(loops: Record, near: float) -> float:
+def find_rest(loops: Rows[Loop], near: float) -> float:
     """Return the slowest place of a loop, in cycles. Of two that are alike, the nearer `near`."""
     speeds, total = scratch(BINS, np.float64), 1e-30
     speeds[:] = 0.0

@@ -1,17 +1,18 @@
 """The phase that is given out."""
 
+from rope_engine.adaptive.state import Stream
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, kernel
+from rope_engine.jit import kernel
 
 
 @kernel
-def zero_place(s: Record) -> float:
+def zero_place(s: Stream) -> float:
     """Return where phase zero lies on the chosen loop, in loops."""
     return float(s.zero.place + s.zero.shift / s.choice.parts)
 
 
 @kernel
-def phase_at(s: Record, t: float) -> float:
+def phase_at(s: Stream, t: float) -> float:
     """Return the chosen hypothesis's phase at `t`, in cycles from phase zero."""
     f = s.hypotheses[s.choice.chosen].follower
     phase = f.filter.phase + (t - f.pace.time) / f.pace.period
@@ -19,7 +20,7 @@ def phase_at(s: Record, t: float) -> float:
 
 
 @kernel
-def show(s: Record, t: float) -> None:
+def show(s: Stream, t: float) -> None:
     """Move the phase on to `t`. When the body is late, or still, the phase waits."""
     own = s.aligners[s.count.own]
     s.resting = own.resting >= tuned.resting and s.count.locks == s.choice.locks
@@ -28,6 +29,6 @@ def show(s: Record, t: float) -> None:
 
 
 @kernel
-def jump(s: Record) -> None:
+def jump(s: Stream) -> None:
     """Start giving out the chosen hypothesis's phase."""
     s.shown = phase_at(s, s.history.now)

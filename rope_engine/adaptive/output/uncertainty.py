@@ -6,7 +6,8 @@ benchmarks/uncertainty.py fits the weights.
 import math
 
 from rope_engine.adaptive.follow.likelihood import blur
-from rope_engine.jit import Record, kernel
+from rope_engine.adaptive.follow.state import Follower
+from rope_engine.jit import kernel
 
 # Radians for each unit of what they are named after.
 IRREGULARITY = 6.14  # of the cycles' lengths, squared
@@ -18,7 +19,7 @@ HALF_SURE = 0.9  # radians of uncertainty that halve the confidence
 
 
 @kernel
-def uncertainty(f: Record, usual: float, parts: int, lead: float) -> float:
+def uncertainty(f: Follower, usual: float, parts: int, lead: float) -> float:
     """Return the bound in radians, for the phase `lead` cycles ahead."""
     m, uneven = f.match, f.timing.irregularity
     bound = (IRREGULARITY * uneven + AHEAD * lead) * uneven + MISMATCH * (1 - m.value)

@@ -12,13 +12,21 @@ import numpy as np
 from rope_engine.adaptive.count.aligner import BRIDGE
 from rope_engine.adaptive.follow.features import DELAY
 from rope_engine.adaptive.follow.filter import wrap
-from rope_engine.adaptive.follow.state import BINS, MEMORY, POSITION
+from rope_engine.adaptive.follow.state import BINS, MEMORY, POSITION, Follower
 from rope_engine.adaptive.output.alignment import align, align_part, highest
 from rope_engine.adaptive.output.onset import find_onset, find_rest
 from rope_engine.adaptive.output.phase import phase_at
-from rope_engine.adaptive.output.state import AT_BASELINE, AT_PEAK, AT_REST, BASELINE, REPERTOIRE
+from rope_engine.adaptive.output.state import (
+    AT_BASELINE,
+    AT_PEAK,
+    AT_REST,
+    BASELINE,
+    REPERTOIRE,
+    Zero,
+)
+from rope_engine.adaptive.state import Channels, Stream
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Floats, Record, kernel, scratch
+from rope_engine.jit import Singles, kernel, scratch
 from rope_engine.limits import MAX_CHANNELS
 from rope_engine.loops import choose_peak, locate_main, locate_peak, prominence
 
@@ -29,7 +37,7 @@ _LAG = DELAY / BINS
 
 
 @kernel
-def carry_zero(s: Record, channels: Record, k: int, parts: int, same_unit: bool) -> None:
+def carry_zero(s: Stream, channels: Channels, k: int, parts: int, same_unit: bool) -> None:
     """Place zero on the loop of hypothesis `k`, which is about to be chosen."""
     z, f, own = s.zero, s.hypotheses[k].follower, channels[-s.history.signals :]
     if parts > 1:
@@ -59,7 +67,7 @@ def carry_zero(s: Record, channels: Record, k: int, parts: int, same_unit: bool)
 
 
 @kernel
-def place_zero(s: Record, channels: Record, k: int, onset: float) -> None:
+def place_zero(s: Stream, channels: Channels, k: int, onset: float) -> None:
     """Put zero afresh on the baseline's zero, the main peak or the rest. `onset` may be NaN."""
     z, own = s.zero, channels[-s.history.signals :]
     if z.anchor == AT_BASELINE:
@@ -81,7 +89,7 @@ def place_zero(s: Record, channels: Record, k: int, onset: float) -> None:
 
 
 @kernel
-def keep_zero(s: Record, channels: Record) -> None:
+def keep_zero(s: Stream, channels: Channels) -> None:
     """After each cycle that is learned: keep zero on the same point of the movement."""
     z, k, own = s.zero, s.choice.chosen, channels[-s.history.signals :]
     f, before = s.hypotheses[k].follower, z.place
@@ -102,7 +110,7 @@ def keep_zero(s: Record, channels: Record) -> None:
 
 
 @kernel
-def _follow_peak(points: Floats, sign: float, place: float) -> float:
+def _follow_peak(points: Singles, sign: float, place: float) -> float:
     """Return the peak next to `place`, unless that is no longer half as high as the highest."""
     near = locate_peak(points, sign, place - math.floor(place), PEAK_REACH / BINS)
     top = locate_main(points, sign)
@@ -111,7 +119,7 @@ def _follow_peak(points: Floats, sign: float, place: float) -> float:
 
 
 @kernel
-def _revisit(z: Record, channels: Record, k: int, f: Record) -> None:
+def _revisit(z: Zero, channels: Channels, k: int, f: Follower) -> None:
     """Take zero from the remembered loop that this one still is, or else remember this one."""
     row, place, fit = _recall(z, channels, k, f.pace.period, z.place)
     if fit >= tuned.known:
@@ -134,13 +142,13 @@ def _revisit(z: Record, channels: Record, k: int, f: Record) -> None:
 
 
 @kernel
-def _adopt(z: Record, row: int, place: float) -> None:
+def _adopt(z: Zero, row: int, place: float) -> None:
     z.place, z.peak_channel, z.peak_sign = place, z.peaks[row, 0], z.peaks[row, 1]
 
 
 @kernel
 def _recall(
-    z: Record, channels: Record, k: int, period: float, held: float
+    z: Zero, channels: Channels, k: int, period: float, held: float
 ) -> tuple[int, float, float]:
     """Return the remembered loop that is most like this one, where its zero falls, and the fit."""
     best = -1, 0.0, 0.0

@@ -6,9 +6,19 @@ chance would reach. Locks and losses are decided on its sums.
 
 import math
 
-from rope_engine.adaptive.follow.state import BINS, BLOCKS, LONG_MEMORY, MEMORY, SMALLEST
+from rope_engine.adaptive.follow.state import (
+    BINS,
+    BLOCKS,
+    LONG_MEMORY,
+    MEMORY,
+    SMALLEST,
+    Follower,
+    Match,
+)
+from rope_engine.adaptive.score.state import Score
+from rope_engine.adaptive.signal.history import History
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, kernel
+from rope_engine.jit import kernel
 
 MAX_SUPPORT = 1.0  # that a new rhythm can gather, and so the most that it can coast on
 _MAX_MATCH = 0.99  # keeps z finite
@@ -21,19 +31,19 @@ def fisher(match: float) -> float:
 
 
 @kernel
-def presence(m: Record) -> float:
+def presence(m: Match) -> float:
     """Return 1 if the last cycle had signal that moved, down to 0 if it had none."""
     return min(1.0, m.size / SMALLEST) if m.covered > 0.25 else 0.0
 
 
 @kernel
-def _weight(m: Record) -> float:
+def _weight(m: Match) -> float:
     """Return how much z counts: over many channels it scatters less."""
     return math.sqrt(max(m.independent / 2, 1.0))
 
 
 @kernel
-def above_chance(g: Record, m: Record, period: float, cycles: float) -> float:
+def above_chance(g: History, m: Match, period: float, cycles: float) -> float:
     """Return the evidence in the match of one cycle with a loop that was learned from `cycles`."""
     # The velocity counts twice, since in a random walk only the position matches.
     z = 0.5 * (fisher(presence(m) * m.value) + fisher(presence(m) * m.velocity))
@@ -49,7 +59,7 @@ def above_chance(g: Record, m: Record, period: float, cycles: float) -> float:
 
 
 @kernel
-def weigh_cycle(g: Record, f: Record) -> float:
+def weigh_cycle(g: History, f: Follower) -> float:
     """Return the evidence in a follower's last cycle: its shape, and how well it kept time."""
     uneven = f.match.smoothness * max(f.timing.irregularity - tuned.jitter, 0.0)
     evidence = above_chance(g, f.match, f.pace.period, f.learning.cycles)
@@ -57,15 +67,15 @@ def weigh_cycle(g: Record, f: Record) -> float:
 
 
 @kernel
-def open_score(score: Record, evidence: float, usual: float, began: float) -> None:
+def open_score(score: Score, evidence: float, usual: float, began: float) -> None:
     """Start a hypothesis's score from the evidence in its first cycle."""
     score.alive, score.evidence, score.usual = evidence > 0, evidence, usual
     score.support, score.record = min(evidence, MAX_SUPPORT), evidence
-    score.lead, score.was_lost, score.began, score.favoured = 0.0, 0.0, began, began
+    score.lead, score.was_lost, score.began, score.favoured = 0.0, False, began, began
 
 
 @kernel
-def judge(g: Record, f: Record, score: Record, tenure: float) -> None:
+def judge(g: History, f: Follower, score: Score, tenure: float) -> None:
     """Once a block: add the evidence to the support, whose limit grows with `tenure` in cycles."""
     m, plain = f.match, weigh_cycle(g, f)
     other = fisher(score.usual) - tuned.fall + m.growth

@@ -2,11 +2,12 @@
 
 import math
 
-from rope_engine.adaptive.follow.state import BINS, LONG_MEMORY, MEMORY, VELOCITY
+from rope_engine.adaptive.follow.state import BINS, LONG_MEMORY, MEMORY, VELOCITY, Follower, Loop
 from rope_engine.adaptive.score.evidence import fisher
 from rope_engine.adaptive.search.periods import contest, opposition
+from rope_engine.adaptive.state import Channels, Stream
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, kernel
+from rope_engine.jit import Rows, kernel
 
 MAX_PARTS = 4
 
@@ -18,7 +19,7 @@ def alike(one: float, other: float) -> bool:
 
 
 @kernel
-def advantage(s: Record, channels: Record, rival: float, held: float, ahead: float) -> float:
+def advantage(s: Stream, channels: Channels, rival: float, held: float, ahead: float) -> float:
     """Return the evidence for one period against another, if its own match is `ahead` so far."""
     g, short, long = s.history, min(rival, held), max(rival, held)
     if alike(short, long):
@@ -31,7 +32,7 @@ def advantage(s: Record, channels: Record, rival: float, held: float, ahead: flo
 
 
 @kernel
-def compare(s: Record, channels: Record, rival: Record, held: Record) -> float:
+def compare(s: Stream, channels: Channels, rival: Follower, held: Follower) -> float:
     """Return the evidence in the last cycle for one follower against another."""
     ahead = fisher(rival.match.value) - fisher(held.match.value)
     ahead += tuned.trust * math.log(rival.match.trust / held.match.trust)
@@ -39,7 +40,7 @@ def compare(s: Record, channels: Record, rival: Record, held: Record) -> float:
 
 
 @kernel
-def is_former(s: Record, k: int) -> bool:
+def is_former(s: Stream, k: int) -> bool:
     """Return whether `k` gave the phase before the chosen loop, which is new and may not last.
 
     It is kept as it was, so that level walking is known again at the foot of the stairs.
@@ -48,12 +49,12 @@ def is_former(s: Record, k: int) -> bool:
     newer = s.hypotheses[choice.chosen].follower.learning.cycles < min(f.learning.cycles, MEMORY)
     recent = s.history.now - score.favoured < tuned.former * f.pace.period
     # A period that lost a contest with another is no longer wanted.
-    wanted = score.was_lost > 0 or alike(f.pace.period, choice.unit)
+    wanted = score.was_lost or alike(f.pace.period, choice.unit)
     return bool(score.alive and newer and recent and wanted and choice.locks and choice.parts == 1)
 
 
 @kernel
-def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
+def challenge(s: Stream, channels: Channels, k: int, cycles: float) -> int:
     """Set rival `k`'s last `cycles` against the chosen hypothesis.
 
     Returns 0 unless it has won, and then how many cycles its loop holds.
@@ -93,7 +94,7 @@ def challenge(s: Record, channels: Record, k: int, cycles: float) -> int:
 
 
 @kernel
-def count_parts(s: Record, channels: Record, k: int) -> int:
+def count_parts(s: Stream, channels: Channels, k: int) -> int:
     """Return how many of the established cycles make up the rival's loop.
 
     Beats that come in pairs are best followed as a pair, but are still two cycles. That is not so
@@ -124,7 +125,7 @@ def count_parts(s: Record, channels: Record, k: int) -> int:
 
 
 @kernel
-def _speed(loops: Record, b: int) -> float:
+def _speed(loops: Rows[Loop], b: int) -> float:
     total = 0.0
     for i in range(len(loops)):
         total += loops[i].scaled[VELOCITY, b] ** 2

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from rope_engine.adaptive.follow.state import BINS, SPAN
-from rope_engine.adaptive.signal.history import earliest, latest, level
+from rope_engine.adaptive.signal.history import History, Trace, earliest, latest, level
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Floats, Record, Singles, kernel, scratch
+from rope_engine.jit import Floats, Rows, Singles, kernel, scratch
 
 FEWEST_STEPS = 28  # of signal that are compared: under half a cycle
 TEMPO_RATIO = 1.15  # between the periods that are tried
@@ -21,7 +21,7 @@ _POINTS = BINS + SPAN + 1
 
 @kernel
 def find_known(
-    g: Record, channels: Record, baseline: Record, usual: float, seconds: float
+    g: History, channels: Rows[Trace], baseline: Singles, usual: float, seconds: float
 ) -> tuple[float, float, int, float]:
     """Return the best fit to the baseline, with its period, newest bin and size.
 
@@ -50,7 +50,7 @@ def steps_in(seconds: float, period: float) -> int:
 
 @kernel
 def _fit(
-    g: Record, channels: Record, baseline: Record, period: float, steps: int
+    g: History, channels: Rows[Trace], baseline: Singles, period: float, steps: int
 ) -> tuple[float, int, float]:
     """Correlate position and velocity at each bin. The worse of the two is the fit."""
     sums, powers = scratch(_SUMS, np.float64), scratch(2, np.float64)

@@ -2,24 +2,30 @@
 
 import math
 
-from rope_engine.adaptive.follow.state import MATCH, MAX_INDEPENDENT
+from rope_engine.adaptive.follow.state import MAX_INDEPENDENT, Match
 from rope_engine.adaptive.search.warping import HALF, compare, weigh
-from rope_engine.adaptive.search.windows import LONGEST, cut
-from rope_engine.adaptive.signal.history import SLACK, earliest, latest
+from rope_engine.adaptive.search.windows import LONGEST, Window, cut
+from rope_engine.adaptive.signal.history import SLACK, History, Trace, earliest, latest
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, kernel
-from rope_engine.jit.records import layout
+from rope_engine.jit import Record, Rows, kernel
 
 DETAIL = 48  # points to a cycle in a test
 CONTEST_DETAIL = 32  # points to the shorter cycle in a contest
 
-# The result of a test: how well its two cycles match, their lengths in seconds, and the share of
-# channels that call for a longer cycle.
-TRIAL = layout([("match", MATCH), ("period", "f8"), ("earlier", "f8"), ("dissent", "f8")])
+
+class Trial(Record):
+    """The result of testing a period."""
+
+    match: Match  # of its two cycles
+    period: float  # the later one's length, in seconds
+    earlier: float
+    dissent: float  # the share of channels that call for a longer cycle
 
 
 @kernel
-def test(g: Record, channels: Record, windows: Record, period: float, trial: Record) -> None:
+def test(
+    g: History, channels: Rows[Trace], windows: Rows[Window], period: float, trial: Trial
+) -> None:
     """Compare the last cycle with the one before. Each channel's weight is left in `windows`."""
     step, held, m = period / DETAIL, latest(g) - earliest(g), trial.match
     cut(g, channels, windows, step, 2 * DETAIL + 2, DETAIL, 0)
@@ -33,7 +39,9 @@ def test(g: Record, channels: Record, windows: Record, period: float, trial: Rec
 
 
 @kernel
-def contest(g: Record, channels: Record, windows: Record, short: float, long: float) -> float:
+def contest(
+    g: History, channels: Rows[Trace], windows: Rows[Window], short: float, long: float
+) -> float:
     """Return the log-likelihood ratio of the long period to the short, for one point of signal.
 
     Both are tried on the same features of the same stretch. NaN if there is too little history.
@@ -59,7 +67,7 @@ def contest(g: Record, channels: Record, windows: Record, short: float, long: fl
 
 
 @kernel
-def opposition(windows: Record) -> float:
+def opposition(windows: Rows[Window]) -> float:
     """Return how far the channels did the opposite one short period earlier, in a contest."""
     opposed, total = 0.0, 1e-12
     for i in range(len(windows)):
@@ -70,7 +78,7 @@ def opposition(windows: Record) -> float:
 
 
 @kernel
-def _dissent(windows: Record) -> float:
+def _dissent(windows: Rows[Window]) -> float:
     """Return the share of smooth channels that did the opposite one cycle earlier, in a test.
 
     They do that after half a cycle, at which the other channels may well repeat.

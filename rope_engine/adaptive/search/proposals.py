@@ -4,9 +4,9 @@ import numpy as np
 
 from rope_engine.adaptive.search.warping import TINY, ZERO
 from rope_engine.adaptive.search.windows import read_levels
-from rope_engine.adaptive.signal.history import SLACK
+from rope_engine.adaptive.signal.history import SLACK, History, Trace
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Floats, Record, Singles, kernel, scratch
+from rope_engine.jit import Floats, Rows, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, load, spread, store
 from rope_engine.loops import vertex
 
@@ -25,7 +25,7 @@ _WITHIN = (np.arange(-LAST_LAG, FIRST_LAG + _LANES) > 0).astype(np.float32)
 
 
 @kernel
-def propose(g: Record, channels: Record, octave: int) -> tuple[float, int]:
+def propose(g: History, channels: Rows[Trace], octave: int) -> tuple[float, int]:
     """Return the octave's likeliest period, or 0, and how many channels move."""
     longest = SLACK * g.tau_max / (1 << octave)
     if longest < MIN_SAMPLES * g.spacing:

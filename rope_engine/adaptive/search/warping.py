@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rope_engine.adaptive.follow.state import MAX_INDEPENDENT
-from rope_engine.adaptive.search.windows import POINTS
+from rope_engine.adaptive.search.windows import POINTS, Window
 from rope_engine.adaptive.tuning import tuned
-from rope_engine.jit import Record, Singles, kernel, scratch
+from rope_engine.jit import Rows, Singles, kernel, scratch
 from rope_engine.jit.lanes import WIDTH, lesser, load, spread, store
 from rope_engine.limits import MAX_CHANNELS
 
@@ -21,7 +21,7 @@ _CELLS = (MAX_SPAN + 1) * _ROW
 
 
 @kernel
-def weigh(windows: Record, lag: int, span: int) -> float:
+def weigh(windows: Rows[Window], lag: int, span: int) -> float:
     """Weigh each channel by how well it repeats near `lag`, so that noise counts for nothing.
 
     Returns the effective number of channels.
@@ -59,7 +59,7 @@ def weigh(windows: Record, lag: int, span: int) -> float:
 
 
 @kernel
-def compare(windows: Record, lag: int, span: int) -> tuple[float, float, int]:
+def compare(windows: Rows[Window], lag: int, span: int) -> tuple[float, float, int]:
     """Match the newest `span` points with those about `lag` earlier.
 
     Sets each feature's agreement: 1 for the same, 0 for unrelated. Returns their weighted mean,

@@ -4,30 +4,36 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive.signal.history import TICKS, level, whole_levels
-from rope_engine.jit import Floats, Record, Singles, kernel, scratch
+from rope_engine.adaptive.signal.history import TICKS, History, Trace, level, whole_levels
+from rope_engine.jit import Floats, Record, Rows, Singles, array, kernel, scratch
 from rope_engine.jit.lanes import WIDTH
-from rope_engine.jit.records import layout
 
 POINTS = 256  # in the longest stretch that is compared
 LONGEST = POINTS - WIDTH  # points; zeros follow, so that lanes may read past the end
 ROUNDING = 1e-11  # of a channel's level: a smaller range is no movement
 
 # One for each channel. It is working space, and no part of a snapshot.
-WINDOW = layout(
-    [
-        ("weight", "f8"),  # in the comparison
-        ("smoothness", "f8"),  # 1 if it moves smoothly, 0 if it is white noise
-        ("agreement", "f8", 2),  # of its position and its velocity with those one lag earlier
-        ("repeats", "f8"),  # in a contest, its position's agreement after the long period
-        ("features", "f4", (2, POINTS)),  # position and velocity, newest first
-    ]
-)
+
+
+class Window(Record):
+    """One channel's features for the search. It is working space."""
+
+    weight: float  # in the comparison
+    smoothness: float  # 1 if it moves smoothly, 0 if it is white noise
+    agreement: Floats = array(2)  # of its position and its velocity with those one lag earlier
+    repeats: float  # in a contest, its position's agreement after the long period
+    features: Singles = array(2, POINTS)  # position and velocity, newest first
 
 
 @kernel
 def cut(
-    g: Record, channels: Record, windows: Record, step: float, points: int, cycle: int, blur: int
+    g: History,
+    channels: Rows[Trace],
+    windows: Rows[Window],
+    step: float,
+    points: int,
+    cycle: int,
+    blur: int,
 ) -> None:
     """Fill each channel's window with `points` features, going back by `step` seconds.
 
@@ -44,7 +50,7 @@ def cut(
 
 
 @kernel
-def read_levels(g: Record, c: Record, step: float, points: int, cycle: int, levels: Floats) -> int:
+def read_levels(g: History, c: Trace, step: float, points: int, cycle: int, levels: Floats) -> int:
     """Write up to `points` levels from index 1 on, newest first and without their drift.
 
     Returns how many there are: 0 if the channel is still, mostly missing, or short of a `cycle`.
@@ -97,7 +103,7 @@ def _detrend(levels: Floats, count: int, cycle: int, width: float) -> bool:
 
 
 @kernel
-def _features(c: Record, levels: Floats, count: int, cycle: int, blur: int) -> None:
+def _features(c: Window, levels: Floats, count: int, cycle: int, blur: int) -> None:
     values = scratch(POINTS, np.float64)
     total, each, half = 0.0, 1 / cycle, cycle // 2
     for p in range(cycle):

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from rope_engine.jit import Floats, Record, kernel, scratch
-from rope_engine.jit.records import layout
+from rope_engine.jit import Floats, Record, Rows, Singles, array, kernel, scratch
 
 TICKS_PER_TAU = 256
 TICKS = 1024  # that are kept, so four times tau_max; a power of two
@@ -17,37 +16,38 @@ BRIDGE_GROWTH = 1.5  # per gap: a slower rate is soon bridged, a lone dropout is
 BRIDGE_MEMORY = 8  # bridge lengths over which it shrinks again
 GARBAGE = 1e-4  # of the first values: if the next are this small, those were no measurements
 
-HISTORY = layout(
-    [
-        # Times are in seconds.
-        ("tau_max", "f8"),
-        ("tau_min", "f8"),  # 0 for none
-        ("shortest", "f8"),  # period that may be followed
-        ("tick", "f8"),
-        ("signals", "i8"),  # channels in which a rhythm is sought
-        ("origin", "f8"),  # the time at which tick 0 starts
-        ("ticks", "i8"),  # completed so far
-        ("now", "f8"),  # the latest sample taken in
-        ("spacing", "f8"),  # mean time between samples with values
-        ("bridge", "f8"),  # the longest gap that is interpolated
-        ("first_value", "f8"),  # when it came
-        ("last_value", "f8"),
-    ]
-)
-TRACE = layout(  # of one channel
-    [
-        ("value", "f8"),  # at `now`; NaN when missing
-        ("seen", "f8"),  # when it was last present
-        ("area", "f8"),  # under the signal less `base`, since the last tick
-        ("base", "f8"),  # taken off `ticks`, so that single precision is enough
-        ("memory", "f8", 4),  # of the low-pass filter
-        ("ticks", "f4", TICKS),
-    ]
-)
+
+class History(Record):
+    """The grid of ticks, which all channels share."""
+
+    # Times are in seconds.
+    tau_max: float
+    tau_min: float  # 0 for none
+    shortest: float  # period that may be followed
+    tick: float
+    signals: int  # channels in which a rhythm is sought
+    origin: float  # the time at which tick 0 starts
+    ticks: int  # completed so far
+    now: float  # the latest sample taken in
+    spacing: float  # mean time between samples with values
+    bridge: float  # the longest gap that is interpolated
+    first_value: float  # when it came
+    last_value: float
+
+
+class Trace(Record):
+    """One channel's history."""
+
+    value: float  # at `now`; NaN when missing
+    seen: float  # when it was last present
+    area: float  # under the signal less `base`, since the last tick
+    base: float  # taken off `ticks`, so that single precision is enough
+    memory: Floats = array(4)  # of the low-pass filter
+    ticks: Singles = array(TICKS)
 
 
 @kernel
-def record(g: Record, channels: Record, t: float, x: Floats, row: int) -> None:
+def record(g: History, channels: Rows[Trace], t: float, x: Floats, row: int) -> None:
     """Add sample `row` of `x`, joining it to the last one by a straight line."""
     present = False
     for i in range(len(channels)):
@@ -86,7 +86,7 @@ def record(g: Record, channels: Record, t: float, x: Floats, row: int) -> None:
 
 
 @kernel
-def _adapt_bridge(g: Record, t: float, gap: float) -> None:
+def _adapt_bridge(g: History, t: float, gap: float) -> None:
     if math.isnan(g.first_value):
         g.first_value = t
     elif g.spacing == 0:
@@ -102,7 +102,7 @@ def _adapt_bridge(g: Record, t: float, gap: float) -> None:
 
 
 @kernel
-def rebase(g: Record, c: Record) -> None:
+def rebase(g: History, c: Trace) -> None:
     """Move `base` to the nearest tick, if all lie on one side of it. A wild value cannot."""
     low, high = math.inf, -math.inf
     for tick in range(TICKS):
@@ -120,19 +120,19 @@ def rebase(g: Record, c: Record) -> None:
 
 
 @kernel
-def latest(g: Record) -> float:
+def latest(g: History) -> float:
     """Return the time up to which the history is complete."""
     return float(g.origin + g.ticks * g.tick)
 
 
 @kernel
-def earliest(g: Record) -> float:
+def earliest(g: History) -> float:
     """Return the time from which there is history."""
     return float(max(g.first_value + g.tick, latest(g) - (TICKS - 2) * g.tick))
 
 
 @kernel
-def level(c: Record, start: float, end: float) -> float:
+def level(c: Trace, start: float, end: float) -> float:
     """Return the channel's mean between two times given in ticks; NaN if any of it is missing."""
     first, last = int(start + TICKS) - TICKS, int(end + TICKS - 1e-6) - TICKS
     height = c.ticks[first & (TICKS - 1)] + 0.0
@@ -146,7 +146,7 @@ def level(c: Record, start: float, end: float) -> float:
 
 
 @kernel
-def mean_between(g: Record, c: Record, start: float, end: float) -> float:
+def mean_between(g: History, c: Trace, start: float, end: float) -> float:
     """Return `level` between two times in seconds; NaN if the history does not reach them."""
     first, last = (start - g.origin) / g.tick, (end - g.origin) / g.tick
     if not max(g.ticks - TICKS, 0) <= first < last <= g.ticks + 1e-7:
@@ -155,7 +155,7 @@ def mean_between(g: Record, c: Record, start: float, end: float) -> float:
 
 
 @kernel
-def whole_levels(c: Record, end: int, width: int, levels: Floats) -> None:
+def whole_levels(c: Trace, end: int, width: int, levels: Floats) -> None:
     """Write the means of steps that go back from tick `end`, each a power of two ticks wide."""
     sums, count = scratch(TICKS, np.float32), len(levels) * width
     first = (end - count) & (TICKS - 1)

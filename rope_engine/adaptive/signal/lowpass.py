@@ -2,8 +2,8 @@
 
 import math
 
-from rope_engine.adaptive.signal.history import TICKS
-from rope_engine.jit import Record, kernel
+from rope_engine.adaptive.signal.history import TICKS, History, Trace
+from rope_engine.jit import Rows, kernel
 
 CUTOFF = 0.8  # cycles per tau_min
 _DAMPING = (1.8478, 0.7654)  # of a fourth-order Butterworth filter's two sections
@@ -11,7 +11,7 @@ _HIGHEST = 0.4  # cycles a tick; the grid itself removes anything faster
 
 
 @kernel
-def low_pass(g: Record, channels: Record, first: int) -> None:
+def low_pass(g: History, channels: Rows[Trace], first: int) -> None:
     """Filter the ticks from `first` on, in place. A missing tick restarts the filter."""
     gain = math.tan(math.pi * min(CUTOFF * g.tick / g.tau_min, _HIGHEST))
     for i in range(len(channels)):

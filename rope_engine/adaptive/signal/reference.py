@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive.signal.history import TICKS, TICKS_PER_TAU
-from rope_engine.jit import Floats, Record, kernel, scratch
+from rope_engine.adaptive.signal.history import TICKS, TICKS_PER_TAU, History, Trace
+from rope_engine.jit import Floats, Rows, kernel, scratch
 
 TAPS = 8  # for each reference channel
 MAX_INPUTS = 64  # taps in all; many reference channels get fewer each
@@ -32,7 +32,9 @@ def fit_size(signals: int, references: int) -> int:
 
 
 @kernel
-def subtract(g: Record, signals: Record, references: Record, fit: Floats, first: int) -> None:
+def subtract(
+    g: History, signals: Rows[Trace], references: Rows[Trace], fit: Floats, first: int
+) -> None:
     """Clean the signals' ticks from `first` on, in place. The references lose their level."""
     taps = min(TAPS, MAX_INPUTS // len(references))
     n, count = taps * len(references), len(signals)
@@ -64,7 +66,7 @@ def subtract(g: Record, signals: Record, references: Record, fit: Floats, first:
 
 
 @kernel
-def _remove_level(c: Record, at: int) -> None:
+def _remove_level(c: Trace, at: int) -> None:
     """High-pass a reference's tick. `memory` holds its level and its power."""
     if math.isnan(c.ticks[at]):
         c.ticks[at] = 0.0
@@ -77,7 +79,7 @@ def _remove_level(c: Record, at: int) -> None:
 
 
 @kernel
-def _change(c: Record, tick: int, own: Floats) -> float:
+def _change(c: Trace, tick: int, own: Floats) -> float:
     """Return how far a signal has moved in CHANGE_TAPS taps, or 0 if that is not known."""
     slot, now = tick // TAP_TICKS % CHANGE_TAPS, c.base + c.ticks[tick & (TICKS - 1)]
     change, own[slot] = now - own[slot], now
@@ -96,7 +98,7 @@ def _clipped(value: float, power: Floats, rate: float) -> float:
 
 
 @kernel
-def _read_taps(references: Record, tick: int, taps: int, out: Floats) -> None:
+def _read_taps(references: Rows[Trace], tick: int, taps: int, out: Floats) -> None:
     for r in range(len(references)):
         for tap in range(taps):
             value = references[r].ticks[(tick - tap * TAP_TICKS) & (TICKS - 1)]
