@@ -52,7 +52,10 @@ class Outputs(NamedTuple):
 
     def estimates(self, events: tuple[Event, ...] = ()) -> Estimates:
         floats, cycles, statuses = self
-        return Estimates(floats[0], cycles, floats[1], floats[2], statuses, events, floats[3])
+        out = object.__new__(Estimates)  # far faster than its constructor
+        out.phase, out.cycle, out.period, out.confidence = floats[0], cycles, floats[1], floats[2]
+        out.status_codes, out.events, out.uncertainty = statuses, events, floats[3]
+        return out
 
 
 class Reader:

@@ -64,7 +64,7 @@ class Tuning:
     # The chance of moving to the next tempo.
     tempo_leak: float = _of(0.04, "per step")
     # The chance of starting anywhere, as an early beat does.
-    jump: float = _of(0.7, "per cycle", off=1e-06)
+    jump: float = _of(0.55, "per cycle", off=1e-06)
     # A body later than this is early for the next cycle.
     late: float = _of(0.3, "cycles", off=1e9)
     # The mean lateness that a new rhythm is taken to have.
@@ -151,10 +151,12 @@ class Tuning:
     # Counting. A step is 1/32 of a cycle, and a likelihood is 1 for a perfect fit.
     # Of the level's weight to the one that it has in the tracker.
     level: float = _of(1.5, "ratio", off=1)
-    # Of anything else, and of a step with the right speed in another direction.
+    # Of a step with the right speed in another direction.
+    odd: float = _of(0.53, "likelihood", off=0)
+    # Of anything else.
     other: float = _of(0.55, "likelihood")
     # Of anything else, before a lock's first cycle and after its loss.
-    other_alone: float = _of(0.7, "likelihood")
+    other_alone: float = _of(0.66, "likelihood")
     # Of standing still for a step.
     dwell: float = _of(0.85, "odds")
     # How much more sharply a rest is told than a point of the loop.
@@ -166,14 +168,14 @@ class Tuning:
     # And over one that does not move.
     skip_still: float = _of(0.12, "of that", off=0)
     # Against joining the loop, and against leaving it.
-    switch: float = _of(35.0, "odds")
+    switch: float = _of(15.0, "odds")
     # Added to the noise: repetitions differ.
     variety: float = _of(0.55, "of the variance")
     # From this to its inverse, a step fits fully.
     size: float = _of(0.6, "of the loop's speed", off=1)
     # Of the level's wander that counts as noise.
     wander: float = _of(3.0, "ratio", off=0)
-    # From which a run's first or last part counts.
+    # From which a run's first or last part counts, and the size from which a cycle does.
     part: float = _of(0.42, "cycles")
 
     # Naming.

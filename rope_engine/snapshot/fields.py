@@ -18,7 +18,8 @@ GAP = "_"  # the name of bytes that belong to no field
 
 class _Plan(NamedTuple):
     stored: np.dtype[np.void]
-    spans: list[tuple[int, int]]  # of a record's bytes, in the stored order
+    raw: np.dtype[np.void]  # NumPy would copy the records themselves slowly, field by field
+    words: NDArray[np.intp]  # a record's four-byte words, in the stored order
     places: dict[str, tuple[np.dtype[Any], int]]  # each field's type and offset in memory
 
 
@@ -66,26 +67,24 @@ def _leaves(record: Any, prefix: str = "", at: int = 0) -> Iterator[tuple[str, A
 @functools.cache
 def _plan(record: np.dtype[np.void]) -> _Plan:
     places = {name: (kind, offset) for name, kind, offset in _leaves(record)}
-    words, spans = [], list[tuple[int, int]]()
+    names, words = [], []
     for name, (kind, offset) in places.items():
-        word = ":".join([name, kind.base.str[1:], "x".join(map(str, kind.shape))])
-        words.append(word.removesuffix(":").removesuffix(":f8"))
-        start = spans.pop()[0] if spans and spans[-1][1] == offset else offset
-        spans.append((start, offset + kind.itemsize))
-    return _Plan(parse(" ".join(words)), spans, places)
+        named = ":".join([name, kind.base.str[1:], "x".join(map(str, kind.shape))])
+        names.append(named.removesuffix(":").removesuffix(":f8"))
+        words.append(np.arange(offset // 4, (offset + kind.itemsize) // 4))
+    raw = np.dtype(f"V{record.itemsize}")
+    return _Plan(parse(" ".join(names)), raw, np.concatenate(words), places)
 
 
-def _bytes(records: NDArray[Any], rows: Any) -> NDArray[np.uint8]:
-    # As plain bytes, since NumPy would copy records slowly, field by field.
-    chosen = np.ascontiguousarray(records.view(f"V{records.itemsize}")[rows])
-    return chosen.reshape(-1).view(np.uint8).reshape(-1, records.itemsize)
+def _words(records: NDArray[Any], rows: Any) -> NDArray[np.uint32]:
+    chosen = np.ascontiguousarray(records.view(_plan(records.dtype).raw)[rows])
+    return chosen.view(np.uint32).reshape(-1, records.itemsize // 4)
 
 
 def packed(records: NDArray[Any], rows: Any = ...) -> NDArray[Any]:
     """Return the stored fields of `records[rows]`, as a flat array."""
-    plan, data = _plan(records.dtype), _bytes(records, rows)
-    joined = np.concatenate([data[:, start:end] for start, end in plan.spans], axis=1)
-    return joined.reshape(-1).view(plan.stored)
+    plan = _plan(records.dtype)
+    return _words(records, rows).take(plan.words, 1).ravel().view(plan.stored)
 
 
 def fill(target: NDArray[Any], blocks: dict[str, NDArray[Any]], name: str, rows: Any = ...) -> None:
@@ -98,11 +97,9 @@ def fill(target: NDArray[Any], blocks: dict[str, NDArray[Any]], name: str, rows:
     if not block.dtype.names:
         target[rows] = block.reshape(shape)
         return
-    plan, data, at = _plan(target.dtype), _bytes(target, rows), 0
+    plan, data = _plan(target.dtype), _words(target, rows)
     if describe(block.dtype) == describe(plan.stored):
-        source = _bytes(block, ...)
-        for start, end in plan.spans:
-            data[:, start:end] = source[:, at : (at := at + end - start)]
+        data[:, plan.words] = np.frombuffer(block, np.uint32).reshape(-1, len(plan.words))
     else:
         named = data.reshape(-1).view(_record(plan.places, target.itemsize))
         for field in plan.places.keys() & set(block.dtype.names):

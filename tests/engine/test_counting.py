@@ -174,3 +174,27 @@ def test_half_of_a_repetition_is_not_counted_while_some_channels_do_the_opposite
     found = live(t, x + 0.02 * rng.normal(size=x.shape), 4.0)
     assert len(found) == 11
     assert min(event.duration for event in found) > 2
+
+
+def varied_sets(seed):
+    """Scenes at another tempo, with other rests."""
+    rng = np.random.default_rng(seed)
+    pace, rest = rng.uniform(0.7, 1.4), stay(rng.uniform(0.3, 3))
+    ten = repetitions(10, seed, down=pace, up=1.2 * pace, pause=rng.choice([0, 0.2, 0.5]))
+    faster = repetitions(8, seed, down=0.8 * pace, up=pace)
+    begun = np.r_[scenes.move(0.4 * pace, 0, 0.25), scenes.move(0.4 * pace, 0.25, 0), stay(1)]
+    yield [rest, *ten[:4], stay(rng.uniform(1, 8)), *ten[4:], rest], 10
+    yield [rest, *ten[:4], begun, *ten[4:], rest], 10
+    yield [*ten, rng.uniform(2, 5), *ten, rng.uniform(6, 30), *ten], 30
+    yield [rest, *ten, stay(rng.uniform(5, 30)), *faster, stay(12), *ten[:5], rest], 23
+
+
+@pytest.mark.parametrize("zero", ["start", "peak", "rest", "baseline"])
+def test_counts_are_exact_at_other_tempos_and_rests(zero):
+    keywords = {"baseline": scenes.baseline()} if zero == "baseline" else {"zero": zero}
+    exact = [
+        len(live(*body(*parts, seed=seed), 6.0, **keywords)) == count
+        for seed in range(15)
+        for parts, count in varied_sets(seed)
+    ]
+    assert np.mean(exact) > 0.96

@@ -48,7 +48,7 @@ def counting_twin(levels, loop, noise):
         distance = ((level[:, None] - y[:, 0]) ** 2 + (slope[:, None] - size * y[:, 1]) ** 2).sum(0)
         speed = np.linalg.norm(slope)
         vigour = speed - np.clip(speed, tuned.size * speeds, speeds / tuned.size)
-        fit = np.maximum(1 / (1 + distance), tuned.other / (1 + vigour**2))
+        fit = np.maximum(1 / (1 + distance), tuned.odd / (1 + vigour**2))
         step = costs - np.log(np.r_[fit, 1])
         np.fill_diagonal(step, -np.log(np.r_[np.maximum(fit * tuned.dwell, rest), 1]))
         step[-1, -1] = -np.log(max(tuned.other, rest))

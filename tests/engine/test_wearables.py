@@ -247,3 +247,9 @@ def test_a_snapshot_of_three_channels_is_under_40_kb():
     estimator = PhaseEstimator(2.0)
     estimator.process(*simulate.movement(20)[:2])
     assert len(estimator.snapshot()) <= 40_000
+
+
+@pytest.mark.parametrize("seed", [3, 5])
+def test_two_turns_stay_one_cycle_while_they_are_briefly_alike(seed):
+    t, x, _ = simulate.rossler(100, system=5, seed=seed)
+    assert (PhaseEstimator(12.27).process(t, x).period[t > 28] > 10).all()

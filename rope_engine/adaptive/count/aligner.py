@@ -56,13 +56,13 @@ def restart(g: History, a: Aligner, rings: Rows[Ring], time: float) -> None:
 
 
 @kernel
-def start(g: History, a: Aligner, rings: Rows[Ring], period: float) -> None:
-    """Begin to align the history to the loop that has just been copied."""
+def start(g: History, a: Aligner, rings: Rows[Ring], period: float, since: float) -> None:
+    """Begin to align the history, from `since` on, to the loop that has just been copied."""
     a.period = a.usual_length = period
     a.sure.laps = a.sure.arc = a.usual_match = 0.0
     a.sure.time = a.sure.crossed = a.sure.began = a.ended = NEVER
     a.found = a.idle = a.owed = a.sure.passes = 0
-    restart(g, a, rings, NEVER)
+    restart(g, a, rings, since)
 
 
 @kernel

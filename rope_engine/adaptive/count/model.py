@@ -104,7 +104,7 @@ def weigh(a: Aligner, rings: Rows[Ring], other: float, moves: Singles, shapes: S
     a.energy = max(speed, tuned.settling * a.energy, 1e-12)
     rest = tuned.dwell / (1 + tuned.stillness * a.energy)
     per_other, one = np.float32(1 / max(other, rest)), np.float32(1)
-    low, high, odd = np.float32(tuned.size), np.float32(1 / tuned.size), np.float32(tuned.other)
+    low, high, odd = np.float32(tuned.size), np.float32(1 / tuned.size), np.float32(tuned.odd)
     square, root = np.float32(speed), np.float32(math.sqrt(speed))
     for j in range(POINTS):
         size = min(max(along[j] / speeds[j], low), high)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive.count.likeness import compare
+from rope_engine.adaptive.count.likeness import compare, moments
 from rope_engine.adaptive.count.state import CURVE_POINTS, POINTS, STILL, Aligner, Counter, Ring
 from rope_engine.adaptive.count.timing import read_speeds
 from rope_engine.adaptive.follow.state import MEMORY, POSITION
@@ -171,6 +171,19 @@ def _trace(
     there = held > 0 and away[min(int((cut - out[START]) / width), POINTS - 1)] > 0.9 * away[far]
     out[TURN] = math.nan if far == 0 else held_from if there else turn
     return seen == POINTS
+
+
+@kernel
+def is_slight(
+    g: History, channels: Rows[Trace], a: Aligner, rings: Rows[Ring], out: Floats
+) -> bool:
+    """Return whether the cycle in `out` is too small to count, as a false start is."""
+    spare = 0.0
+    for i in range(len(rings)):
+        low, high = _extremes(g, channels[i], out)
+        reach, weight = moments(rings[i].points)[2], rings[i].scale[POSITION] ** 2
+        spare += weight * reach * (high - low - tuned.part * reach) if low <= high else 0.0
+    return spare < 0
 
 
 @kernel

@@ -96,6 +96,7 @@ class Counter(Record):
     place: float
     spare: float  # the laps of the loop before, if the history no longer has their start
     recount: bool  # whether that loop had a shorter period
+    settled: float  # the end of the last run that is over, which is not counted again
     vouched: float  # when the tracker last stood behind it
     marks: Floats = array(MAX_MARKS)  # times that wait for a loop
     waiting: int

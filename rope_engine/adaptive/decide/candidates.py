@@ -37,7 +37,7 @@ def search(s: Stream, channels: Channels) -> int:
     period, evidence = _best_period(s, channels)
     if choice.tracking:
         age = (g.now - choice.since) / g.tau_max
-        wait = min(SOON * max(age - 2, 1) ** 2, OLD_WAIT)
+        wait = min(max(age - 2, 1) ** 3 / SEARCHES, OLD_WAIT)
     elif period > 0 or g.now - g.first_value < 2.5 * g.tau_max:
         wait = 0.5 / SEARCHES
     else:

@@ -11,7 +11,7 @@ from rope_engine.adaptive.follow.timing import last_lap
 from rope_engine.adaptive.output.phase import jump
 from rope_engine.adaptive.output.state import AT_BASELINE
 from rope_engine.adaptive.output.zero import carry_zero, keep_zero
-from rope_engine.adaptive.score.evidence import judge, presence
+from rope_engine.adaptive.score.evidence import fisher, judge, presence
 from rope_engine.adaptive.score.rivals import alike, challenge, is_former
 from rope_engine.adaptive.score.state import HYPOTHESES
 from rope_engine.adaptive.signal.history import OFF_GRID, History, earliest, latest
@@ -123,9 +123,15 @@ def _contend(s: Stream, channels: Channels, k: int, cycles: float) -> None:
         return
     choice, held, f = s.choice, s.hypotheses[s.choice.chosen], s.hypotheses[k].follower
     fallen = held.follower.match.value < tuned.worse * held.score.usual and held.score.evidence <= 0
-    if choice.tracking and fallen and not alike(f.pace.period / parts, choice.unit):
+    if not choice.tracking or alike(f.pace.period / parts, choice.unit):
+        _choose(s, channels, k, parts)
+    elif fallen:
         _lose(s, channels)  # not a better period for this movement, but another movement
-    else:
+    # Across one pause any longer period wins, but then it matches worse than this one used to.
+    elif (
+        f.pace.period < choice.unit
+        or fisher(f.match.value) > fisher(held.score.usual) - tuned.margin
+    ):
         _choose(s, channels, k, parts)
 
 
@@ -139,6 +145,7 @@ def _choose(s: Stream, channels: Channels, k: int, parts: int) -> None:
     else:
         # A rival has been followed for a while before it wins.
         choice.tenure = max(new.follower.learning.cycles - 2, 0.0)
+        choice.doubled = choice.tracking and length > choice.unit
         choice.unit, s.count.curves = length, 0.0
     carry_zero(s, channels, k, parts, same)
     before, old.score.was_lost = choice.chosen, not choice.tracking

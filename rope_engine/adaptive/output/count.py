@@ -14,7 +14,7 @@ from rope_engine.adaptive.count.aligner import (
     start,
     step,
 )
-from rope_engine.adaptive.count.record import add_curves, describe
+from rope_engine.adaptive.count.record import add_curves, describe, is_slight
 from rope_engine.adaptive.count.state import ALIGNERS, POINTS, RECENT, Aligner, Counter, Ring
 from rope_engine.adaptive.count.timing import NEAR_REST, time_rest, time_zero
 from rope_engine.adaptive.follow.filter import wrap
@@ -72,7 +72,7 @@ def take_loop(s: Stream, channels: Channels) -> None:
     if new:
         c.generations += 1
         a.generation = c.generations
-        start(g, a, rings, period)
+        start(g, a, rings, period, c.settled)
 
 
 @kernel
@@ -109,6 +109,8 @@ def count(
                     keep_part(a, c.spare)
                 since = _claim_from(a, begin, end, zeros)
                 out[START], out[END] = _time(g, history, c.rests, a, rings, begin, end, zeros)
+                if is_slight(g, history, a, rings, out):
+                    continue
                 if _enter(c, a, since, zeros == 1, turn == 0) and c.cycles > s.answer[CYCLE]:
                     if a.ended - c.ended > a.period / 4:  # but a recount can add an earlier cycle
                         out[START] = max(out[START], c.ended)
@@ -119,6 +121,8 @@ def count(
                 # Getting into place is before the lock's first cycle, and is no repetition.
                 alone = turn or a.time > c.vouched or (a.time < s.choice.since and not a.found)
                 step(g, history, a, rings, tuned.other_alone if alone else tuned.other)
+                if not turn and a.found >= PROVEN and a.time - a.sure.time > a.period:
+                    c.settled = a.sure.time
             else:
                 break
     return False

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rope_engine.adaptive.count.aligner import copy_loop, is_behind, joined_at, start, step
+from rope_engine.adaptive.count.aligner import NEVER, copy_loop, is_behind, joined_at, start, step
 from rope_engine.adaptive.count.state import POINTS, TRIAL
 from rope_engine.adaptive.follow.filter import wrap
 from rope_engine.adaptive.follow.state import BINS, VELOCITY, Loop
@@ -20,7 +20,7 @@ def find_onset(s: Stream, channels: Channels, k: int) -> float:
     """Align the history to hypothesis `k`'s loop. Return where the path joined it, in cycles."""
     g, a, rings = s.history, s.aligners[TRIAL], channels["rings"][:, TRIAL]
     copy_loop(a, rings, channels["loops"][:, k], 0.0, 1, True)
-    start(g, a, rings, s.hypotheses[k].follower.pace.period)
+    start(g, a, rings, s.hypotheses[k].follower.pace.period, NEVER)
     while is_behind(g, a):
         step(g, channels["history"], a, rings, tuned.other_alone)
     return (joined_at(a) - 1) / POINTS

@@ -66,7 +66,7 @@ def challenge(s: Stream, channels: Channels, k: int, cycles: float) -> int:
         return int(proven)
     # Any part of a long cycle may repeat, so the whole must have had time to show itself again.
     wait = (2 if choice.tracking else 1) * choice.unit
-    established = choice.tenure >= tuned.patience or choice.locks > 1  # a first lock is a guess
+    established = choice.tenure >= tuned.patience or choice.doubled
     if established and tuned.same * period < choice.unit and g.now - rival.score.began < wait:
         return 0
     if not choice.tracking and (same or g.now - held.score.favoured > period):
