@@ -1,6 +1,6 @@
 """The phase and the cycles of a whole recording, from its past and its future.
 
-    survey -> periods -> fitting (learning, paths, zero) -> cycles -> refining (timing)
+    survey -> periods -> comb -> fitting (learning, paths, zero) -> cycles -> refining (timing)
     -> records -> answers -> events
 
 `run.py` takes a recording through them, and docs/method.md explains each.

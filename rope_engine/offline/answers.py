@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import median_filter
 
 from rope_engine.adaptive.count.state import POINTS
 from rope_engine.adaptive.output.uncertainty import HALF_SURE
@@ -12,8 +13,9 @@ from rope_engine.adaptive.stream import LAST_PHASE
 from rope_engine.events import Outputs
 from rope_engine.jit import Floats
 from rope_engine.offline.cycles import Run
+from rope_engine.offline.learning import REACH
 from rope_engine.offline.tuning import tuned
-from rope_engine.tracker import DURATION, END, MATCH, START, TRACKING
+from rope_engine.tracker import END, MATCH, START, TRACKING
 
 MARGIN = 0.4  # cycles by which the phase goes on where the movement starts or stops
 
@@ -60,15 +62,7 @@ def fill(
     """Write the phase and what goes with it. Return the movement at each sample that has one."""
     movements = np.zeros(len(times), np.int64)
     match, middles = rows[:, MATCH], rows[:, [START, END]].mean(axis=1)
-    lengths = np.maximum(rows[:, DURATION], 1e-300)
-    around = np.convolve(np.pad(lengths, 1, "edge"), [0.5, 0, 0.5], "valid")
-    uneven = np.minimum(np.abs(np.log(lengths / around)), 1)
-    bounds = (
-        tuned.base
-        + tuned.blur * np.sqrt(blur)
-        + tuned.mismatch * (1 - match)
-        + tuned.uneven * uneven
-    )
+    bounds = tuned.bound * _steadied(np.sqrt(blur)) ** 0.75 * _steadied(1 - match) ** 0.25
     for span in found:
         edges = np.searchsorted(times, span.times)
         sizes, during = np.diff(edges), slice(edges[0], edges[-1])
@@ -87,3 +81,8 @@ def fill(
             row[during] = np.repeat(values, sizes)
         out.statuses[during], movements[during] = TRACKING, span.movement
     return movements
+
+
+def _steadied(values: Floats) -> Floats:
+    """Draw each cycle's value towards its neighbours' median, as one cycle measures it poorly."""
+    return 0.15 * values + 0.85 * median_filter(values, 2 * REACH + 1, mode="reflect")

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from rope_engine.adaptive.count.state import POINTS
 from rope_engine.adaptive.tuning import tuned as live
 from rope_engine.jit import Floats
-from rope_engine.offline.fitting import Fit, stretches
+from rope_engine.offline.fitting import Fit
+from rope_engine.offline.flags import stretches
 from rope_engine.offline.zero import Anchor, place_zero
 from rope_engine.settings import Settings
 

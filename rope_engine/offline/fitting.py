@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d
 
 from rope_engine.adaptive.count.aligner import BRIDGE
 from rope_engine.adaptive.count.model import JOINED
 from rope_engine.adaptive.count.state import POINTS
 from rope_engine.adaptive.tuning import tuned as live
 from rope_engine.jit import Floats, Singles
+from rope_engine.offline.flags import Flags, nearest, stretches, widened
 from rope_engine.offline.learning import OFF, Loops, Points, learn
 from rope_engine.offline.paths import Path, align
 from rope_engine.offline.periods import Periods
@@ -41,7 +41,10 @@ def fit(
     """Return the settled path, or None if no loop could be learned."""
     edges, frame = _steps(periods, end)
     levels, rhythmic = found.means(edges), periods.rhythmic[frame]
-    others = np.where(_widened(rhythmic, POINTS), tuned.other, live.other_alone)
+    others = np.where(widened(rhythmic, POINTS), tuned.other, live.other_alone)
+    steady = ~widened(~rhythmic, POINTS)
+    begun, ended = (np.searchsorted(np.sort(times), edges[1:]) for times in found.cycles.T[:2])
+    known = rhythmic | (begun > ended)  # or counted live, however unevenly
     points, level, result, travel = _counted_live(found.cycles, edges, periods), None, None, 0
     for turn in range(MAX_ROUNDS):
         if turn == 1 or (turn == 0 and (points == OFF).all()):
@@ -50,16 +53,16 @@ def fit(
         if np.isnan(levels[:, points != OFF]).all():
             break
         loops = learn(levels, points, level, signals)
-        path, level = align(levels, loops, others), loops.level
-        runs = _runs(path, rhythmic)
-        turns = find_turns(loops, path, runs, edges)
+        path, level = align(levels, loops, others, steady), loops.level
+        runs = _runs(path, known)
+        turns = find_turns(loops, path, runs)
         result, points = Fit(edges, levels, loops, path, runs, turns), np.full_like(points, OFF)
         # Turned to one zero, so that the next round's path need not slip where two guesses met.
         shifts = np.repeat(np.rint(turns.shift), POINTS)
         # Loops are learned neither from a rest nor from a cycle of another shape.
-        rests = ~_widened(~path.still, POINTS // 2)
-        odd = _widened((path.shape < tuned.odd) & ~path.still, POINTS // 8)
-        unfit = path.resting | _widened(rests, POINTS // 2) | odd
+        rests = ~widened(~path.still, POINTS // 2)
+        odd = widened((path.shape < tuned.odd) & ~path.still, POINTS // 8)
+        unfit = path.resting | widened(rests, POINTS // 2) | odd
         for run in runs:
             points[run] = np.where(unfit[run], OFF, (path.points[run] - shifts[run]) % POINTS)
         done((turn + 1) / MAX_ROUNDS)
@@ -145,17 +148,15 @@ def _runs(path: Path, rhythmic: NDArray[np.bool_]) -> list[slice]:
         )
         if len(good) > 1:
             run = slice(first + int(good[0]), first + int(good[-1]) + 1)
-            moving = path.shape[run][~path.resting[run]]
-            if rhythmic[run].any() or moving.mean() > tuned.sure:
-                runs.append(run)
+            runs += _credible(path, run, rhythmic[run])
     return runs
 
 
-def stretches(flags: NDArray[np.bool_]) -> list[slice]:
-    """Return each unbroken stretch of True."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-    return [slice(first, last) for first, last in edges.tolist()]
-
-
-def _widened(flags: NDArray[np.bool_], steps: int) -> NDArray[np.bool_]:
-    return maximum_filter1d(flags, 2 * steps + 1)
+def _credible(path: Path, run: slice, rhythmic: Flags) -> list[slice]:
+    """Return a short run, or else its parts near a rhythm: with warping, smooth noise fits too."""
+    way = np.cumsum(path.moves[run]) / POINTS
+    if not rhythmic.any():
+        sure = path.shape[run][~path.resting[run]].mean() > tuned.sure
+        return [run] if sure and way[-1] < BRIDGE else []
+    near = np.abs(way - way[nearest(rhythmic)]) < BRIDGE
+    return [slice(run.start + part.start, run.start + part.stop) for part in stretches(near)]

@@ -9,6 +9,7 @@ from scipy.ndimage import uniform_filter1d
 from rope_engine.adaptive.count.state import POINTS
 from rope_engine.adaptive.tuning import tuned as live
 from rope_engine.jit import Floats, Singles, entry, kernel, scratch
+from rope_engine.offline.flags import nearest
 from rope_engine.offline.tuning import tuned
 
 REACH = 8  # blocks to either side that a loop is learned from
@@ -38,16 +39,16 @@ def learn(levels: Singles, points: Points, level: Singles | None, signals: int) 
     slopes = own[0] - np.roll(own[0], 2, axis=2)
     scales = 1 / (np.einsum("bcp,bcp->c", slopes, slopes, dtype=float) + 1e-300)
     _average(own[0], own[1], scales, tuned.itself, tuned.kinship, loops, weights)
-    # A block with nothing near it takes the nearest loop.
-    has = np.flatnonzero(own[1].any(axis=(1, 2)))
-    nearest = has[np.rint(np.interp(np.arange(blocks), has, np.arange(len(has)))).astype(int)]
-    loops, weights = loops[nearest], weights[nearest]
+    # A block takes the nearest loop unless it went some way round: a rest's noise is no loop.
+    visited = own[1].any(axis=1).sum(axis=1)
+    source = nearest(visited >= min(POINTS // 4, visited.max()))
+    loops, weights = loops[source], weights[source]
 
     miss = known - loops[np.arange(len(points)) // POINTS, :, points].T
     level = _follow(miss, used)
     changes = np.zeros_like(miss)
     changes[:, 2:] = (miss[:, 2:] - miss[:, :-2]) * used[:, :-2]
-    around = np.clip(nearest[:, None] + np.arange(-REACH, REACH + 1), 0, blocks - 1)
+    around = np.clip(source[:, None] + np.arange(-REACH, REACH + 1), 0, blocks - 1)
 
     def pooled(values: Singles) -> Singles:
         sums = np.einsum("cbp,cbp->bc", *(a.reshape(-1, blocks, POINTS) for a in (values, used)))

@@ -1,5 +1,6 @@
 """Aligning the whole recording to its loops with the live counter's model, and tracing back."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from rope_engine.adaptive.count.model import JOINED, advance, prepare, push, wei
 from rope_engine.adaptive.count.state import ALIGNER, POINTS, RING
 from rope_engine.adaptive.follow.state import FEATURES
 from rope_engine.jit import Floats, Record, Singles, entry, kernel, records, scratch
+from rope_engine.offline.flags import Flags
 from rope_engine.offline.learning import OFF, Loops, Points
 
 
@@ -23,8 +25,12 @@ class Path(NamedTuple):
     resting: NDArray[np.bool_]  # and the path too
 
 
-def align(levels: Singles, loops: Loops, others: Floats) -> Path:
-    """Return the path. `others` has the likelihood of anything else at each step."""
+def align(levels: Singles, loops: Loops, others: Floats, steady: Flags) -> Path:
+    """Return the path. `others` has the likelihood of anything else at each step.
+
+    Where the rhythm is known to be `steady`, a step's evidence counts half against the tempo's,
+    so that a weak cycle is not taken for a pause.
+    """
     count = len(others)
     path = Path(*(np.empty(count, kind) for kind in ["i1", "i1", "f4", "f4", "?", "?"]))
     came = np.empty((count, POINTS), np.int8)
@@ -33,7 +39,7 @@ def align(levels: Singles, loops: Loops, others: Floats) -> Path:
         np.empty((count, POINTS), np.uint8),
     )
     state = records.zeros(1, ALIGNER), records.zeros(len(levels), RING)
-    _forwards(*state, levels, *loops, others, came, shapes, arcs, path.points, path.still)
+    _forwards(*state, levels, *loops, others, steady, came, shapes, arcs, path.points, path.still)
     _backwards(came, path.points, path.moves)
     steps = np.arange(count)
     path.arc[:] = arcs[steps // POINTS, path.points]
@@ -62,6 +68,7 @@ def _forwards(
     noise: Singles,
     level: Singles,
     others: Floats,
+    steady: Flags,
     came: Points,
     shapes: NDArray[np.uint8],
     arcs: Singles,
@@ -82,9 +89,13 @@ def _forwards(
             rings[i].level = level[i, step]
             push(rings[i], levels[i, step])
         rest = weigh(a, rings, others[step], moves, shape)
+        still[step] = rest > 0.9
+        if steady[step]:
+            rest = math.sqrt(rest)
+            for j in range(POINTS):
+                moves[j] = np.sqrt(moves[j])
         confirmed = advance(a, moves, rest, came[step])
         leaves[step] = a.best if confirmed else OFF
-        still[step] = rest > 0.9
         for j in range(POINTS):
             shapes[step, j] = 255 * min(shape[j], 1)
     leaves[-1] = a.best if a.odds[a.best] > 1 else OFF

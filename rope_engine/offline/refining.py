@@ -15,8 +15,7 @@ from rope_engine.settings import Settings
 def signal_of(found: Survey, times: Floats, values: Floats, settings: Settings) -> Signal:
     """Return the samples themselves, unless something had to be taken out of them."""
     if settings.reference or settings.tau_min:
-        middles = found.origin + (np.arange(found.ticks.shape[1]) + 0.5) * found.tick
-        return Signal(middles, found.ticks.T, 1.0)
+        return Signal(found.middles(), found.ticks.T, 1.0)
     return Signal(times, values, found.scale)
 
 
@@ -52,4 +51,5 @@ def time_runs(
         better = smoothed(zeros[own], variances[own])
         if (np.diff(better) > 0).all():
             run.zeros[:] = better
+    variances[variances == 0] = (0.5 / POINTS) ** 2  # a zero at rest has only the path to time it
     return np.r_[-1.0, zeros], np.r_[variances[:1].sum(), variances]

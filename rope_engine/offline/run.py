@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,18 +15,20 @@ from rope_engine.errors import InputError
 from rope_engine.events import Outputs
 from rope_engine.jit import Floats
 from rope_engine.offline.answers import fill, spans
-from rope_engine.offline.cycles import counted, find_runs
+from rope_engine.offline.comb import combed
+from rope_engine.offline.cycles import Run, counted, find_runs
 from rope_engine.offline.events import cycle_events, status_events
-from rope_engine.offline.fitting import fit
-from rope_engine.offline.periods import find_periods
+from rope_engine.offline.fitting import Fit, fit
+from rope_engine.offline.periods import Periods, find_periods
 from rope_engine.offline.records import describe_all
 from rope_engine.offline.refining import signal_of, time_runs
-from rope_engine.offline.survey import LONGEST_GAP, survey
+from rope_engine.offline.survey import LONGEST_GAP, Survey, survey
+from rope_engine.offline.zero import Anchor
 from rope_engine.results import Estimates, Event
 from rope_engine.settings import Settings
 from rope_engine.tracker import END, FIT, LISTENING, MATCH
 
-SURVEY_SHARE = 0.4  # of the work, for progress
+SURVEY_SHARE, FIT_SHARE = 0.4, 0.5  # of the work, for progress
 
 
 def hindsight(
@@ -102,19 +104,18 @@ def _answer(
     out.floats[:], out.cycles[:], out.statuses[:] = math.nan, 0, LISTENING
     out.floats[2] = 0  # the confidence
     found = survey(short, values, settings, lambda share: done(SURVEY_SHARE * share))
-    signals = values.shape[1] - len(settings.reference or ())
-    periods = find_periods(found, signals, settings, short[-1])
-    fitted = periods and fit(
-        found, periods, signals, short[-1], lambda share: done(SURVEY_SHARE + 0.5 * share)
-    )
-    events: list[Event] = []
     if len(marks):
         order = np.argsort(stamps, kind="stable")
         marks = np.interp(marks, stamps[order], short[order])
-    runs, anchors = find_runs(fitted, settings, marks) if fitted else ([], [])
-    if fitted and any(len(counted(run)) for run in runs):
-        signal = signal_of(found, short, values, settings)
-        blur = time_runs(runs, anchors, fitted, signal, marks, settings)
+    rest = short, values, settings, marks
+    share = FIT_SHARE / (2 if settings.reference else 1)
+    timed = _timed(found, *rest, lambda part: done(SURVEY_SHARE + share * part))
+    if timed and settings.reference:
+        clean = combed(found, timed.periods, *timed.blur)
+        timed = _timed(clean, *rest, lambda part: done(SURVEY_SHARE + share * (1 + part)))
+    events: list[Event] = []
+    if timed:
+        _, fitted, runs, anchors, blur = timed
         cycles = [counted(run) for run in runs]
         rows = describe_all(found, fitted, np.vstack(cycles), settings, values.shape[1])
         steps = np.minimum(np.searchsorted(fitted.edges, rows[:, END]), len(fitted.edges) - 2)
@@ -127,3 +128,32 @@ def _answer(
         events = status_events(out, short, movements, fitted, settings) + counts
     done(1.0)
     return out.estimates(tuple(sorted(events, key=lambda event: event.index)))
+
+
+class _Timed(NamedTuple):
+    periods: Periods
+    fitted: Fit
+    runs: list[Run]
+    anchors: list[Anchor]
+    blur: tuple[Floats, Floats]  # the time of each zero, and its variance
+
+
+def _timed(
+    found: Survey,
+    times: Floats,
+    values: Floats,
+    settings: Settings,
+    marks: Floats,
+    done: Callable[[float], None],
+) -> _Timed | None:
+    """Find the runs and time their zeros. Return None if no cycle counts."""
+    signals = values.shape[1] - len(settings.reference or ())
+    periods = find_periods(found, signals, settings, times[-1])
+    if not periods or not (fitted := fit(found, periods, signals, times[-1], done)):
+        return None
+    runs, anchors = find_runs(fitted, settings, marks)
+    if not any(len(counted(run)) for run in runs):
+        return None
+    signal = signal_of(found, times, values, settings)
+    blur = time_runs(runs, anchors, fitted, signal, marks, settings)
+    return _Timed(periods, fitted, runs, anchors, blur)

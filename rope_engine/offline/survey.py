@@ -32,6 +32,10 @@ class Survey(NamedTuple):
     periods: Floats  # a time and the live period then, or NaN, LOOKS times in each stretch
     reason: int  # for having no phase at the end
 
+    def middles(self) -> Floats:
+        """Return the time of each tick."""
+        return self.origin + (np.arange(self.ticks.shape[1]) + 0.5) * self.tick
+
     def means(self, edges: Floats) -> Singles:
         """Return each channel's mean from each time to the next; NaN if any of it is missing."""
         means = np.empty((len(self.ticks), len(edges) - 1), np.float32)

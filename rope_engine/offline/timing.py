@@ -13,6 +13,7 @@ from rope_engine.offline.zero import Anchor
 
 FINE = 128  # places in a cycle
 CHANNELS = 6  # that are used, at most
+SHARP = 2.0  # squared places: the most variance at which a zero is moved to the beat
 BATCH = 2048  # cycles at a time
 
 
@@ -58,11 +59,21 @@ def time_zeros(
         changes = sums[..., 2 * lag :] - 2 * sums[..., lag:-lag] + sums[..., : -2 * lag]
         return (changes * np.sqrt(anchor.weights[channels, None])).astype(np.float32)
 
-    changes = slopes(zeros)
-    shift, variance = _slide(changes, taper, reach)
+    # An artefact can draw the path out of reach of a zero, so it is also looked for on the beat.
+    even = np.r_[zeros[0], (zeros[:-2] + zeros[2:]) / 2, zeros[-1]][: len(zeros)]
+    apart = np.abs(even - zeros) / periods
+    off = np.flatnonzero((apart > tuned.reach) & (apart < 0.5))
+    changes, count = slopes(np.r_[zeros, even[off]]), len(zeros)
+    shift, variance = _slide(changes, taper, reach, count)
+    taken, second = np.arange(count), count + np.arange(len(off))
+    better = variance[second] < np.fmin(variance[off] / 4, SHARP)
+    taken[off[better]] = second[better]
+    zeros, changes = np.r_[zeros, even[off]][taken], changes[taken]
+    shift, variance = shift[taken], variance[taken]
     if np.isnan(shift).any():  # a cycle of another shape is timed by when it moves fast
         speeds = uniform_filter1d(np.linalg.norm(changes, axis=1, keepdims=True), 2 * lag + 1)
-        shift, variance = np.where(np.isnan(shift), _slide(speeds, taper, reach), (shift, variance))
+        again = _slide(speeds, taper, reach, count)
+        shift, variance = np.where(np.isnan(shift), again, (shift, variance))
     times = zeros + np.nan_to_num(shift) * width
     if anchor.peak:
         channel, sign = anchor.peak
@@ -80,8 +91,8 @@ def time_zeros(
     return times, np.fmin(variance / FINE**2, (2 * tuned.reach) ** 2)
 
 
-def _slide(rows: Singles, taper: Floats, reach: int) -> tuple[Floats, Floats]:
-    """Return by how many places each row trails their median, and the variance of that.
+def _slide(rows: Singles, taper: Floats, reach: int, first: int) -> tuple[Floats, Floats]:
+    """Return by how many places each row trails the median of the `first`, and its variance.
 
     Both are NaN for a row that is unlike the others.
     """
@@ -89,7 +100,7 @@ def _slide(rows: Singles, taper: Floats, reach: int) -> tuple[Floats, Floats]:
     energy = np.einsum("nskp,nskp,p->nk", around, around, weights).astype(float)
     each, best = np.arange(len(rows)), np.full(len(rows), reach)
     for _ in range(2):
-        model = np.median(around[each, :, best][:: len(rows) // 256 + 1], axis=0)
+        model = np.median(around[each, :, best][: first : first // 256 + 1], axis=0)
         fits = np.einsum("nskp,sp->nk", around, model * weights)
         fits = fits / np.sqrt(energy * np.sum(model**2 * taper) + 1e-300)
         best = np.argmax(fits, axis=1)

@@ -28,7 +28,7 @@ class Turns(NamedTuple):
     shift: Floats  # its point that is the movement's point 0
 
 
-def find_turns(loops: Loops, path: Path, runs: list[slice], edges: Floats) -> Turns:
+def find_turns(loops: Loops, path: Path, runs: list[slice]) -> Turns:
     """Group the runs by shape, and turn each block's loop onto the commonest of its group."""
     blocks = len(loops.points)
     turns = Turns(np.full(blocks, -1), np.zeros(blocks))

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import butter, lfilter
 
 from rope_engine import Baseline, InputError, PhaseEstimator, Reason, hindsight, simulate
 from rope_engine.adaptive.tuning import tuned
+from rope_engine.offline import run
 from tests.engine.measures import error
 from tests.engine.scenes import cycles_of
 from tests.engine.signals import baseline_loop, beats, bigeminy, exercise_set, heart
@@ -199,3 +201,116 @@ def test_progress_rises_to_one():
     hindsight(*simulate.movement(30)[:2], 3.0, progress=shares.append)
     assert shares == sorted(shares)
     assert 0 < shares[0] < shares[-1] == 1
+
+
+def misled(monkeypatch, start, end, period):
+    """Make the live pass report another period, and count cycles of it, from `start` to `end`."""
+    survey = run.survey
+
+    def wrong(*arguments):
+        found = survey(*arguments)
+        said = found.periods.copy()
+        said[(said[:, 0] > start) & (said[:, 0] < end), 1] = period
+        outside = (found.cycles[:, 1] < start) | (found.cycles[:, 0] > end)
+        starts = np.arange(start, end - period, period)
+        inside = np.c_[starts, starts + period, np.full(len(starts), found.cycles[:, 2].mean())]
+        return found._replace(periods=said, cycles=np.vstack([found.cycles[outside], inside]))
+
+    monkeypatch.setattr(run, "survey", wrong)
+
+
+def walk(lengths):
+    """Two channels that repeat with each step and one with each stride, and the true phase."""
+    t = np.arange(0, np.sum(lengths), 0.02)
+    phase = 2 * np.pi * np.interp(t, np.r_[0, np.cumsum(lengths)], np.arange(len(lengths) + 1))
+    x = np.c_[np.sin(2 * phase), np.cos(2 * phase + 1), np.sin(phase)]
+    return t, x + 0.2 * np.random.default_rng(0).normal(size=x.shape), phase % (2 * np.pi)
+
+
+@pytest.mark.parametrize("stretch", [(0, 15), (20, 40)])
+def test_a_walk_keeps_to_strides_where_the_live_pass_followed_steps(monkeypatch, stretch):
+    misled(monkeypatch, *stretch, 0.55)
+    t, x, truth = walk(beats(60, 1.1, 0.02))
+    out = hindsight(t, x, 2.0)
+    assert abs(out.cycle[-1] - 60) <= 1
+    assert error(out.phase, truth) < 0.1
+
+
+def test_a_rest_keeps_its_own_rate_before_a_far_longer_run():
+    lengths = np.r_[beats(40, 0.9, 0.02), beats(400, 0.45, 0.02)]
+    t = np.arange(0, lengths.sum(), 0.02)
+    phase = 2 * np.pi * np.interp(t, np.r_[0, np.cumsum(lengths)], np.arange(441))
+    out = hindsight(t, np.sin(phase) + np.sin(2 * phase), 1.2)
+    assert abs(out.cycle[-1] - 440) <= 1
+
+
+@pytest.mark.parametrize(("first", "second"), [(0.7, 1.8), (0.7, 1.4), (1.4, 0.7)])
+def test_a_short_movement_keeps_its_period_when_a_longer_one_follows(first, second):
+    short = simulate.movement(15 * first, 50, period=first).x
+    x = np.vstack([short, simulate.movement(60 * second, 50, period=second).x[:, ::-1]])
+    assert abs(hindsight(np.arange(len(x)) / 50, x, 2.0).cycle[-1] - 75) <= 1
+
+
+def test_a_weak_cycle_in_a_steady_rhythm_counts():
+    t = np.arange(1500) / 50
+    x = simulate.movement(rate=50, phase=2 * np.pi * t / 1.2).x
+    x -= x[0]
+    x[720:780] *= 0.2
+    x += 0.02 * np.random.default_rng(0).normal(size=x.shape)
+    assert hindsight(t, x, 2.0).cycle[-1] == 25
+
+
+def smooth_noise(count, cutoff, seed):
+    noise = lfilter(*butter(2, cutoff), np.random.default_rng(seed).normal(size=count))
+    return noise / noise.std()
+
+
+def test_a_few_chance_cycles_do_not_make_all_of_smooth_noise_a_rhythm():
+    out = hindsight(np.arange(6000) / 10, smooth_noise(6000, 0.2, 2), 2.0)
+    assert np.isfinite(out.phase).mean() < 0.4
+
+
+def running(t, x, stray):
+    """Add an arm's swing, then its two axes, and `stray` motion that they do not measure."""
+    arm = simulate.movement(t[-1] + 1, 1 / t[1], period=0.72, seed=1).x[: len(t), :2]
+    arm /= arm.std(axis=0)
+    motion = 3 * arm[:, 0] + stray * smooth_noise(len(t), 8 * t[1], 1)
+    return np.c_[x.ravel() + x.std() * motion, arm]
+
+
+def test_a_pulse_is_timed_through_motion_that_the_reference_misses():
+    t, x, truth = simulate.breathing(60, 50, period=0.47, variability=0.02, noise=0.05)
+    assert error(hindsight(t, running(t, x, 0.5), 1.2, reference=[1, 2]).phase, truth) < 0.19
+
+
+def test_a_reference_does_not_even_out_beats_that_can_be_timed():
+    t, x, truth = heart(beats(50, 0.6, 0.2))
+    out = hindsight(t, running(t, x, 0.5), 1.5, reference=[1, 2])
+    assert error(out.phase[t > 5], truth[t > 5]) < 0.06
+
+
+def test_motion_is_not_counted_once_the_pulse_has_gone():
+    t, pulse, _ = simulate.breathing(90, 50, period=0.47, variability=0.02, noise=0.05)
+    x = running(t, pulse, 0.5)
+    x[t > 30, 0] -= pulse[t > 30, 0]
+    assert np.isfinite(hindsight(t, x, 1.2, reference=[1, 2]).phase[t > 30]).mean() < 0.3
+
+
+@pytest.mark.parametrize("zero", ["peak", "rest"])
+def test_the_uncertainty_covers_the_error_without_being_far_wider(zero):
+    t, x, truth = simulate.breathing(variability=0.15)
+    out = hindsight(t, x, 8.0, zero=zero)
+    turns = np.exp(1j * (out.phase - truth))
+    misses = np.abs(np.angle(turns / np.nanmean(turns)))
+    assert np.mean(misses < out.uncertainty) > 0.8
+    assert np.nanmean(out.uncertainty) < 3 * np.nanmean(misses)
+
+
+@pytest.mark.parametrize(("early", "width"), [(0.15, 0.1), (0.25, 0.04)])
+def test_an_artefact_just_before_a_beat_does_not_take_its_place(early, width):
+    lengths = beats(40, 0.85, 0.02)
+    t, x, _ = heart(lengths)
+    marks = 0.3 + np.cumsum(lengths)
+    x += 3 * np.exp(-0.5 * ((t - marks[20] + early) / width) ** 2)
+    ends = np.array([event.end for event in cycles_of(hindsight(t, x, 1.5))])
+    assert np.abs(ends - marks[20]).min() < 0.005

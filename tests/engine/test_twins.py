@@ -82,7 +82,8 @@ def test_counting_follows_its_twin(name):
     )
     each = np.ones((steps // POINTS, len(loop), 2), np.float32)
     points = np.tile((loop - mean).astype(np.float32), (len(each), 1, 1))
-    path = align(levels, Loops(points, each, each, 0 * levels), np.full(steps, tuned.other))
+    loops = Loops(points, each, each, 0 * levels)
+    path = align(levels, loops, np.full(steps, tuned.other), np.zeros(steps, bool))
     twin = counting_twin(levels.astype(float), loop - mean, 1.0)
     moving = ~path.still[2:]  # in a rest, many paths are equally likely
     assert np.mean(path.points[2:][moving] == twin[moving]) > 0.99
