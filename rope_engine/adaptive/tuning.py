@@ -73,6 +73,8 @@ class Tuning:
     blur_jitter: float = _of(0.12, "cycles", off=0)
     # Over which the period is averaged.
     period_memory: float = _of(3.3, "cycles")
+    # A faster move is a jump, not a tempo.
+    max_speed: float = _of(8.0, "bins a step", off=1e09)
     # Of staying or skipping a bin, as a cycle is learned.
     path_bend: float = _of(0.4, "odds")
     # How far people stray from a baseline.
@@ -110,7 +112,7 @@ class Tuning:
     # For each unit of z by which a cycle falls further.
     change: float = _of(3.5, "evidence")
     # What a cycle with no movement costs.
-    stop: float = _of(2.7, "times the most evidence", off=1)
+    stop: float = _of(2.4, "times the most evidence", off=1)
 
     # Choice.
     # Closer periods are one rhythm at another tempo.
@@ -175,8 +177,10 @@ class Tuning:
     size: float = _of(0.6, "of the loop's speed", off=1)
     # Of the level's wander that counts as noise.
     wander: float = _of(3.0, "ratio", off=0)
-    # From which a run's first or last part counts, and the size from which a cycle does.
+    # From which a run's first or last part counts.
     part: float = _of(0.42, "cycles")
+    # A smaller cycle is a false start.
+    slight: float = _of(0.38, "of the loop's range", off=0)
 
     # Naming.
     # The cost of changing the lag by one point.

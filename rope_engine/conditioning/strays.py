@@ -1,13 +1,10 @@
 """Frames in which a pose model or a marker system gave someone else's points."""
 
 import math
-from typing import TYPE_CHECKING
 
 from rope_engine.conditioning.channel import Channel
+from rope_engine.conditioning.state import Values
 from rope_engine.jit import Floats, Rows, kernel
-
-if TYPE_CHECKING:
-    from rope_engine.conditioning.values import Values
 
 MIN_CHANNELS = 8  # fewer can all jump together by chance, as in a heel strike
 JUMP = 8.0  # times a channel's mean change, in the geometric mean over the channels
@@ -17,7 +14,7 @@ LONGEST = 0.125  # tau_max; points that stay longer are the body's new place
 
 @kernel
 def blank_stray(
-    v: "Values", channels: Rows[Channel], time: float, row: Floats, tau_max: float
+    v: Values, channels: Rows[Channel], time: float, row: Floats, tau_max: float
 ) -> bool:
     """If this frame is another body's, make it missing and return True."""
     away = moved = 0.0

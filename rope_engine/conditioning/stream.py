@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from rope_engine.conditioning import bursts, clock, late, wraps
 from rope_engine.conditioning.channel import Channel
-from rope_engine.conditioning.values import Values, repair
+from rope_engine.conditioning.state import Values
+from rope_engine.conditioning.values import repair
 from rope_engine.jit import Floats, Record, Rows, entry, kernel
 from rope_engine.limits import MAX_MAGNITUDE
 from rope_engine.tracker import FORMER_ORIGIN, ORIGIN, ORIGIN_SINCE, SHIFT

@@ -5,23 +5,9 @@ import math
 from rope_engine.conditioning import angles, flicker, hum, levels, quaternions, strays, tones, zeros
 from rope_engine.conditioning.channel import Channel, observe, spread, steps
 from rope_engine.conditioning.hum import Hum, Tone
+from rope_engine.conditioning.state import Values
 from rope_engine.conditioning.tones import Search
-from rope_engine.jit import Floats, Grid, Record, Rows, kernel
-
-
-class Values(Record):
-    """The counts of repairs, and what those share across channels."""
-
-    zero_frames: int
-    level_steps: int
-    angle_wraps: int
-    quaternion_flips: int
-    hum: int
-    stray_frames: int
-    straying: int  # frames in a row so far
-    strayed: float  # when they began
-    leading: int  # samples before the first that was not all zeros; then -1
-    search: tones.Search
+from rope_engine.jit import Floats, Grid, Rows, kernel
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Kernels' state, declared once as classes: mypy checks their fields, and NumPy lays them out."""
 
-from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar, get_args, overload
 
 import numpy as np
@@ -62,7 +61,6 @@ class Rows(Protocol[_R]):
     """An array of records."""
 
     def __len__(self) -> int: ...
-    def __iter__(self) -> Iterator[_R]: ...
     @overload
     def __getitem__(self, at: int, /) -> _R: ...
     @overload

@@ -78,7 +78,7 @@ def test_by_default_few_channels_are_measured_and_many_are_not():
 
 
 def test_curves_give_the_mean_and_spread_over_a_cycle():
-    depths = 1 + 0.1 * np.tile([1, -1], 10)
+    depths = 1 + 0.1 * np.tile([1, 1, -1, 1, -1, -1, -1, 1, 1, -1], 2)
     t, x = body(stay(1), *(k * each for k, each in zip(depths, repetitions(20), strict=True)))
     estimator = PhaseEstimator(5.0, zero="rest", measure=[1])
     assert estimator.curves() is None

@@ -182,8 +182,8 @@ def is_slight(
     for i in range(len(rings)):
         low, high = _extremes(g, channels[i], out)
         reach, weight = moments(rings[i].points)[2], rings[i].scale[POSITION] ** 2
-        spare += weight * reach * (high - low - tuned.part * reach) if low <= high else 0.0
-    return spare < 0
+        spare += weight * reach * (high - low - tuned.slight * reach) if low <= high else 0.0
+    return spare < 0 and out[START] >= earliest(g)
 
 
 @kernel

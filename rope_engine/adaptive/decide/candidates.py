@@ -4,7 +4,7 @@ import math
 
 from rope_engine.adaptive.count.likeness import compare, moments
 from rope_engine.adaptive.count.state import POINTS
-from rope_engine.adaptive.follow.starting import start_on_history, start_on_points
+from rope_engine.adaptive.decide.starting import start_on_history, start_on_points
 from rope_engine.adaptive.follow.state import BINS, LONG_MEMORY, POSITION, Loop
 from rope_engine.adaptive.output.count import PROVEN
 from rope_engine.adaptive.output.state import BASELINE
@@ -37,7 +37,7 @@ def search(s: Stream, channels: Channels) -> int:
     period, evidence = _best_period(s, channels)
     if choice.tracking:
         age = (g.now - choice.since) / g.tau_max
-        wait = min(max(age - 2, 1) ** 3 / SEARCHES, OLD_WAIT)
+        wait = min(max(age - 2, 1) ** 2 / SEARCHES, OLD_WAIT)
     elif period > 0 or g.now - g.first_value < 2.5 * g.tau_max:
         wait = 0.5 / SEARCHES
     else:

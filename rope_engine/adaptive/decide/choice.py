@@ -106,6 +106,8 @@ def _lose(s: Stream, channels: Channels) -> None:
     choice, h = s.choice, s.hypotheses[s.choice.chosen]
     m = h.follower.match
     choice.tracking, choice.lost, h.score.support = False, s.history.now, 0.0
+    if s.count.locks != choice.locks:  # or chance locks on one loop would add up to a proof
+        choice.tenure = 0.0
     # The last cycle may still hold the end of the movement.
     loops = channels["loops"][: s.history.signals, choice.chosen]
     size = min(m.size, newest_size(h.follower, loops))

@@ -71,7 +71,7 @@ def learn_if_due(g: History, f: Follower, loops: Rows[Loop], usual: float, wante
 def _adapt_period(g: History, f: Follower, moved: float) -> None:
     """Follow the body's tempo. `period` also heeds the filter's own, which jumps do not sway."""
     pace = f.pace
-    speed = moved * BINS / SPAN
+    speed = min(max(moved * BINS / SPAN, -tuned.max_speed), tuned.max_speed)
     pace.rate += (speed / pace.period - pace.rate) * SPAN / (tuned.period_memory * BINS)
     pace.rate = min(max(pace.rate, 0.5 / pace.period), 2 / pace.period)
     hurry = 0.5 * (speed + f.filter.tempo) - 1
