@@ -31,19 +31,17 @@ VERSION = 3
 _MAGIC = b"ROPE"
 _PREFIX = struct.Struct("<4sHII")
 _MAX_TYPES = 1 << 16  # bytes, uncompressed
+_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 def pack(header: dict[str, Any], arrays: Blocks) -> bytes:
     """Return the snapshot of a header and named blocks: plain arrays, or what `packed` gave."""
-    types = _write_types(tuple((name, describe(array.dtype)) for name, array in arrays.items()))
+    types = _write_types(tuple(arrays), tuple([array.dtype for array in arrays.values()]))
     sizes = {"types": len(types)} | {name: array.nbytes for name, array in arrays.items()}
-    text = json.dumps({**header, "arrays": sizes}, separators=(",", ":")).encode()
-    parts: list[Any] = [text, types]
-    parts += [np.ascontiguousarray(array).view(np.uint8) for array in arrays.values()]
-    checksum = _seed(VERSION, len(text))
-    for part in parts:
-        checksum = zlib.crc32(part, checksum)
-    return b"".join([_PREFIX.pack(_MAGIC, VERSION, checksum, len(text)), *parts])
+    text = _to_json({**header, "arrays": sizes}).encode()
+    body = b"".join([text, types, *[array.tobytes() for array in arrays.values()]])
+    checksum = zlib.crc32(body, _seed(VERSION, len(text)))
+    return _PREFIX.pack(_MAGIC, VERSION, checksum, len(text)) + body
 
 
 def unpack(snapshot: bytes) -> tuple[dict[str, Any], Blocks]:
@@ -77,8 +75,9 @@ def unpack(snapshot: bytes) -> tuple[dict[str, Any], Blocks]:
 
 
 @functools.lru_cache(maxsize=64)
-def _write_types(types: tuple[tuple[str, str], ...]) -> bytes:
-    return zlib.compress(json.dumps(dict(types)).encode(), 9)
+def _write_types(names: tuple[str, ...], dtypes: tuple[np.dtype[Any], ...]) -> bytes:
+    types = dict(zip(names, map(describe, dtypes), strict=True))
+    return zlib.compress(json.dumps(types).encode(), 9)
 
 
 @functools.lru_cache(maxsize=64)

@@ -76,15 +76,17 @@ def _plan(record: np.dtype[np.void]) -> _Plan:
     return _Plan(parse(" ".join(names)), raw, np.concatenate(words), places)
 
 
-def _words(records: NDArray[Any], rows: Any) -> NDArray[np.uint32]:
-    chosen = np.ascontiguousarray(records.view(_plan(records.dtype).raw)[rows])
-    return chosen.view(np.uint32).reshape(-1, records.itemsize // 4)
+def _words(records: NDArray[Any], rows: Any, plan: _Plan) -> NDArray[np.uint32]:
+    # Here and in `packed`, `frombuffer` spares the checks that a record's `view` makes in Python.
+    if rows is not ... or not records.flags.c_contiguous:
+        records = np.ascontiguousarray(records.view(plan.raw)[rows])
+    return np.frombuffer(records, np.uint32).reshape(-1, records.itemsize // 4)
 
 
 def packed(records: NDArray[Any], rows: Any = ...) -> NDArray[Any]:
     """Return the stored fields of `records[rows]`, as a flat array."""
     plan = _plan(records.dtype)
-    return _words(records, rows).take(plan.words, 1).ravel().view(plan.stored)
+    return np.frombuffer(_words(records, rows, plan).take(plan.words, 1), plan.stored)
 
 
 def fill(target: NDArray[Any], blocks: dict[str, NDArray[Any]], name: str, rows: Any = ...) -> None:
@@ -97,7 +99,8 @@ def fill(target: NDArray[Any], blocks: dict[str, NDArray[Any]], name: str, rows:
     if not block.dtype.names:
         target[rows] = block.reshape(shape)
         return
-    plan, data = _plan(target.dtype), _words(target, rows)
+    plan = _plan(target.dtype)
+    data = _words(target, rows, plan)
     if describe(block.dtype) == describe(plan.stored):
         data[:, plan.words] = np.frombuffer(block, np.uint32).reshape(-1, len(plan.words))
     else:
