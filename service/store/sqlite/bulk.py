@@ -2,6 +2,9 @@
 
 Python lets go of the interpreter for each statement and each fetched row, and beside a busy event
 loop it waits up to half a millisecond to get it back.
+
+A long statement costs more to prepare than to run. Rows are therefore padded to one of a few
+counts, whose statements the connection keeps.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,12 +13,13 @@ from sqlite3 import Connection
 from typing import Any
 
 MAX_VALUES, MAX_ROWS = 990, 450  # in a statement, within the limits of SQLite 3.8
+STEP = 32  # rows; shorter lists are padded to a power of two, and longer ones to a multiple of this
 
 Rows = Sequence[Sequence[Any]]
 
 
 def execute(db: Connection, sql: str, rows: Rows, *before: Any) -> None:
-    """Run `sql`, in which `{rows}` stands for a VALUES clause that follows the other parameters."""
+    """Run `sql`, in which `{rows}` stands for a SELECT of them that follows the other parameters."""
     for clause, values in _clauses(rows):
         db.execute(sql.format(rows=clause), [*before, *values])
 
@@ -35,7 +39,10 @@ def select(db: Connection, columns: str, query: str, rows: Rows) -> list[list[st
 
 def _clauses(rows: Rows) -> Iterator[tuple[str, list[Any]]]:
     width = len(rows[0]) if rows else 1
-    size, marks = min(MAX_ROWS, MAX_VALUES // width), f"({','.join('?' * width)})"
+    size, marks = min(MAX_ROWS, MAX_VALUES // width) // STEP * STEP, f"({','.join('?' * width)})"
     for start in range(0, len(rows), size):
-        part = rows[start : start + size]
-        yield f"VALUES {','.join([marks] * len(part))}", list(chain.from_iterable(part))
+        count = len(part := rows[start : start + size])
+        padded = count + -count % min(STEP, 1 << (count - 1).bit_length())
+        values = [*chain.from_iterable(part), *[0] * (width * (padded - count)), count]
+        # A bare parameter as the limit would have later releases of SQLite prepare it again.
+        yield f"SELECT * FROM (VALUES {','.join([marks] * padded)}) LIMIT 0 + ?", values

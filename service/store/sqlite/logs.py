@@ -6,6 +6,7 @@ as many pages. New entries therefore wait in the small table `recent`, until the
 
 from collections.abc import Mapping, Sequence
 from sqlite3 import Connection
+from typing import Literal, NamedTuple
 
 from service.store.logs import Line, Span, time_of
 from service.store.sqlite import bulk
@@ -24,38 +25,64 @@ _READ = " UNION ALL ".join(
 )
 
 
+class Head(NamedTuple):
+    """A log's row."""
+
+    key: int
+    last: int
+    has_oldest: int
+
+
 def ends(db: Connection, names: Sequence[str]) -> list[int]:
-    found = _numbers(db, "last", names)
-    return [found.get(name, 0) for name in names]
+    found = _heads(db, names)
+    return [found[name].last if name in found else 0 for name in names]
 
 
-def append(db: Connection, parts: Mapping[str, tuple[int, Sequence[bytes]]]) -> None:
+def opened(db: Connection, names: Sequence[str]) -> dict[str, Head]:
+    """The heads of these logs, which are made if need be."""
+    heads = _heads(db, names)
+    if new := [name for name in names if name not in heads]:
+        bulk.execute(db, "INSERT OR IGNORE INTO logs (name, last) {rows}", [(n, 0) for n in new])
+        heads |= _heads(db, new)
+    return heads
+
+
+def append(
+    db: Connection,
+    table: Literal["entries", "recent"],
+    parts: Mapping[Head, tuple[int, Sequence[bytes]]],
+) -> None:
     """Add entries to each of these logs, from the given number on."""
-    if not parts:
-        return
-    bulk.execute(db, "INSERT OR IGNORE INTO logs (name, last) {rows}", [(n, 0) for n in parts])
-    keys = _numbers(db, "key", list(parts))
     rows = [
-        (keys[name], number, data)
-        for name, (first, entries) in parts.items()
+        (head.key, number, data)
+        for head, (first, entries) in parts.items()
         for number, data in enumerate(entries, first)
     ]
-    bulk.execute(db, "INSERT INTO recent {rows}", rows)
-    sql = """
-        UPDATE logs SET oldest = coalesce(oldest, ?),
-        last = (SELECT max(number) FROM recent WHERE log = key) WHERE key IN ({rows})"""
-    oldest = min(time_of(entries[0]) for _, entries in parts.values())
-    bulk.execute(db, sql, [(key,) for key in keys.values()], oldest)
+    bulk.execute(db, f"INSERT INTO {table} {{rows}}", rows)
+    sql = f"""
+        UPDATE logs SET last = (SELECT max(number) FROM {table} WHERE log = key)
+        WHERE key IN ({{rows}})"""
+    bulk.execute(db, sql, [(head.key,) for head in parts])
+    # Apart, because to set `oldest` rewrites its index even if it stays the same.
+    if empty := [(head.key,) for head in parts if not head.has_oldest]:
+        oldest = min(time_of(entries[0]) for _, entries in parts.values())
+        bulk.execute(db, "UPDATE logs SET oldest = ? WHERE key IN ({rows})", empty, oldest)
 
 
-def settle(db: Connection, log: str, cap: int) -> None:
-    """Move a log's recent entries to their lasting place, and keep only the last `cap`."""
-    if db.execute(f"INSERT INTO entries SELECT * FROM recent WHERE log = {_KEY}", (log,)).rowcount:
-        db.execute(f"DELETE FROM recent WHERE log = {_KEY}", (log,))
-        sql = f"""
-            DELETE FROM entries WHERE log = {_KEY}
-            AND number <= (SELECT last FROM logs WHERE name = ?) - ?"""
-        db.execute(sql, (log, log, cap))
+def settle(db: Connection, names: Sequence[str], cap: int) -> None:
+    """Move these logs' recent entries to their lasting place, and keep only the last `cap`."""
+    heads = _heads(db, names, "EXISTS (SELECT 1 FROM recent WHERE log = key)").values()
+    keys = [(head.key,) for head in heads]
+    bulk.execute(db, "INSERT INTO entries SELECT * FROM recent WHERE log IN ({rows})", keys)
+    bulk.execute(db, "DELETE FROM recent WHERE log IN ({rows})", keys)
+    for head in heads:
+        drop_to(db, head, head.last - cap)
+
+
+def drop_to(db: Connection, head: Head, number: int) -> None:
+    """Delete a settled log's entries up to this number."""
+    if number > 0:
+        db.execute("DELETE FROM entries WHERE log = ? AND number <= ?", (head.key, number))
 
 
 def read(db: Connection, spans: Sequence[Span]) -> list[list[Line]]:
@@ -86,7 +113,9 @@ def trim(db: Connection, due: float, before: float) -> bool:
     return bool(found)
 
 
-def _numbers(db: Connection, column: str, names: Sequence[str]) -> dict[str, int]:
-    query = f"SELECT place || ' ' || {column} AS line FROM given CROSS JOIN logs USING (name)"
+def _heads(db: Connection, names: Sequence[str], condition: str = "1") -> dict[str, Head]:
+    query = f"""
+        SELECT place || ' ' || key || ' ' || last || ' ' || (oldest NOTNULL) AS line
+        FROM given CROSS JOIN logs USING (name) WHERE {condition}"""
     found = bulk.select(db, "name", query, [(name,) for name in names])
-    return {names[int(place)]: int(value) for place, value in found}
+    return {names[int(at)]: Head(int(key), int(last), int(has)) for at, key, last, has in found}

@@ -28,6 +28,7 @@ from service.store.tags import EVERYTHING, Filter, tags_of
 T = TypeVar("T")
 
 LOCK_WAIT_SECONDS = 2.0  # lets a process that is on its way out finish
+KEPT_STATEMENTS = 256  # room for the usual lengths of each bulk statement
 
 _FIELDS = "records.id, owner, doc, holder, fence"
 
@@ -134,8 +135,7 @@ class SqliteStore(Store):
                 if is_new:
                     written.append(Events(each.record, each.first_event, each.events))
             self._append(written)
-            for record, _, _ in written:
-                logs.settle(self._db, record.id, self._caps.session)
+            logs.settle(self._db, [each.record.id for each in written], self._caps.session)
             return outcomes
 
         return await self._transaction(write)
@@ -183,7 +183,7 @@ class SqliteStore(Store):
             self._directory.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lock()
             path.touch(mode=0o600)
-            self._db = sqlite3.connect(path)
+            self._db = sqlite3.connect(path, cached_statements=KEPT_STATEMENTS)
             self._connections.append(self._db)
             schema.prepare(self._db, str(path))
             self._room = room.Room(self._db, path)
@@ -213,42 +213,41 @@ class SqliteStore(Store):
 
     def _save(self, checkpoint: Checkpoint) -> tuple[Outcome, bool]:
         """Also return whether it was written, and not overtaken by a later one."""
-        record = checkpoint.record
-        sql = "SELECT fence, revision FROM records WHERE id = ?"
-        stored = self._db.execute(sql, (record.id,)).fetchone()
-        if stored is None:
-            return Outcome.GONE, False
-        if stored[0] != record.fence:
-            return Outcome.FENCED, False
-        if is_new := stored[1] < checkpoint.revision:
-            sql = """
-                UPDATE records SET holder = ?, revision = ?, active_at = ?, doc = ?, state = ?
-                WHERE id = ?"""
-            holder = "" if checkpoint.release else record.holder
-            values = (checkpoint.revision, checkpoint.active_at, record.doc, checkpoint.state)
-            self._write("session", record, sql, (holder, *values, record.id))
-            self._db.execute("DELETE FROM deadlines WHERE id = ?", (record.id,))
-            if checkpoint.idle_at is not None:
-                sql = "INSERT INTO deadlines VALUES (?, ?)"
-                self._db.execute(sql, (record.id, checkpoint.idle_at))
-        return Outcome.SAVED, is_new
+        db, record = self._db, checkpoint.record
+        sql = """
+            UPDATE records SET holder = ?, revision = ?2, active_at = ?, doc = ?, state = ?
+            WHERE id = ? AND fence = ? AND revision < ?2"""
+        holder = "" if checkpoint.release else record.holder
+        values = (checkpoint.revision, checkpoint.active_at, record.doc, checkpoint.state)
+        if not self._write("session", record, sql, (holder, *values, record.id, record.fence)):
+            stored = db.execute("SELECT fence FROM records WHERE id = ?", (record.id,)).fetchone()
+            if stored is None:
+                return Outcome.GONE, False
+            return Outcome.SAVED if stored[0] == record.fence else Outcome.FENCED, False
+        if checkpoint.idle_at is None:
+            db.execute("DELETE FROM deadlines WHERE id = ?", (record.id,))
+        else:
+            db.execute("REPLACE INTO deadlines VALUES (?, ?)", (record.id, checkpoint.idle_at))
+        return Outcome.SAVED, True
 
     def _append(self, batch: list[Events]) -> None:
         db, now, batch = self._db, time.time(), [each for each in batch if each.entries]
-        new: dict[str, tuple[int, Sequence[bytes]]] = {}
+        owners = {owner: owner_log(owner) for owner in {each.record.owner for each in batch}}
+        heads = logs.opened(db, [*(each.record.id for each in batch), *owners.values()])
+        new: dict[logs.Head, tuple[int, Sequence[bytes]]] = {}
         saves: defaultdict[str, list[bytes]] = defaultdict(list)
-        ends = logs.ends(db, [each.record.id for each in batch])
-        for (record, given, entries), end in zip(batch, ends, strict=True):
-            first = max(given, end + 1)
+        for record, given, entries in batch:
+            head = heads[record.id]
+            first = max(given, head.last + 1)
             if entries := entries[first - given :]:
-                new[record.id] = first, entries
-                saved = Saved(now, first, len(entries), record.id)
-                saves[owner_log(record.owner)].append(saved.pack())
-        for (log, entries), end in zip(saves.items(), logs.ends(db, list(saves)), strict=True):
-            new[log] = end + 1, entries
-        logs.append(db, new)
-        for log in saves:
-            logs.settle(db, log, self._caps.owner)
+                new[head] = first, entries
+                saves[record.owner].append(Saved(now, first, len(entries), record.id).pack())
+        logs.append(db, "recent", new)
+        # An owner's log gets many entries at a time, so they need not wait in `recent`.
+        for owner, entries in saves.items():
+            head = heads[owners[owner]]
+            logs.append(db, "entries", {head: (head.last + 1, entries)})
+            logs.drop_to(db, head, head.last + len(entries) - self._caps.owner)
 
     def _delete(self, select: str, *values: Any) -> list[str]:
         ids = [id for (id,) in self._db.execute(select, values)]
