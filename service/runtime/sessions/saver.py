@@ -18,6 +18,7 @@ logger = logging.getLogger(__name__)
 
 TICK_SECONDS = 0.05
 BATCH_BYTES = 2**20  # in one write; taking that much holds the event loop for about a millisecond
+FULL_SHARE = 0.5  # of that is waited for; the rest is room for a write that takes long
 RETRY_SECONDS = 0.5
 EVENT_SECONDS = 0.75  # between rounds of writing events, which must be readable within 2 s
 EVENT_BATCH = 500  # sessions in one write
@@ -66,7 +67,7 @@ class Saver:
         while True:
             if not (self._urgent or self._round):
                 with suppress(TimeoutError):
-                    async with asyncio.timeout(RETRY_SECONDS if self.failing else TICK_SECONDS):
+                    async with asyncio.timeout(self._pause(allowance)):
                         await self._wake.wait()
             self._wake.clear()
             now = time.monotonic()
@@ -82,6 +83,16 @@ class Saver:
             elif not self._changed:
                 self.failing = False  # what could not be saved has been deleted since
             await self._write_events()
+
+    def _pause(self, allowance: float) -> float:
+        """While sessions take turns, fuller writes save as many a second, and at less cost."""
+        if self.failing:
+            return RETRY_SECONDS
+        if allowance > 0:
+            return TICK_SECONDS
+        until_full = FULL_SHARE * BATCH_BYTES / self._settings.checkpoint_bytes_per_second
+        until_round = self._round_at + EVENT_SECONDS - time.monotonic()
+        return max(TICK_SECONDS, min(until_full, until_round))
 
     def _changed_before(self, moment: float) -> Iterable[Live]:
         return takewhile(lambda live: self._changed[live] <= moment, self._changed)
