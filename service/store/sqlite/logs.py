@@ -58,9 +58,9 @@ def append(
         for head, (first, entries) in parts.items()
         for number, data in enumerate(entries, first)
     ]
-    bulk.execute(db, f"INSERT INTO {table} {{rows}}", rows)
+    bulk.execute(db, f"INSERT OR FAIL INTO {table} {{rows}}", rows)
     sql = f"""
-        UPDATE logs SET last = (SELECT max(number) FROM {table} WHERE log = key)
+        UPDATE OR FAIL logs SET last = (SELECT max(number) FROM {table} WHERE log = key)
         WHERE key IN ({{rows}})"""
     bulk.execute(db, sql, [(head.key,) for head in parts])
     # Apart, because to set `oldest` rewrites its index even if it stays the same.
@@ -73,7 +73,8 @@ def settle(db: Connection, names: Sequence[str], cap: int) -> None:
     """Move these logs' recent entries to their lasting place, and keep only the last `cap`."""
     heads = _heads(db, names, "EXISTS (SELECT 1 FROM recent WHERE log = key)").values()
     keys = [(head.key,) for head in heads]
-    bulk.execute(db, "INSERT INTO entries SELECT * FROM recent WHERE log IN ({rows})", keys)
+    sql = "INSERT OR FAIL INTO entries SELECT * FROM recent WHERE log IN ({rows})"
+    bulk.execute(db, sql, keys)
     bulk.execute(db, "DELETE FROM recent WHERE log IN ({rows})", keys)
     for head in heads:
         drop_to(db, head, head.last - cap)

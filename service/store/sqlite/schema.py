@@ -4,6 +4,7 @@ import logging
 import sqlite3
 
 from service.store.base import FORMAT_VERSION, check_format
+from service.store.sqlite import bulk
 from service.store.tags import tags_of
 
 logger = logging.getLogger(__name__)
@@ -59,7 +60,7 @@ def prepare(db: sqlite3.Connection, where: str) -> None:
             db.executescript(_TABLES)
             if found < 2:
                 for id, kind, owner, doc in db.execute("SELECT id, kind, owner, doc FROM records"):
-                    retag(db, id, tags_of(kind, owner, doc))
+                    retag(db, {id: tags_of(kind, owner, doc)})
             db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
     if db.execute("PRAGMA auto_vacuum").fetchone() == (0,):
         try:
@@ -69,8 +70,13 @@ def prepare(db: sqlite3.Connection, where: str) -> None:
             logger.warning(message, extra={"cause": str(error)})
 
 
-def retag(db: sqlite3.Connection, id: str, tags: list[str]) -> None:
-    stored = db.execute("SELECT tag FROM tags WHERE id = ? ORDER BY tag", (id,))
-    if [tag for (tag,) in stored] != tags:
-        db.execute("DELETE FROM tags WHERE id = ?", (id,))
-        db.executemany("INSERT INTO tags VALUES (?, ?)", [(id, tag) for tag in tags])
+def retag(db: sqlite3.Connection, tags: dict[str, list[str]]) -> None:
+    """Give these records their sorted tags. Most have them already."""
+    query = "SELECT place || ' ' || tag AS line FROM given CROSS JOIN tags USING (id)"
+    stored: list[list[str]] = [[] for _ in tags]
+    for place, tag in bulk.select(db, "id", query, [(id,) for id in tags]):
+        stored[int(place)].append(tag)
+    for (id, new), old in zip(tags.items(), stored, strict=True):
+        if sorted(old) != new:
+            db.execute("DELETE FROM tags WHERE id = ?", (id,))
+            db.executemany("INSERT INTO tags VALUES (?, ?)", [(id, tag) for tag in new])

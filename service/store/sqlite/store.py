@@ -1,4 +1,8 @@
-"""The store's operations on SQLite, run in one thread beside the event loop."""
+"""The store's operations on SQLite, run in one thread beside the event loop.
+
+Frequent writes say OR FAIL. Any error undoes the whole transaction, so SQLite need not copy the
+pages that each statement changes in order to undo that one alone.
+"""
 
 import asyncio
 import sqlite3
@@ -128,15 +132,20 @@ class SqliteStore(Store):
 
     async def save(self, checkpoints: Sequence[Checkpoint]) -> list[Outcome]:
         def write() -> list[Outcome]:
-            outcomes, written = [], []
-            for each in checkpoints:
-                outcome, is_new = self._save(each)
-                outcomes.append(outcome)
-                if is_new:
-                    written.append(Events(each.record, each.first_event, each.events))
-            self._append(written)
-            logs.settle(self._db, [each.record.id for each in written], self._caps.session)
-            return outcomes
+            db, saves = self._db, [self._save(each) for each in checkpoints]
+            written = [each for each, (_, is_new) in zip(checkpoints, saves, strict=True) if is_new]
+            latest = {each.record.id: each for each in written}
+            tags = {
+                id: tags_of("session", c.record.owner, c.record.doc) for id, c in latest.items()
+            }
+            schema.retag(db, tags)
+            dated = [(id, c.idle_at) for id, c in latest.items() if c.idle_at is not None]
+            undated = [(id,) for id, c in latest.items() if c.idle_at is None]
+            bulk.execute(db, "REPLACE INTO deadlines {rows}", dated)
+            bulk.execute(db, "DELETE FROM deadlines WHERE id IN ({rows})", undated)
+            self._append([Events(each.record, each.first_event, each.events) for each in written])
+            logs.settle(db, list(latest), self._caps.session)
+            return [outcome for outcome, _ in saves]
 
         return await self._transaction(write)
 
@@ -208,27 +217,23 @@ class SqliteStore(Store):
     def _write(self, kind: Kind, record: Record, sql: str, values: Sequence[Any]) -> bool:
         """Run a statement that may store the record's document, and index it if it did."""
         if written := bool(self._db.execute(sql, values).rowcount):
-            schema.retag(self._db, record.id, tags_of(kind, record.owner, record.doc))
+            schema.retag(self._db, {record.id: tags_of(kind, record.owner, record.doc)})
         return written
 
     def _save(self, checkpoint: Checkpoint) -> tuple[Outcome, bool]:
         """Also return whether it was written, and not overtaken by a later one."""
         db, record = self._db, checkpoint.record
         sql = """
-            UPDATE records SET holder = ?, revision = ?2, active_at = ?, doc = ?, state = ?
+            UPDATE OR FAIL records SET holder = ?, revision = ?2, active_at = ?, doc = ?, state = ?
             WHERE id = ? AND fence = ? AND revision < ?2"""
         holder = "" if checkpoint.release else record.holder
         values = (checkpoint.revision, checkpoint.active_at, record.doc, checkpoint.state)
-        if not self._write("session", record, sql, (holder, *values, record.id, record.fence)):
-            stored = db.execute("SELECT fence FROM records WHERE id = ?", (record.id,)).fetchone()
-            if stored is None:
-                return Outcome.GONE, False
-            return Outcome.SAVED if stored[0] == record.fence else Outcome.FENCED, False
-        if checkpoint.idle_at is None:
-            db.execute("DELETE FROM deadlines WHERE id = ?", (record.id,))
-        else:
-            db.execute("REPLACE INTO deadlines VALUES (?, ?)", (record.id, checkpoint.idle_at))
-        return Outcome.SAVED, True
+        if db.execute(sql, (holder, *values, record.id, record.fence)).rowcount:
+            return Outcome.SAVED, True
+        stored = db.execute("SELECT fence FROM records WHERE id = ?", (record.id,)).fetchone()
+        if stored is None:
+            return Outcome.GONE, False
+        return Outcome.SAVED if stored[0] == record.fence else Outcome.FENCED, False
 
     def _append(self, batch: list[Events]) -> None:
         db, now, batch = self._db, time.time(), [each for each in batch if each.entries]
