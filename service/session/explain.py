@@ -28,7 +28,7 @@ def detail(reason: Reason | None, estimator: PhaseEstimator, spec: SessionCreate
 
 
 def alignment(estimator: PhaseEstimator) -> dict[str, Any] | None:
-    if (found := estimator.alignment) is None:
+    if estimator.settings.baseline is None or (found := estimator.alignment) is None:
         return None
     shown: dict[str, Any] = {"fit": float(found.fit), "verdict": found.verdict}
     if found.verdict != "aligned":

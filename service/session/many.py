@@ -6,6 +6,7 @@ are exactly those of `feed`, which remains the way for any packet that is not or
 
 import time
 from array import array
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -66,7 +67,7 @@ def feed_many(
 
 def _gather(sessions: list[Session], packets: list[Ordinary]) -> dict[tuple[int, int], list[_Item]]:
     """The ordinary packets, by their channels and the bytes of a value."""
-    groups: dict[tuple[int, int], list[_Item]] = {}
+    groups: dict[tuple[int, int], list[_Item]] = defaultdict(list)
     for place, (session, packet) in enumerate(zip(sessions, packets, strict=True)):
         channels, timebase, clock = session.estimator.channels, session.timebase, None
         if channels is None or timebase.origin is None:
@@ -76,7 +77,7 @@ def _gather(sessions: list[Session], packets: list[Ordinary]) -> dict[tuple[int,
         seconds: Bytes
         if buffers := packet.buffers(channels):
             stamps, values, width = buffers
-            if isinstance(stamps, memoryview) and timebase.ticks == 1 and stamps.format == "d":
+            if type(stamps) is memoryview and timebase.ticks == 1 and stamps.format == "d":
                 seconds = stamps
             else:
                 seconds = doubles(len(stamps))(*timebase.many_seconds(stamps))
@@ -85,12 +86,9 @@ def _gather(sessions: list[Session], packets: list[Ordinary]) -> dict[tuple[int,
             seconds, values, width = block.seconds.tobytes(), block.x.tobytes(), 8
         else:
             continue
-        if (
-            MAX_SAMPLES >= len(stamps) <= session.max_batch
-            and len(stamps) * channels <= PART_VALUES
-        ):
-            item = (place, session, packet, stamps, seconds, values, clock)
-            groups.setdefault((channels, width), []).append(item)
+        count = len(stamps)
+        if MAX_SAMPLES >= count <= session.max_batch and count * channels <= PART_VALUES:
+            groups[channels, width].append((place, session, packet, stamps, seconds, values, clock))
     return groups
 
 

@@ -202,7 +202,7 @@ class Journal:
         self._add(entries.ConnectionEntry(state, reason, self._cycles, self.heard_at))
 
     def _add(self, entry: entries.Entry) -> None:
-        if self._ahead.has(entry):
+        if self._ahead.events and self._ahead.has(entry):
             return
         if self.spec.history and self._settings.history:
             self._unsaved.append(entries.pack(time.time(), entry))

@@ -26,8 +26,10 @@ class ReplyLog:
     def add(self, seq: int, answer: Answer, ack: int | None, now: float) -> None:
         entries, own = self._entries, len(answer[0]) if len(answer) == 1 else sum(map(len, answer))
         if ack and entries and ack >= entries[-1][0]:  # the usual case
-            entries.clear()
-            self._bytes = 0
+            while len(entries) > 1:
+                entries.pop()
+            entries[0], self._bytes = (seq, now, own, answer), own
+            return
         total = self._bytes + own
         while entries:
             oldest, since, size, _ = entries[0]
