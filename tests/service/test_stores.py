@@ -12,6 +12,7 @@ from service.settings import Settings
 from service.store import store_for
 from service.store.base import FORMAT_VERSION, Checkpoint, Events, Outcome, Record
 from service.store.logs import Saved, Span, owner_log
+from service.store.tags import Filter
 from tests.service.harness import ROOT
 
 RECORD = Record("a", "ann", b"doc")
@@ -191,3 +192,32 @@ async def test_events_ahead_of_a_checkpoint_are_fenced_read_and_stored_once(stor
     assert numbers == [[1, 2], [2, 3], [3], []] * 200
     await store.save([Checkpoint(held, b"", 2, 100.0, False, 3, [c, d])])
     assert await log_of(store, "a") == [(1, a), (2, b), (3, c), (4, d)]
+
+
+@pytest.mark.parametrize("count", [3, 32, 33, 470])
+async def test_a_write_of_many_sessions_gives_each_its_own(storage, count):
+    store = store_for(Settings(**storage, max_history_events=2))
+    await store.open()
+    ids = [f"s{number:03}" for number in range(count)]
+    for id in ids:
+        await store.create("session", Record(id, "ann", b'{"name":"old"}'), b"", count, now=100.0)
+    held = [record for record, _ in await store.acquire_all(await store.get("session", ids), "one")]
+    a, b, c = map(entry, (1, 2, 3))
+    await store.save([Checkpoint(record, b"", 1, 100.0, idle_at=101.0) for record in held])
+    assert await store.append([Events(r, 1, [a, b]) for r in held]) == [Outcome.SAVED] * count
+    renamed = [record._replace(doc=b'{"name":"new"}') for record in held[::2]]
+    await store.save(
+        [Checkpoint(record, b"", 2, 100.0, False, 2, [b, c]) for record in renamed]
+        + [Checkpoint(record, b"", 2, 100.0, idle_at=102.0) for record in held[1::2]]
+    )
+    for name, some, log in [
+        ("new", ids[::2], [(2, b), (3, c)]),
+        ("old", ids[1::2], [(1, a), (2, b)]),
+    ]:
+        named = await store.page("session", "ann", None, count, Filter(name))
+        assert [record.id for record in named] == some[::-1]
+        assert [await log_of(store, id) for id in some] == [log] * len(some)
+    assert await store.log_ends([owner_log("ann")]) == [count + len(renamed)]
+    assert await store.claim_overdue(101.5, 300.0, count) == []
+    assert sorted(await store.claim_overdue(200.0, 300.0, count)) == ids[1::2]
+    await store.close()

@@ -17,7 +17,7 @@ from service.store.base import Outcome, Store
 logger = logging.getLogger(__name__)
 
 TICK_SECONDS = 0.05
-BATCH_BYTES = 2**20  # in one write; taking that much holds the event loop for about a millisecond
+BATCH_BYTES = 2**20  # in one write; taking that much holds the event loop for some milliseconds
 FULL_SHARE = 0.5  # of that is waited for; the rest is room for a write that takes long
 RETRY_SECONDS = 0.5
 EVENT_SECONDS = 0.75  # between rounds of writing events, which must be readable within 2 s

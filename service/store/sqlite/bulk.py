@@ -19,7 +19,7 @@ Rows = Sequence[Sequence[Any]]
 
 
 def execute(db: Connection, sql: str, rows: Rows, *before: Any) -> None:
-    """Run `sql`, in which `{rows}` stands for a SELECT of them that follows the other parameters."""
+    """Run `sql`, in which `{rows}` stands for a SELECT of the rows, after other parameters."""
     for clause, values in _clauses(rows):
         db.execute(sql.format(rows=clause), [*before, *values])
 
