@@ -1,4 +1,8 @@
-"""The store's operations on SQLite, run in one thread beside the event loop."""
+"""The store's operations on SQLite, run in one thread beside the event loop.
+
+Frequent writes say OR FAIL. Any error undoes the whole transaction, so SQLite need not copy the
+pages that each statement changes in order to undo that one alone.
+"""
 
 import asyncio
 import sqlite3
@@ -28,6 +32,7 @@ from service.store.tags import EVERYTHING, Filter, tags_of
 T = TypeVar("T")
 
 LOCK_WAIT_SECONDS = 2.0  # lets a process that is on its way out finish
+KEPT_STATEMENTS = 256  # room for the usual lengths of each bulk statement
 
 _FIELDS = "records.id, owner, doc, holder, fence"
 
@@ -127,16 +132,20 @@ class SqliteStore(Store):
 
     async def save(self, checkpoints: Sequence[Checkpoint]) -> list[Outcome]:
         def write() -> list[Outcome]:
-            outcomes, written = [], []
-            for each in checkpoints:
-                outcome, is_new = self._save(each)
-                outcomes.append(outcome)
-                if is_new:
-                    written.append(Events(each.record, each.first_event, each.events))
-            self._append(written)
-            for record, _, _ in written:
-                logs.settle(self._db, record.id, self._caps.session)
-            return outcomes
+            db, saves = self._db, [self._save(each) for each in checkpoints]
+            written = [each for each, (_, is_new) in zip(checkpoints, saves, strict=True) if is_new]
+            latest = {each.record.id: each for each in written}
+            tags = {
+                id: tags_of("session", c.record.owner, c.record.doc) for id, c in latest.items()
+            }
+            schema.retag(db, tags)
+            dated = [(id, c.idle_at) for id, c in latest.items() if c.idle_at is not None]
+            undated = [(id,) for id, c in latest.items() if c.idle_at is None]
+            bulk.execute(db, "REPLACE INTO deadlines {rows}", dated)
+            bulk.execute(db, "DELETE FROM deadlines WHERE id IN ({rows})", undated)
+            self._append([Events(each.record, each.first_event, each.events) for each in written])
+            logs.settle(db, list(latest), self._caps.session)
+            return [outcome for outcome, _ in saves]
 
         return await self._transaction(write)
 
@@ -183,7 +192,7 @@ class SqliteStore(Store):
             self._directory.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lock()
             path.touch(mode=0o600)
-            self._db = sqlite3.connect(path)
+            self._db = sqlite3.connect(path, cached_statements=KEPT_STATEMENTS)
             self._connections.append(self._db)
             schema.prepare(self._db, str(path))
             self._room = room.Room(self._db, path)
@@ -208,47 +217,42 @@ class SqliteStore(Store):
     def _write(self, kind: Kind, record: Record, sql: str, values: Sequence[Any]) -> bool:
         """Run a statement that may store the record's document, and index it if it did."""
         if written := bool(self._db.execute(sql, values).rowcount):
-            schema.retag(self._db, record.id, tags_of(kind, record.owner, record.doc))
+            schema.retag(self._db, {record.id: tags_of(kind, record.owner, record.doc)})
         return written
 
     def _save(self, checkpoint: Checkpoint) -> tuple[Outcome, bool]:
         """Also return whether it was written, and not overtaken by a later one."""
-        record = checkpoint.record
-        sql = "SELECT fence, revision FROM records WHERE id = ?"
-        stored = self._db.execute(sql, (record.id,)).fetchone()
+        db, record = self._db, checkpoint.record
+        sql = """
+            UPDATE OR FAIL records SET holder = ?, revision = ?2, active_at = ?, doc = ?, state = ?
+            WHERE id = ? AND fence = ? AND revision < ?2"""
+        holder = "" if checkpoint.release else record.holder
+        values = (checkpoint.revision, checkpoint.active_at, record.doc, checkpoint.state)
+        if db.execute(sql, (holder, *values, record.id, record.fence)).rowcount:
+            return Outcome.SAVED, True
+        stored = db.execute("SELECT fence FROM records WHERE id = ?", (record.id,)).fetchone()
         if stored is None:
             return Outcome.GONE, False
-        if stored[0] != record.fence:
-            return Outcome.FENCED, False
-        if is_new := stored[1] < checkpoint.revision:
-            sql = """
-                UPDATE records SET holder = ?, revision = ?, active_at = ?, doc = ?, state = ?
-                WHERE id = ?"""
-            holder = "" if checkpoint.release else record.holder
-            values = (checkpoint.revision, checkpoint.active_at, record.doc, checkpoint.state)
-            self._write("session", record, sql, (holder, *values, record.id))
-            self._db.execute("DELETE FROM deadlines WHERE id = ?", (record.id,))
-            if checkpoint.idle_at is not None:
-                sql = "INSERT INTO deadlines VALUES (?, ?)"
-                self._db.execute(sql, (record.id, checkpoint.idle_at))
-        return Outcome.SAVED, is_new
+        return Outcome.SAVED if stored[0] == record.fence else Outcome.FENCED, False
 
     def _append(self, batch: list[Events]) -> None:
         db, now, batch = self._db, time.time(), [each for each in batch if each.entries]
-        new: dict[str, tuple[int, Sequence[bytes]]] = {}
+        owners = {owner: owner_log(owner) for owner in {each.record.owner for each in batch}}
+        heads = logs.opened(db, [*(each.record.id for each in batch), *owners.values()])
+        new: dict[logs.Head, tuple[int, Sequence[bytes]]] = {}
         saves: defaultdict[str, list[bytes]] = defaultdict(list)
-        ends = logs.ends(db, [each.record.id for each in batch])
-        for (record, given, entries), end in zip(batch, ends, strict=True):
-            first = max(given, end + 1)
+        for record, given, entries in batch:
+            head = heads[record.id]
+            first = max(given, head.last + 1)
             if entries := entries[first - given :]:
-                new[record.id] = first, entries
-                saved = Saved(now, first, len(entries), record.id)
-                saves[owner_log(record.owner)].append(saved.pack())
-        for (log, entries), end in zip(saves.items(), logs.ends(db, list(saves)), strict=True):
-            new[log] = end + 1, entries
-        logs.append(db, new)
-        for log in saves:
-            logs.settle(db, log, self._caps.owner)
+                new[head] = first, entries
+                saves[record.owner].append(Saved(now, first, len(entries), record.id).pack())
+        logs.append(db, "recent", new)
+        # An owner's log gets many entries at a time, so they need not wait in `recent`.
+        for owner, entries in saves.items():
+            head = heads[owners[owner]]
+            logs.append(db, "entries", {head: (head.last + 1, entries)})
+            logs.drop_to(db, head, head.last + len(entries) - self._caps.owner)
 
     def _delete(self, select: str, *values: Any) -> list[str]:
         ids = [id for (id,) in self._db.execute(select, values)]
