@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from rope_engine.adaptive.count.aligner import NEARLY
 from rope_engine.adaptive.count.state import POINTS
 from rope_engine.adaptive.tuning import tuned as live
 from rope_engine.jit import Floats
@@ -87,4 +88,5 @@ def counted(run: Run) -> Floats:
     rows[-1, 2] = 0
     head = np.interp(edges[1], run.times, run.arcs) - run.arcs[0]
     rows = rows[int(head < live.part) :]
-    return rows[: max(total, len(rows) - 1)]  # type: ignore[no-any-return]
+    tail = run.arcs[-1] - np.interp(edges[-2], run.times, run.arcs)
+    return rows[: max(total, len(rows) - int(tail <= 1 - NEARLY))]  # type: ignore[no-any-return]

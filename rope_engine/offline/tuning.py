@@ -33,7 +33,7 @@ class Tuning:
     reach: float = 0.07  # cycles by which that may move it
     smooth: float = 0.15  # how far unsure times are drawn towards an even rhythm
     # The uncertainty.
-    bound: float = 14.5  # radians, for each unit of the mean of zero's deviation and the mismatch
+    bound: float = 15.5  # radians, for each unit of the mean of zero's deviation and the mismatch
 
 
 tuned = Tuning()

@@ -71,8 +71,9 @@ def test_ten_repetitions_count_as_ten(shared, tau_max):
 
 def test_a_walker_who_stands_still_has_stopped(shared):
     recording = read_recording(shared / "rhythms/gait/left.csv")
-    last = PhaseEstimator(2.0).process(recording.t, recording.x).events[-3:]
-    assert [event.reason for event in last if event.kind == "lost"] == [Reason.STOPPED]
+    estimator = PhaseEstimator(2.0)
+    estimator.process(recording.t, recording.x)
+    assert (estimator.latest.status, estimator.reason) == ("lost", Reason.STOPPED)
 
 
 @pytest.mark.parametrize("tau_max", [1.0, 1.5, 3.0])

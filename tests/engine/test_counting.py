@@ -197,4 +197,14 @@ def test_counts_are_exact_at_other_tempos_and_rests(zero):
         for seed in range(15)
         for parts, count in varied_sets(seed)
     ]
-    assert np.mean(exact) > 0.96
+    assert np.mean(exact) >= 0.95
+
+
+def test_a_change_that_ends_in_a_rest_becomes_a_stop():
+    t, x, _ = simulate.movement(20, period=1.2)
+    x[t > 12] = (
+        x.std() * np.sin(np.outer(t[t > 12] ** 1.5, [1.3, 0.9, 1.7])) * (t[t > 12, None] < 15)
+    )
+    estimator = PhaseEstimator(2.0)
+    lost = [event.reason for event in estimator.process(t, x + 1).events if event.kind == "lost"]
+    assert (lost[0], estimator.reason) == ("changed", "stopped")

@@ -148,7 +148,9 @@ def next_cycle(a: Aligner, final: bool) -> tuple[float, float, int]:
     if due < 1 and _rounded(sure.laps) < 1:
         start, end, zeros = sure.crossed, sure.time, 0
         if final or not is_on_loop(a):
-            due = _rounded(sure.laps + sure.arc)
+            # A nearly whole last cycle counts, even if the run's first part was rounded up.
+            way = sure.laps + sure.arc
+            due = _rounded(way) or int(way > 0 and sure.arc > 1 - NEARLY)
         elif a.time - end > a.period / 4:
             due = math.floor(sure.laps + sure.arc + NEARLY)
     if due < 1:

@@ -96,6 +96,8 @@ def _review(s: Stream, channels: Channels) -> None:
     elif not choice.tracking and score.support > needed and not faster:
         choice.tracking, score.support = True, max(score.support, tuned.lock)
         jump(s)
+    elif choice.reason == CHANGED and f.match.size < SMALLEST and f.match.covered > 0.5:
+        choice.reason = STOPPED  # the other movement was only a last shuffle
     if f.match.value < tuned.worse * score.usual:
         soon = s.schedule.searched + SOON * g.tau_max
         s.schedule.next_search = min(s.schedule.next_search, soon)

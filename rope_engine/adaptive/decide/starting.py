@@ -37,8 +37,11 @@ def start_on_history(
         for b in range(BINS):
             loops[i].points[b] = 0.0 if math.isnan(loops[i].trail[b]) else loops[i].trail[b]
     _start(g, f, loops, trial.period, 1 - 1 / BINS)
+    moving = 0
+    for i in range(g.signals):
+        moving += windows[i].weight > 0
     for i in range(len(loops)):
-        repeats = trial.match.value * min(1, windows[i % g.signals].weight * g.signals)
+        repeats = trial.match.value * min(1, windows[i % g.signals].weight * moving)
         for k in range(FEATURES):
             loops[i].noise[k] = loops[i].power[k] * 2 * (1 - repeats)
     set_weights(f, loops)

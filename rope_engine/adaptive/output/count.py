@@ -122,7 +122,7 @@ def count(
                 alone = turn or a.time > c.vouched or (a.time < s.choice.since and not a.found)
                 step(g, history, a, rings, tuned.other_alone if alone else tuned.other)
                 if not turn and a.found >= PROVEN and a.time - a.sure.time > a.period:
-                    c.settled = a.sure.time
+                    c.settled = min(a.sure.time, a.ended + a.period)
             else:
                 break
     return False
