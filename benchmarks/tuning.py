@@ -2,7 +2,7 @@
 
     python benchmarks/tuning.py FOLDER rules [NAME ...]    # switch each rule off in turn
     python benchmarks/tuning.py FOLDER try NAME=VALUE ...  # score other values
-    python benchmarks/tuning.py FOLDER fit NAME ...        # search with CMA-ES; needs `cma`
+    python benchmarks/tuning.py FOLDER fit NAME ...        # fit with CMA-ES; needs `cma`
 
 FOLDER holds `rhythms` and `wild` (see corpus.py). Only the `tune` fold is read. Each recording runs
 at nearby tau_max and starting points. The loss is the sum over families of each figure's mean, in
