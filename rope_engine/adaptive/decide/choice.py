@@ -109,7 +109,7 @@ def _lose(s: Stream, channels: Channels) -> None:
     m = h.follower.match
     choice.tracking, choice.lost, h.score.support = False, s.history.now, 0.0
     if s.count.locks != choice.locks:  # or chance locks on one loop would add up to a proof
-        choice.tenure = 0.0
+        choice.unproven = choice.tenure
     # The last cycle may still hold the end of the movement.
     loops = channels["loops"][: s.history.signals, choice.chosen]
     size = min(m.size, newest_size(h.follower, loops))
@@ -150,7 +150,7 @@ def _choose(s: Stream, channels: Channels, k: int, parts: int) -> None:
         # A rival has been followed for a while before it wins.
         choice.tenure = max(new.follower.learning.cycles - 2, 0.0)
         choice.doubled = choice.tracking and length > choice.unit
-        choice.unit, s.count.curves = length, 0.0
+        choice.unit, choice.unproven, s.count.curves = length, 0.0, 0.0
     carry_zero(s, channels, k, parts, same)
     before, old.score.was_lost = choice.chosen, not choice.tracking
     new.score.support, new.score.favoured = max(new.score.support, tuned.lock), g.now

@@ -36,7 +36,7 @@ def take_loop(s: Stream, channels: Channels) -> None:
     """Keep the counter's own loop up with the tracker's, once that is no fluke."""
     g, c, choice, h = s.history, s.count, s.choice, s.hypotheses[s.choice.chosen]
     a, f, place = s.aligners[c.own], h.follower, zero_place(s)
-    proof = h.score.record + choice.tenure / MEMORY - tuned.proof
+    proof = h.score.record + (choice.tenure - choice.unproven) / MEMORY - tuned.proof
     if not choice.tracking or (proof < 0 and s.zero.anchor != AT_BASELINE):
         return
     c.vouched = g.now

@@ -37,6 +37,7 @@ class Choice(Record):
     locks: int  # how often a hypothesis was chosen
     unit: float  # the length of a cycle, averaged over a long time
     tenure: float  # cycles learned at that length
+    unproven: float  # of those, the ones before the last loss of a lock that was never counted
     doubled: bool  # whether it took over from a shorter period, which was still being tracked
     since: float  # when the chosen rhythm began
     lost: float  # when it was last lost
